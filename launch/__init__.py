@@ -1,0 +1,1 @@
+"""Command line, provisioning, supervisor, campaigns and reports."""

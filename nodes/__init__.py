@@ -1,0 +1,1 @@
+"""One module a role, and the runner that serves one."""

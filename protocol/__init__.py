@@ -1,0 +1,1 @@
+"""Messages, their msgpack wire format, key distribution and ZeroMQ links."""

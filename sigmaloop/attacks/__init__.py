@@ -1,0 +1,1 @@
+"""Attacks: what the man in the middle does to the packets it carries."""

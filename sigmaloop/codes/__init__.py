@@ -1,0 +1,1 @@
+"""Codes: what a sender does to its signal before the attacked link."""

@@ -1,0 +1,1 @@
+"""Detectors: tests on the residual, calibrated to a false-alarm rate."""

@@ -1,0 +1,1 @@
+"""Learners: how an eavesdropper estimates Σ."""

@@ -1,0 +1,58 @@
+"""The interface of a learner."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from sigmaloop.arrays import Array, Mask
+from sigmaloop.component import Component
+from sigmaloop.model import Model
+
+
+@dataclass(frozen=True)
+class Overheard:
+    """One step of both attacked links, as they look on the wire. Each is (trials, width).
+
+    The plant produced `sent` and is driven by `applied`; the estimator was fed `forwarded` and
+    answered with `commanded`. They differ in pairs only while an attack runs. A row is NaN where
+    there was no packet.
+    """
+
+    sent: Array
+    forwarded: Array
+    commanded: Array
+    applied: Array
+
+
+@dataclass(frozen=True)
+class Guess:
+    """Σ̂ for each trial, (trials, p, p). Only the trials marked `identified` are used."""
+
+    sigma: Array
+    identified: Mask
+
+
+@dataclass(kw_only=True)
+class Learner(Component):
+    """Estimates the sensor link's Σ from consecutive overheard steps."""
+
+    # After a rotation, `guess` is asked again each time the epoch's data has grown by this factor.
+    # 1 asks at every step; a costly fit wants more.
+    refit_growth: ClassVar[float] = 1.0
+
+    def prepare(self, model: Model, trials: int) -> None:
+        """Start from nothing."""
+        self.model = model
+        self.trials = trials
+        self.history: list[Overheard] = []
+
+    def observe(self, step: Overheard) -> None:
+        """Take in the next step. By default the epoch's steps gather in `history`."""
+        self.history.append(step)
+
+    def rotate(self) -> None:
+        """Σ has just changed: forget it, and keep whatever else is still worth knowing."""
+        self.history = []
+
+    def guess(self) -> Guess:
+        """The estimate of the current Σ. Asking must not change any later answer."""
+        raise NotImplementedError
