@@ -1,0 +1,1 @@
+"""From what engineers have (tables, files, system objects) to the matrices of a plant."""

@@ -1,0 +1,35 @@
+"""Whether a model is continuous or discrete, from what it says and what the user says."""
+
+import math
+
+from sigmaloop.errors import InputError
+
+UNSPECIFIED = -1.0  # MATLAB's sample time of a discrete model that names none
+
+
+def settle_timebase(
+    Ts: float | None, continuous: bool | None, dt: float | None, origin: str
+) -> tuple[bool, float | None]:
+    """`continuous` and `dt` for a model whose own sample time is `Ts`.
+
+    Ts is 0 for a continuous model, and None if the model does not say.
+    """
+    if Ts is None:
+        if continuous is None:
+            raise InputError(
+                "continuous",
+                f"{origin} does not say whether it is continuous or discrete; "
+                "set continuous = true with a sample time dt, or continuous = false.",
+            )
+        return continuous, dt
+    if continuous is not None and continuous != (Ts == 0):
+        kind = "continuous" if Ts == 0 else "discrete"
+        raise InputError("continuous", f"{origin} says that it is {kind}; leave this key out.")
+    if Ts <= 0:
+        return Ts == 0, dt
+    # The tolerance lets through a sample time that was stored in single precision.
+    if dt is not None and not math.isclose(dt, Ts, rel_tol=1e-6):
+        raise InputError(
+            "dt", f"is {dt:g}, but {origin} is already sampled every {Ts:g}; leave this key out."
+        )
+    return False, Ts
