@@ -1,0 +1,1 @@
+"""The numerical core: filter and controller design, unstable modes, margins and codes."""

@@ -1,0 +1,202 @@
+"""The steady-state Kalman filter and LQR of a plant, or the reason why it has none."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sigmaloop.arrays import Array, square_root
+from sigmaloop.errors import InputError
+from sigmaloop.model import Model, Spread
+from sigmaloop.theory.equations import (
+    STABLE_RADIUS,
+    riccati_gain,
+    slowest_pole,
+    solve_definite,
+    solve_lyapunov,
+    solve_riccati,
+    symmetric,
+)
+from sigmaloop.theory.modes import describe, unstable_modes
+from sigmaloop.theory.setpoint import equilibrium
+from sigmaloop.theory.spectrum import RESOLUTION
+from sigmaloop.theory.spread import spread
+
+
+def design(
+    A: Array,
+    B: Array,
+    C: Array,
+    Q: Array,
+    R: Array,
+    *,
+    state_weight: Array,
+    input_weight: Array,
+    K: Array | None = None,
+    L: Array | None = None,
+    setpoint: Array | None = None,
+    x0: Array | None = None,
+    first_estimate: Array | None = None,
+    u_min: Array | None = None,
+    u_max: Array | None = None,
+    watermark: Array | None = None,
+    horizon: int = 1000,
+) -> Model:
+    """Design whichever of K and L is not given, and check that both are stable.
+
+        P = A (I − K C) P (I − K C)ᵀ Aᵀ + A K R Kᵀ Aᵀ + Q,   S = C P Cᵀ + R,   K = P Cᵀ S⁻¹
+        u = L x minimises Σ xᵀ·state_weight·x + uᵀ·input_weight·u
+
+    Without `x0` the plant starts at the set-point's equilibrium, and without `first_estimate` the
+    filter starts where the plant does. `horizon` is the length of the run, in steps.
+    """
+    n, m = B.shape
+    optimal_filter = K is None
+    P = _optimal_covariance(A, C, Q, R) if K is None else _own_covariance(A, C, Q, R, K)
+    S = symmetric(C @ P @ C.T + R)
+    if K is None:
+        K = solve_definite(S, C @ P).T
+    if m == 0:
+        L = np.zeros((0, n))
+    elif L is None:
+        L = _regulator(A, B, state_weight, input_weight)
+    else:
+        _check_regulator(A, B, L)
+
+    u_min = np.full(m, -np.inf) if u_min is None else u_min
+    u_max = np.full(m, np.inf) if u_max is None else u_max
+    x_target, u_target = np.zeros(n), np.zeros(m)
+    if setpoint is not None:
+        x_target, u_target = equilibrium(A, B, C, setpoint, input_weight, u_min, u_max)
+    x0 = x_target if x0 is None else x0
+    none = np.zeros(0)
+    model = Model(
+        A=A,
+        B=B,
+        C=C,
+        Q=Q,
+        R=R,
+        K=K,
+        P=P,
+        S=S,
+        L=L,
+        optimal_filter=optimal_filter,
+        state_weight=state_weight,
+        input_weight=input_weight,
+        x_target=x_target,
+        u_target=u_target,
+        u_min=u_min,
+        u_max=u_max,
+        watermark=np.zeros((m, m)) if watermark is None else watermark,
+        first_estimate=x0 if first_estimate is None else first_estimate,
+        spread=Spread(none, none, none, none, none, none, none),
+    )
+    return replace(model, spread=spread(model, x0, horizon))
+
+
+def _optimal_covariance(A: Array, C: Array, Q: Array, R: Array) -> Array:
+    _check_detectable(A, C)
+    if (eigenvalue := _hidden(A.T, square_root(Q).T, on_circle=True)) is not None:
+        raise InputError(
+            "plant.Q",
+            f"no process noise reaches the mode at eigenvalue {describe(eigenvalue)}, on the unit "
+            "circle, so the Kalman gain for it decays to 0 and the steady-state filter is not "
+            "stable; add a little noise on its states, or give your own estimator.K.",
+        )
+    P = solve_riccati(A.T, C.T, Q, R)
+    if P is None:
+        raise InputError(
+            "plant.C",
+            f"the filter's Riccati equation {_unsolved(A, C, 'the outputs')}; add a sensor, bring "
+            "Q and R nearer in size, change the sample time, or give your own estimator.K.",
+        )
+    return P
+
+
+def _own_covariance(A: Array, C: Array, Q: Array, R: Array, K: Array) -> Array:
+    closed = A - A @ K @ C
+    if abs(pole := slowest_pole(closed)) >= STABLE_RADIUS:
+        _check_detectable(A, C)
+        raise InputError(
+            "estimator.K",
+            f"the filter is not stable, since A − K C A has {_pole(pole)}; K is the gain in "
+            "x̂ = x⁻ + K z (not the predictor's A·K), or leave it out to get the Kalman gain.",
+        )
+    return solve_lyapunov(closed, symmetric(A @ K @ R @ K.T @ A.T + Q))
+
+
+def _regulator(A: Array, B: Array, state_weight: Array, input_weight: Array) -> Array:
+    _check_stabilisable(A, B)
+    if (eigenvalue := _hidden(A, square_root(state_weight).T, on_circle=True)) is not None:
+        raise InputError(
+            "controller.state_weight",
+            f"it puts no cost on the mode at eigenvalue {describe(eigenvalue)}, on the unit "
+            "circle, so the optimal controller would let that mode drift; give its states a "
+            "positive weight.",
+        )
+    X = solve_riccati(A, B, state_weight, input_weight)
+    if X is None:
+        raise InputError(
+            "plant.B",
+            f"the controller's Riccati equation {_unsolved(A.T, B.T, 'the inputs')}; add an "
+            "actuator, bring the two weights nearer in size, change the sample time, or give "
+            "your own controller.L.",
+        )
+    return riccati_gain(A, B, input_weight, X)
+
+
+def _check_regulator(A: Array, B: Array, L: Array) -> None:
+    if abs(pole := slowest_pole(A + B @ L)) < STABLE_RADIUS:
+        return
+    _check_stabilisable(A, B)
+    cure = "leave L out to get the LQR gain"
+    if abs(slowest_pole(A - B @ L)) < STABLE_RADIUS:
+        cure = "the command is u = L x̂, sign included, and −L would be stable: negate it"
+    raise InputError(
+        "controller.L", f"the loop is not stable, since A + B L has {_pole(pole)}; {cure}."
+    )
+
+
+def _check_detectable(A: Array, C: Array) -> None:
+    if (eigenvalue := _hidden(A, C)) is not None:
+        raise InputError(
+            "plant.C",
+            f"the plant is not detectable: a mode at {_pole(eigenvalue)} does not decay and shows "
+            "in no output, so no filter can track it; add a sensor that sees it, or remove it "
+            "from the model.",
+        )
+
+
+def _check_stabilisable(A: Array, B: Array) -> None:
+    if (eigenvalue := _hidden(A.T, B.T)) is not None:
+        raise InputError(
+            "plant.B",
+            f"the plant is not stabilisable: a mode at {_pole(eigenvalue)} does not decay and no "
+            "input moves it, so no controller can hold it; add an actuator that reaches it, or "
+            "leave B out to study estimation alone.",
+        )
+
+
+def _hidden(A: Array, C: Array, *, on_circle: bool = False) -> complex | None:
+    """The PBH test: an eigenvalue with |λ| ≥ 1 (or = 1) and C v = 0 for some eigenvector v."""
+    for mode in unstable_modes(A, C):
+        counts = not on_circle or abs(mode.eigenvalue) <= 1 + RESOLUTION
+        if counts and mode.outputs.shape[1] < mode.right.shape[1]:
+            return mode.eigenvalue
+    return None
+
+
+def _unsolved(A: Array, C: Array, ports: str) -> str:
+    """The middle of a sentence on a Riccati equation that passed the PBH tests, yet failed."""
+    problem = "is too ill-conditioned to solve in double precision"
+    modes = unstable_modes(A, C)
+    if not modes:
+        return f"{problem} (the plant's slowest mode is at {_pole(slowest_pole(A))})"
+    weakest = min(modes, key=lambda mode: float(np.linalg.norm(C @ mode.right, -2)))
+    return (
+        f"{problem} (the largest |λ| is {abs(modes[0].eigenvalue):.6g}, and of the modes that do "
+        f"not decay the one at {describe(weakest.eigenvalue)} is least coupled to {ports})"
+    )
+
+
+def _pole(pole: complex) -> str:
+    return f"eigenvalue {describe(pole)}" + (f" (modulus {abs(pole):.6g})" if pole.imag else "")
