@@ -104,7 +104,8 @@ def public_uniforms(label: str, rows: int, columns: int) -> Array:
     """Uniforms in [0, 1) that anyone can recompute; NumPy's streams may change between releases."""
     stream = hashlib.shake_256(f"sigmaloop {label}".encode()).digest(8 * rows * columns)
     words = np.frombuffer(stream, "<u8").reshape(rows, columns)
-    return (words >> np.uint64(11)).astype(np.float64) * 2.0**-53
+    uniforms: Array = (words >> np.uint64(11)) * 2.0**-53
+    return uniforms
 
 
 def _draws(p: int, support: Sequence[int], sweeps: int) -> int:

@@ -14,8 +14,9 @@ from sigmaloop.arrays import Array, ComplexArray
 
 Subspace = Array | ComplexArray
 
-# W is a computed eigenspace, so a smaller sine cannot be told from 0.
-ROUNDING = 1e-10
+# W is a computed eigenspace, off by 10⁻¹⁰ and more for a defective mode among close neighbours. A
+# smaller sine than this cannot be told from 0.
+ROUNDING = 1e-8
 
 
 def margin(sigma: Array, W: Subspace) -> float:

@@ -78,20 +78,35 @@ def _mode(whole: Spectrum, cluster: Cluster, C: Array) -> Mode:
     right, left, clear = eigenspaces(whole, cluster)
     real = cluster.eigenvalue.imag == 0
     scale = whole.scale[:, None]
+    C = C * whole.scale
+    sizes = np.linalg.norm(C * _envelope(whole, right, cluster.eigenvalue), axis=1, keepdims=True)
     return Mode(
         eigenvalue=cluster.eigenvalue,
         multiplicity=len(cluster.members),
         right=_canonical(right * scale, real),
         left=_canonical(left / scale, real),
-        outputs=_canonical(_image(C * whole.scale, right), real),
+        outputs=_canonical(_image(C @ right, sizes), real),
         caveat=_caveat(whole, cluster, right.shape[1], clear),
     )
 
 
-def _image(C: Array, V: ComplexArray) -> ComplexArray:
-    """Independent columns that span C·V; their number does not depend on the outputs' units."""
-    sizes = np.linalg.norm(C, axis=1, keepdims=True)
-    U, values, _ = np.linalg.svd(C @ V / np.where(sizes > 0, sizes, 1), full_matrices=False)
+def _envelope(whole: Spectrum, V: ComplexArray, eigenvalue: complex) -> Array:
+    """How large each state of an eigenvector would be if nothing cancelled.
+
+    Its rounding error is in proportion to this. The norm of the whole vector would not do: the
+    units of separate blocks are arbitrary, so a small entry may be exact.
+    """
+    envelope, lengths = np.zeros(len(V)), np.linalg.norm(V, axis=1)
+    for states in reversed(whole.blocks):
+        rows = np.abs(whole.balanced[states])
+        driven = (rows * envelope).max() / max(abs(eigenvalue) + rows[:, states].max(), 1)
+        envelope[states] = max(lengths[states].max(), driven)
+    return envelope
+
+
+def _image(readings: ComplexArray, sizes: Array) -> ComplexArray:
+    """Independent columns that span `readings`, each row judged against its own size."""
+    U, values, _ = np.linalg.svd(readings / np.where(sizes > 0, sizes, 1), full_matrices=False)
     image: ComplexArray = sizes * U[:, values > VISIBLE]
     return image
 

@@ -11,7 +11,7 @@ from graphlib import TopologicalSorter
 import numpy as np
 from scipy import linalg
 from scipy.cluster.hierarchy import ClusterNode, linkage, to_tree
-from scipy.linalg.lapack import ztrsen, ztrtrs
+from scipy.linalg.lapack import dgebal, ztrsen, ztrtrs
 from scipy.sparse.csgraph import connected_components
 
 from sigmaloop.arrays import Array, ComplexArray, Counts
@@ -41,13 +41,21 @@ class Spectrum:
     T: ComplexArray
     Z: ComplexArray
     scale: Array
+    balanced: Array  # D⁻¹ A D
+    blocks: list[Counts]  # the states of each irreducible block; later ones drive earlier ones
     clusters: list[Cluster]
 
 
 def balance(A: Array) -> tuple[Array, Array]:
-    """D⁻¹ A D with rows and columns of like size, and the diagonal of D: exact powers of 2."""
-    balanced, _, _, scale, _ = linalg.lapack.dgebal(A, scale=1, permute=0)
-    return balanced, scale
+    """D⁻¹ A D with rows and columns of like size, and the diagonal of D: exact powers of 2.
+
+    Entries are brought down to the size of the unit circle and no further. A state that dies within
+    one step has a nearly empty row or column, and balancing that fully would ruin the eigenvectors.
+    """
+    sizes = np.abs(A)
+    np.fill_diagonal(sizes, np.maximum(np.diag(sizes), 1))
+    scale = dgebal(sizes, scale=1, permute=0)[3]
+    return A * scale / scale[:, None], scale
 
 
 def complex_schur(A: Array) -> tuple[ComplexArray, ComplexArray]:
@@ -61,21 +69,23 @@ def spectrum(A: Array) -> Spectrum:
     eigenvalues are no less certain for the coupling between its stages.
     """
     balanced, scale = balance(A)
-    Z = np.zeros(A.shape, complex)
-    blocks, clusters, start = [], [], 0
-    for states in _irreducible_blocks(balanced):
+    Z = np.zeros(A.shape, np.complex128)
+    blocks = _irreducible_blocks(balanced)
+    diagonal, clusters, start = [], [], 0
+    for states in blocks:
         place = slice(start, start + len(states))
         block, Z[states, place] = complex_schur(balanced[np.ix_(states, states)])
-        blocks.append((place, block))
+        diagonal.append((place, block))
         clusters += [
             Cluster(found.members + start, found.eigenvalue, found.error, found.exact)
             for found in _clusters(block)
         ]
         start = place.stop
-    T = np.triu(Z.conj().T @ balanced @ Z)
-    for place, block in blocks:
+    T: ComplexArray = np.triu(Z.conj().T @ balanced @ Z)
+    for place, block in diagonal:
         T[place, place] = block
-    return Spectrum(np.asfortranarray(T), np.asfortranarray(Z), scale, _merge(clusters))
+    T, Z = np.asfortranarray(T), np.asfortranarray(Z)
+    return Spectrum(T, Z, scale, balanced, blocks, _merge(clusters))
 
 
 def eigenspaces(whole: Spectrum, cluster: Cluster) -> tuple[ComplexArray, ComplexArray, bool]:
@@ -97,7 +107,7 @@ def eigenspaces(whole: Spectrum, cluster: Cluster) -> tuple[ComplexArray, Comple
 def _irreducible_blocks(A: Array) -> list[Counts]:
     """The sets of states that drive one another, in an order that makes A block triangular."""
     count, label = connected_components(A != 0, connection="strong")
-    order: TopologicalSorter[int] = TopologicalSorter({block: () for block in range(count)})
+    order: TopologicalSorter[int] = TopologicalSorter(dict.fromkeys(range(count), ()))
     for row, column in np.unique(label[np.argwhere((A != 0) & (label[:, None] != label))], axis=0):
         order.add(int(column), int(row))
     return [np.flatnonzero(label == block) for block in order.static_order()]
