@@ -47,7 +47,8 @@ def as_matrix(value: object, key: str, shape: Shape = (None, None)) -> Array:
         raise InputError(
             key, "a flat list could be a row or a column; write it in rows, as [[1, 0], [0, 1]]."
         )
-    hint = "; transpose it" if array.ndim == 2 and _fits(array.T.shape, shape) else ""
+    transposed = array.ndim == 2 and _fits(array.T.shape, shape)
+    hint = "; check whether it is transposed" if transposed else ""
     raise InputError(key, f"is {_describe(array)} but must {_wanted(shape)}{hint}.")
 
 

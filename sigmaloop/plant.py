@@ -1,6 +1,5 @@
 """The plant: a discrete linear model with its noise and the names of its signals."""
 
-import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +12,7 @@ from sigmaloop.errors import InputError, suggest, under
 from sigmaloop.matrices import as_covariance, as_vector
 from sigmaloop.plantfiles.statespace import checked_matrices, hold_input, zero_order_hold
 from sigmaloop.plantfiles.systems import is_system, system_keys
-from sigmaloop.plantfiles.timebase import settle_timebase
+from sigmaloop.plantfiles.timebase import checked_timebase, settle_timebase
 
 __all__ = ["Plant"]
 
@@ -66,9 +65,7 @@ class Plant:
         outputs: Sequence[str] | None = None,
     ) -> None:
         with under("plant"):
-            dt = _sample_time(dt)
-            if not isinstance(continuous, bool | np.bool_ | None):
-                raise InputError("continuous", "must be true or false, without quotes.")
+            continuous, dt = checked_timebase(continuous, dt)
             if is_system(A):
                 if not (B is None and C is None and D is None):
                     raise InputError("", "a system brings its own B, C and D; leave them out.")
@@ -127,7 +124,7 @@ class Plant:
         return plant_from_table(table, Path(folder))
 
     def to_table(self) -> dict[str, Any]:
-        """A self-contained [plant] table of plain data, from which `from_table` gives these bits."""
+        """A self-contained [plant] table of plain data; `from_table` gives back the same bits."""
         table = {
             "label": self.name or None,
             "source": self.source or None,
@@ -147,16 +144,6 @@ class Plant:
 
     def __repr__(self) -> str:
         return f"Plant(name={self.name!r}, n={self.n}, m={self.m}, p={self.p}, dt={self.dt})"
-
-
-def _sample_time(dt: object) -> float | None:
-    if dt is None:
-        return None
-    if isinstance(dt, numbers.Real) and not isinstance(dt, bool):
-        seconds = float(as_vector(dt, "dt", 1)[0])
-        if seconds > 0:
-            return seconds
-    raise InputError("dt", f"is {dt!r} but must be a positive number, such as 0.01.")
 
 
 def _delays(D: Array, feedthrough: object) -> bool:

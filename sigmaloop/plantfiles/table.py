@@ -7,10 +7,11 @@ from typing import Any
 from sigmaloop.errors import InputError, suggest, under
 from sigmaloop.plant import Plant
 from sigmaloop.plantfiles.keys import known_keys
+from sigmaloop.plantfiles.load import FILE_KEYS, read_files
 from sigmaloop.plantfiles.statespace import checked_matrices, solve_descriptor
 from sigmaloop.plants import PLANTS
 
-_MODEL_KEYS = ("file", "system", "variables", "A", "B", "C", "D", "E", "continuous", "feedthrough")
+_MODEL_KEYS = (*FILE_KEYS, "A", "B", "C", "D", "E", "continuous", "feedthrough")
 _OVERRIDES = ("Q", "R", "dt", "x0", "label", "source", "states", "inputs", "outputs")
 KEYS = ("name", *_MODEL_KEYS, *_OVERRIDES)
 
@@ -22,8 +23,8 @@ def plant_from_table(table: Mapping[str, Any], folder: Path) -> Plant:
         keys = known_keys(table, KEYS)
         if "name" in keys:
             name = _built_in_name(keys)
-            build = PLANTS[name]
             del keys["name"]
+            keys, build = read_files(keys, folder), PLANTS[name]
         else:
             keys, build = _own_model(keys, folder), Plant
     if "label" in keys:
@@ -47,8 +48,6 @@ def _built_in_name(keys: dict[str, Any]) -> str:
 
 
 def _own_model(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
-    from sigmaloop.plantfiles.load import read_files
-
     keys = read_files(keys, folder)
     if "A" not in keys:
         raise InputError(

@@ -1,10 +1,28 @@
 """Whether a model is continuous or discrete, from what it says and what the user says."""
 
 import math
+import numbers
+
+import numpy as np
 
 from sigmaloop.errors import InputError
+from sigmaloop.matrices import as_vector
 
 UNSPECIFIED = -1.0  # MATLAB's sample time of a discrete model that names none
+
+
+def checked_timebase(continuous: object, dt: object) -> tuple[bool | None, float | None]:
+    """The user's `continuous` and `dt`, either of which may be left out."""
+    if not isinstance(continuous, bool | np.bool_ | None):
+        raise InputError("continuous", "must be true or false, without quotes.")
+    flag = None if continuous is None else bool(continuous)
+    if dt is None:
+        return flag, None
+    if isinstance(dt, numbers.Real) and not isinstance(dt, bool):
+        sample_time = float(as_vector(dt, "dt", 1)[0])
+        if sample_time > 0:
+            return flag, sample_time
+    raise InputError("dt", f"is {dt!r} but must be a positive number, such as 0.01.")
 
 
 def settle_timebase(

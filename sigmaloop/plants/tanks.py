@@ -18,13 +18,15 @@ _GRAVITY = 981  # cm/s²
 def quadruple_tank(**overrides: Any) -> Plant:
     """Four coupled water tanks at the minimum-phase operating point; stable."""
     keys = _linearise(levels=(12.4, 12.7, 1.8, 1.4), pumps=(3.33, 3.35), valves=(0.70, 0.60))
-    return Plant(**keys | {"name": "quadruple-tank"} | overrides)
+    keys["name"] = "quadruple-tank"
+    return Plant(**keys | overrides)
 
 
 def quadruple_tank_nmp(**overrides: Any) -> Plant:
     """Four coupled water tanks at the non-minimum-phase point; stable, with an unstable zero."""
     keys = _linearise(levels=(12.6, 13.0, 4.8, 4.9), pumps=(3.14, 3.29), valves=(0.43, 0.34))
-    return Plant(**keys | {"name": "quadruple-tank-nmp"} | overrides)
+    keys["name"] = "quadruple-tank-nmp"
+    return Plant(**keys | overrides)
 
 
 def _linearise(
