@@ -9,7 +9,6 @@ from sigmaloop.errors import InputError
 from sigmaloop.model import Model, Spread
 from sigmaloop.theory.equations import (
     STABLE_RADIUS,
-    riccati_gain,
     slowest_pole,
     solve_definite,
     solve_lyapunov,
@@ -95,21 +94,22 @@ def design(
 
 def _optimal_covariance(A: Array, C: Array, Q: Array, R: Array) -> Array:
     _check_detectable(A, C)
-    if (eigenvalue := _hidden(A.T, square_root(Q).T, on_circle=True)) is not None:
+    if (eigenvalue := _unweighted(A.T, Q)) is not None:
         raise InputError(
             "plant.Q",
             f"no process noise reaches the mode at eigenvalue {describe(eigenvalue)}, on the unit "
             "circle, so the Kalman gain for it decays to 0 and the steady-state filter is not "
             "stable; add a little noise on its states, or give your own estimator.K.",
         )
-    P = solve_riccati(A.T, C.T, Q, R)
-    if P is None:
+    solution = solve_riccati(A.T, C.T, Q, R)
+    if solution is None:
         raise InputError(
             "plant.C",
             f"the filter's Riccati equation {_unsolved(A, C, 'the outputs')}; add a sensor, bring "
-            "Q and R nearer in size, change the sample time, or give your own estimator.K.",
+            "Q and R nearer in size, change the sample time, use physical states rather than a "
+            "companion form, or give your own estimator.K.",
         )
-    return P
+    return solution[0]
 
 
 def _own_covariance(A: Array, C: Array, Q: Array, R: Array, K: Array) -> Array:
@@ -126,22 +126,22 @@ def _own_covariance(A: Array, C: Array, Q: Array, R: Array, K: Array) -> Array:
 
 def _regulator(A: Array, B: Array, state_weight: Array, input_weight: Array) -> Array:
     _check_stabilisable(A, B)
-    if (eigenvalue := _hidden(A, square_root(state_weight).T, on_circle=True)) is not None:
+    if (eigenvalue := _unweighted(A, state_weight)) is not None:
         raise InputError(
             "controller.state_weight",
             f"it puts no cost on the mode at eigenvalue {describe(eigenvalue)}, on the unit "
             "circle, so the optimal controller would let that mode drift; give its states a "
             "positive weight.",
         )
-    X = solve_riccati(A, B, state_weight, input_weight)
-    if X is None:
+    solution = solve_riccati(A, B, state_weight, input_weight)
+    if solution is None:
         raise InputError(
             "plant.B",
             f"the controller's Riccati equation {_unsolved(A.T, B.T, 'the inputs')}; add an "
-            "actuator, bring the two weights nearer in size, change the sample time, or give "
-            "your own controller.L.",
+            "actuator, bring the two weights nearer in size, change the sample time, use "
+            "physical states rather than a companion form, or give your own controller.L.",
         )
-    return riccati_gain(A, B, input_weight, X)
+    return solution[1]
 
 
 def _check_regulator(A: Array, B: Array, L: Array) -> None:
@@ -183,6 +183,14 @@ def _hidden(A: Array, C: Array, *, on_circle: bool = False) -> complex | None:
         if counts and mode.outputs.shape[1] < mode.right.shape[1]:
             return mode.eigenvalue
     return None
+
+
+def _unweighted(A: Array, weight: Array) -> complex | None:
+    """An eigenvalue on the unit circle that `weight` misses, and so no optimal gain moves."""
+    root = square_root(weight)
+    if np.linalg.matrix_rank(root) == len(A):
+        return None
+    return _hidden(A, root.T, on_circle=True)
 
 
 def _unsolved(A: Array, C: Array, ports: str) -> str:

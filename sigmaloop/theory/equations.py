@@ -26,20 +26,21 @@ def slowest_pole(A: Array) -> complex:
     return complex(poles[np.abs(poles).argmax()])
 
 
-def solve_lyapunov(A: Array, Q: Array) -> Array:
-    """X = A X Aᵀ + Q, for a stable A and a symmetric Q.
+def solve_lyapunov(A: Array, Q: Array, guess: Array | None = None) -> Array:
+    """X = A X Aᵀ + Q, for a stable A and a positive semidefinite Q.
 
-    By back-substitution on the balanced Schur form. SciPy goes through a bilinear transform, which
-    loses accuracy near −1 and does not balance.
+    By back-substitution on the Schur form, in units that give a first `guess` at X a unit diagonal:
+    otherwise the Schur vectors spread the error of the large entries over the small. Refining on
+    the residual would do harm instead, since a companion form magnifies its rounding without limit.
     """
-    A, scale = balance(A)
-    units = np.outer(scale, scale)
-    Q = Q / units
-    T, Z = complex_schur(A)
-    X = _substitute(T, Z, Q)
-    # The Schur vectors spread the error of the large entries over the small; this takes it back.
-    X += _substitute(T, Z, A @ X @ A.T + Q - X)
-    return X * units
+    if guess is None:
+        guess = solve_lyapunov(A, Q, np.eye(len(A)))
+    size = _sizes(guess, floor=1e-24)
+    size = 2 ** np.round(np.log2(size / size.max()))
+    A, scale = balance(A * size / size[:, None])
+    units = np.outer(size * scale, size * scale)
+    X: Array = _substitute(*complex_schur(A), Q / units) * units
+    return X
 
 
 def riccati_gain(A: Array, B: Array, R: Array, X: Array) -> Array:
@@ -53,11 +54,34 @@ def solve_definite(S: Array, right: Array) -> Array:
     return solution
 
 
-def solve_riccati(A: Array, B: Array, Q: Array, R: Array) -> Array | None:
-    """The stabilising X = Aᵀ X A − Aᵀ X B (R + Bᵀ X B)⁻¹ Bᵀ X A + Q, or None if none is found.
+def solve_riccati(A: Array, B: Array, Q: Array, R: Array) -> tuple[Array, Array] | None:
+    """The stabilising X = Aᵀ X A + Aᵀ X B L + Q with its gain L, or None if none is found."""
+    X = _checked_solution(A, B, Q, R)
+    if X is not None:
+        return X, riccati_gain(A, B, R, X)
+    # In the companion form of a quickly sampled transfer function the states are nearly equal and
+    # X is nearly singular, which no scaling cures; the Schur basis separates them. Going there
+    # rounds A, so the answer counts only if A's last bits do not matter to it.
+    jitter = 1 + 2 * np.finfo(float).eps * np.cos(np.arange(A.size) ** 2).reshape(A.shape)
+    first, second = _in_schur_basis(A, B, Q, R), _in_schur_basis(A * jitter, B, Q, R)
+    if first is None or second is None or abs(slowest_pole(A + B @ first[1])) >= STABLE_RADIUS:
+        return None
+    return first if _relative(first[0] - second[0], first[0]) < 10 * ACCURACY else None
 
-    No solver is trusted: each only starts Newton's method, whose result must have a small residual
-    and a stable closed loop.
+
+def _in_schur_basis(A: Array, B: Array, Q: Array, R: Array) -> tuple[Array, Array] | None:
+    A, scale = balance(A)
+    A, Z = linalg.schur(A)
+    back, forth = scale[:, None] * Z, Z.T / scale
+    X = _checked_solution(A, forth @ B, symmetric(back.T @ Q @ back), R)
+    if X is None:
+        return None
+    return symmetric(forth.T @ X @ forth), riccati_gain(A, forth @ B, R, X) @ forth
+
+
+def _checked_solution(A: Array, B: Array, Q: Array, R: Array) -> Array | None:
+    """No solver is trusted: each only starts Newton's method, whose result must have a small
+    residual and a stable closed loop.
     """
     starts: list[Callable[[Array, Array, Array, Array], Array]]
     starts = [_doubling, linalg.solve_discrete_are, _heavier_weight]
@@ -75,11 +99,14 @@ def _substitute(T: ComplexArray, Z: ComplexArray, Q: Array) -> Array:
     """Solve Y = T Y Tᴴ + Zᴴ Q Z from the last column to the first, and return Z Y Zᴴ."""
     n = len(T)
     Y = np.asfortranarray(Z.conj().T @ Q @ Z)
+    system, diagonal = T.copy(order="F"), np.diag(T)
     for j in reversed(range(n)):
         known = Y[:, j] + T @ (Y[:, j + 1 :] @ T[j, j + 1 :].conj())
-        system = -T[j, j].conjugate() * T
-        system[np.diag_indices(n)] += 1
-        Y[:, j] = ztrtrs(system, known)[0]
+        # (I − t T) y = known, divided by −t so that only the diagonal changes between columns.
+        if abs(t := diagonal[j].conjugate()) > 1e-50:
+            np.fill_diagonal(system, diagonal - 1 / t)
+            known = ztrtrs(system, known)[0] / -t
+        Y[:, j] = known
     return symmetric((Z @ Y @ Z.conj().T).real)
 
 
@@ -109,20 +136,24 @@ def _newton(A: Array, B: Array, Q: Array, R: Array, X: Array) -> Array | None:
     change = previous = np.inf
     for _ in range(60):
         L = riccati_gain(A, B, R, X)
-        closed = A + B @ L
+        closed, cost = A + B @ L, symmetric(Q + L.T @ R @ L)
         if abs(slowest_pole(closed)) >= STABLE_RADIUS:
             return None
-        residual = symmetric(closed.T @ X @ closed + L.T @ R @ L + Q - X)
         if change < 1e-10 or previous <= change < ACCURACY:
-            return X if _relative(residual, X) < ACCURACY else None
-        step = solve_lyapunov(closed.T, residual)
-        X = X + step
-        previous, change = change, _relative(step, X)
+            return X if _relative(closed.T @ X @ closed + cost - X, X) < ACCURACY else None
+        X, last = solve_lyapunov(closed.T, cost, X), X
+        previous, change = change, _relative(X - last, X)
     return None
 
 
-def _relative(error: Array, X: Array) -> float:
-    """max |error_ij| / √(X_ii X_jj), with a floor for the states whose X_ii is 0."""
+def _sizes(X: Array, floor: float) -> Array:
+    """√X_ii, kept above a share of the largest for the states whose X_ii is 0."""
     diagonal = np.abs(np.diag(X))
-    size = np.sqrt(diagonal + 1e-9 * diagonal.max() + 1e-300)
+    sizes: Array = np.sqrt(diagonal + floor * diagonal.max() + 1e-300)
+    return sizes
+
+
+def _relative(error: Array, X: Array) -> float:
+    """max |error_ij| / √(X_ii X_jj)."""
+    size = _sizes(X, floor=1e-9)
     return float(np.abs(error / np.outer(size, size)).max())

@@ -129,13 +129,20 @@ def _clusters(T: ComplexArray) -> list[Cluster]:
     if len(T) == 1:
         return [Cluster(np.array([0]), complex(values[0]), NOISE * abs(values[0]), True)]
     noise = NOISE * float(np.linalg.norm(T, 2))
+    # |uᴴv| is the reciprocal of an eigenvalue's condition; LAPACK keeps a triangle's order.
+    _, left, right = linalg.eig(T, left=True)
+    alignment = np.abs(np.vecdot(left.T, right.T)).tolist()
     gaps = np.abs(values[:, None] - values)
     pending: list[ClusterNode] = [to_tree(linkage(gaps[np.triu_indices(len(T), 1)], "single"))]
     clusters = []
     while pending:
         node = pending.pop()
         members = np.sort(node.pre_order())
-        if node.is_leaf() or _gap_is_noise(T, node, gaps, noise):
+        if node.is_leaf():
+            error = min(noise / max(alignment[node.id], 1e-100), LARGEST_ERROR)
+            clusters.append(Cluster(members, complex(values[node.id]), error, False))
+            continue
+        if _gap_is_noise(T, node, gaps, noise):
             k, mean = len(members), complex(values[members].mean())
             ordered, _, sensitivity = _reorder(T, T, members)
             error = min(noise * sensitivity, LARGEST_ERROR)

@@ -12,12 +12,16 @@ SAMPLES = 10_000
 
 
 def spread(model: Model, x0: Array, horizon: int) -> Spread:
-    """The standard deviations are those of the linear loop, without the actuator's limits."""
+    """The standard deviations are those of the linear loop, without the actuator's limits.
+
+    A plant with no input that is not stable has no stationary state. Its deviations are those
+    after `horizon` steps from a first state as uncertain as the filter takes it to be.
+    """
     A, C, K, L = model.A, model.C, model.K, model.L
     update = np.eye(model.n) - K @ C
     error = update @ model.P @ update.T + K @ model.R @ K.T
     if model.m == 0 and abs(slowest_pole(A)) >= 1 - RESOLUTION:
-        state, estimate = _accumulate(A, model.Q, horizon), np.zeros_like(A)
+        state, estimate = _propagate(A, model.Q, model.P, horizon), np.zeros_like(A)
     else:
         state, estimate = _stationary(model, error)
     state_peak, output_peak, command_peak = _peaks(model, x0, horizon)
@@ -55,18 +59,19 @@ def _stationary(model: Model, error: Array) -> tuple[Array, Array]:
     return joint[:n, :n] + joint[:n, n:] + joint[n:, :n] + joint[n:, n:], joint[:n, :n]
 
 
-def _accumulate(A: Array, Q: Array, steps: int) -> Array:
-    """Σ Aᵏ Q Aᵏᵀ over k < steps, by doubling; over fewer steps if it would pass the cap."""
-    power, total = A, Q
-    for bit in f"{steps:b}"[1:]:
+def _propagate(A: Array, Q: Array, first: Array, steps: int) -> Array:
+    """X⁺ = A X Aᵀ + Q from X = first, `steps` times by doubling; fewer if it would pass the cap."""
+    power, noise, X = np.eye(len(A)), np.zeros_like(Q), first
+    for bit in f"{steps:b}":
         with np.errstate(over="ignore", invalid="ignore"):
-            longer, power = total + power @ total @ power.T, power @ power
+            noise, power = noise + power @ noise @ power.T, power @ power
             if bit == "1":
-                longer, power = Q + A @ longer @ A.T, A @ power
-        if not np.abs(longer).max() <= CAP**2:
+                noise, power = Q + A @ noise @ A.T, A @ power
+            later = power @ first @ power.T + noise
+        if not np.abs(later).max() <= CAP**2:
             break
-        total = longer
-    return total
+        X = later
+    return X
 
 
 def _peaks(model: Model, x0: Array, horizon: int) -> tuple[Array, Array, Array]:

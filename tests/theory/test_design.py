@@ -190,10 +190,24 @@ def test_a_plant_with_no_input_spreads_over_the_horizon():
     none = np.zeros((1, 0))
     walk = build([[1]], none, [[1]], horizon=777)
     assert walk.L.shape == (0, 1)
-    assert walk.spread.state == near([777**0.5])
+    assert walk.spread.state == near([(777 + (1 + 5**0.5) / 2) ** 0.5])
     assert build([[0.6]], none, [[1]]).spread.state == near([1.25])
     runaway = build([[3]], none, [[1]], x0=[1], horizon=10**9).spread
     assert 1e50 < runaway.state[0] <= 1e100
     assert 1e50 < runaway.state_peak[0] <= 1e100
     ramp = build([[1, 1], [0, 1]], np.zeros((2, 0)), [[1, 0]], x0=[0, 1], horizon=10**6).spread
     assert ramp.state_peak == near([1e6, 1], rel=1e-5)
+
+
+@pytest.mark.parametrize(("order", "dt"), [(3, 1e-3), (4, 1e-2), (6, 0.1)])
+def test_a_quickly_sampled_companion_form_matches_its_cascade(order, dt):
+    # 1/Π(z − pole), once as a transfer function gives it and once as well-scaled stages in series.
+    poles, first, last = np.exp(-dt * np.arange(order)), np.eye(order)[:, :1], np.eye(order)[-1:]
+    companion = linalg.companion(np.poly(poles)), first, last * dt**order
+    cascade = np.diag(poles) + dt * np.eye(order, k=-1), first * dt, last
+    hard, easy = (
+        build(A, B, C, Q=B @ B.T, state_weight=C.T @ C) for A, B, C in (companion, cascade)
+    )
+    assert near(easy.S, rel=1e-7) == hard.S
+    assert near(easy.L @ easy.B, rel=1e-4) == hard.L @ hard.B
+    assert hard.spread.output == near(easy.spread.output, rel=1e-4)
