@@ -1,1 +1,26 @@
-"""Command line, provisioning, supervisor, campaigns and reports."""
+"""Command line, provisioning, supervisor, campaigns and reports.
+
+The names in `__all__` are the public interface; modules and everything else in them may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+# Imported on first use, so that `sigmaloop --help` answers quickly.
+_HOMES = {"RunResult": "results", "run": "running"}
+
+__all__ = ["RunResult", "run"]
+
+if TYPE_CHECKING:
+    from launch.results import RunResult
+    from launch.running import run
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'launch' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"launch.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

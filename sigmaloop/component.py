@@ -25,3 +25,7 @@ class Component:
     """
 
     kind: ClassVar[str]
+
+    def warn(self, sentence: str) -> None:
+        """From `settle`: tell the user something before the run, which goes ahead."""
+        vars(self).setdefault("_warnings", []).append(sentence)

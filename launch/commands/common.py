@@ -1,0 +1,82 @@
+"""Options and output that the commands share. Results go to stdout, all else to stderr."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+    from sigmaloop.scenario.scenario import Scenario
+
+ScenarioArgument = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a built-in's name.")
+]
+SeedOption = Annotated[int | None, typer.Option(metavar="N", help="Replaces the scenario's seed.")]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Replaces a key, as in coding.period=5."),
+]
+PluginOption = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--plugin", metavar="FILE", help="Runs a Python file of your own attacks, codes and so on."
+    ),
+]
+ForceOption = Annotated[bool, typer.Option("--force", help="Replace what the folder holds.")]
+CaptureOption = Annotated[
+    bool, typer.Option("--capture", help="Record both attacked links in links.pcap.")
+]
+
+
+def console(*, stderr: bool = False) -> "Console":
+    """Prints text as it is: a name from a scenario is never taken for markup."""
+    from rich.console import Console
+
+    width = None if (sys.stderr if stderr else sys.stdout).isatty() else 100
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=width)
+
+
+def say(sentence: str) -> None:
+    print(sentence, file=sys.stderr, flush=True)
+
+
+def load_scenario(
+    source: str, assignments: Sequence[str] | None, seed: int | None, plugins: Sequence[Path] | None
+) -> "Scenario":
+    from sigmaloop.scenario.overrides import parse_assignment
+    from sigmaloop.scenario.scenario import Scenario
+
+    overrides = dict(map(parse_assignment, assignments or ()))
+    if seed is not None:
+        overrides["seed"] = seed
+    scenario = Scenario.load(source, overrides, plugins=plugins or ())
+    for warning in scenario.warnings:
+        say(f"warning: {warning}")
+    return scenario
+
+
+@contextlib.contextmanager
+def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
+    """A bar with the time left, on a terminal; elsewhere nothing."""
+    if not sys.stderr.isatty():
+        yield lambda done: None
+        return
+    from rich.progress import (
+        BarColumn,
+        MofNCompleteColumn,
+        Progress,
+        TextColumn,
+        TimeRemainingColumn,
+    )
+
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn()
+    with Progress(
+        *columns, TimeRemainingColumn(), console=console(stderr=True), transient=True
+    ) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda done: bar.update(task, completed=done)

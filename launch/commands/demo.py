@@ -1,0 +1,23 @@
+"""`sigmaloop demo`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from launch.commands import common
+
+
+def demo(
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="For the results. Default: new, in results/.")
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", help="Default: drawn at random, and shown.")
+    ] = None,
+    force: common.ForceOption = False,
+) -> None:
+    """Four networked runs that tell the story: undefended, coded, learnt, rotated."""
+    from launch.demo import run_demo
+
+    run_demo(out, seed, force=force)

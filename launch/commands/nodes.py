@@ -1,0 +1,67 @@
+"""`sigmaloop provision` and `sigmaloop node`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from launch.commands import common
+from protocol.messages import ROLES, Role
+from sigmaloop.errors import InputError, suggest
+
+
+def provision(
+    scenario: common.ScenarioArgument,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Gets a folder for each role.")],
+    addresses: Annotated[
+        list[str] | None,
+        typer.Option("--address", metavar="ROLE=HOST[:PORT]", help="Where the others find a role."),
+    ] = None,
+    first_port: Annotated[
+        int, typer.Option(metavar="PORT", min=1, max=65_530, help="The first of six in a row.")
+    ] = 5600,
+    seed: common.SeedOption = None,
+    assignments: common.SetOption = None,
+    plugins: common.PluginOption = None,
+    capture: common.CaptureOption = False,
+    force: common.ForceOption = False,
+) -> None:
+    """Write each role's bundle, holding fresh keys and only what that role may know."""
+    from launch import provisioning
+    from protocol.addresses import Address
+
+    where = provisioning.default_addresses(first_port)
+    for text in addresses or ():
+        name, _, address = text.partition("=")
+        role = _role(name, "--address")
+        where[role] = Address.parse(address or ":?", f"--address {role}", where[role])
+    if len(set(where.values())) < len(where):
+        raise InputError("--address", "two roles have the same address; give each its own port.")
+    if len({address.is_loopback for address in where.values()}) > 1:
+        local = ", ".join(role for role, address in where.items() if address.is_loopback)
+        common.say(f"warning: other hosts cannot reach the roles left on loopback: {local}.")
+    loaded = common.load_scenario(scenario, assignments, seed, plugins)
+    bundles = provisioning.provision(loaded, where, curve=True, capture=capture)
+    provisioning.write_bundles(bundles, out, force=force)
+    for role in ROLES:
+        print(f"sigmaloop node {role} --bundle {out / role}  # {where[role]}")
+
+
+def node(
+    context: typer.Context,
+    role: Annotated[str, typer.Argument(metavar="ROLE", help=f"One of {', '.join(ROLES)}.")],
+) -> None:
+    """Run one role from its bundle. `sigmaloop node ROLE --help` lists that role's options."""
+    from nodes.main import main
+
+    if role in ("--help", "-h"):
+        print(context.get_help())
+        return
+    main(_role(role, "ROLE"), context.args, f"sigmaloop node {role}")
+
+
+def _role(name: str, key: str) -> Role:
+    for role in ROLES:
+        if role == name.lower():
+            return role
+    raise InputError(key, f"there is no role '{name}'; {suggest(name, ROLES)}")

@@ -1,0 +1,130 @@
+"""Splitting a scenario into six bundles, each holding only what its role may know."""
+
+import secrets
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import zmq
+
+from nodes.actuator import ActuatorPart
+from nodes.attacker import AttackerPart, Leak
+from nodes.estimator import EstimatorPart
+from nodes.monitor import MonitorPart
+from nodes.plant import PlantPart
+from nodes.sensor import SensorPart
+from protocol import bundle as bundles
+from protocol import plain
+from protocol.addresses import Address
+from protocol.bundle import Bundle, Curve
+from protocol.messages import ATTACKED, ROLES, SENDS_TO, Role
+from sigmaloop.errors import InputError
+from sigmaloop.experiment import Clock
+from sigmaloop.keystream import KEY_BYTES, seed_key
+from sigmaloop.scenario.scenario import Scenario, experiment_of
+
+FIRST_PORT = 5600
+
+
+def default_addresses(first_port: int = FIRST_PORT) -> dict[Role, Address]:
+    return {role: Address("127.0.0.1", first_port + index) for index, role in enumerate(ROLES)}
+
+
+def provision(
+    scenario: Scenario,
+    addresses: Mapping[Role, Address],
+    *,
+    curve: bool,
+    capture: bool = False,
+    clock: Clock | None = None,
+) -> dict[Role, Bundle]:
+    """Link keys, CURVE keys and the session are fresh. What shapes the trace is from the seed."""
+    experiment, session = experiment_of(scenario), secrets.token_bytes(8)
+    clock = clock or experiment.clock
+    curves = _curves() if curve else {}
+    try:
+        parts = {role: plain.dump(part) for role, part in _parts(scenario, clock).items()}
+    except TypeError as error:
+        raise InputError(
+            "--plugin", f"what `settle` keeps must reach the nodes, but {error}."
+        ) from None
+    return {
+        role: Bundle(
+            format=bundles.FORMAT,
+            role=role,
+            session=session,
+            steps=experiment.steps,
+            clock=clock,
+            listen=str(_listening(addresses[role])),
+            peers={peer: str(addresses[peer]) for peer in SENDS_TO[role]},
+            curve=curves.get(role),
+            capture=capture,
+            part=parts[role],
+        )
+        for role in ROLES
+    }
+
+
+def write_bundles(provisioned: Mapping[Role, Bundle], folder: Path, *, force: bool) -> None:
+    try:
+        if not force and any((folder / role / bundles.FILE_NAME).exists() for role in ROLES):
+            raise InputError(
+                "--out", f"{folder} already holds bundles; choose another folder, or add --force."
+            )
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        for role, bundle in provisioned.items():
+            bundles.write(bundle, folder / role)
+    except OSError as error:
+        raise InputError(
+            "--out", f"cannot write to {folder} ({error.strerror}); choose another folder."
+        ) from None
+
+
+def _parts(scenario: Scenario, clock: Clock) -> dict[Role, Any]:
+    experiment, plant = replace(experiment_of(scenario), clock=clock), scenario.plant
+    estimator, actuator = experiment.estimator, experiment.estimator.actuator
+    sensor_link_key, actuator_link_key = (secrets.token_bytes(KEY_BYTES) for _ in range(2))
+
+    def key(purpose: str) -> bytes:
+        return seed_key(experiment.seed, purpose)
+
+    leaks = (
+        Leak("sensor", estimator.link.code, key("sensor code")),
+        Leak("actuator", actuator.link.code, key("actuator code")),
+    )
+    estimator_keys = {name: key(name) for name in ("watermark", "sensor faults", "actuator faults")}
+    return {
+        "plant": PlantPart(experiment.model, experiment.x0, key("noise"), actuator.on_missing),
+        "sensor": SensorPart(estimator.link, sensor_link_key, key("sensor code")),
+        "attacker": AttackerPart(
+            experiment.attacker, key("attacker"), leaks if experiment.attacker.has_oracle else ()
+        ),
+        "estimator": EstimatorPart(
+            estimator, sensor_link_key, actuator_link_key, key("actuator code"), estimator_keys
+        ),
+        "actuator": ActuatorPart(actuator, actuator_link_key, key("actuator faults"), plant.p),
+        "monitor": MonitorPart(
+            experiment, scenario.to_toml(), scenario.title,
+            list(plant.states), list(plant.inputs), list(plant.outputs),
+        ),
+    }  # fmt: skip
+
+
+def _listening(address: Address) -> Address:
+    """The name by which others know a host need not be one that the host can bind."""
+    return address if address.is_loopback else address._replace(host="0.0.0.0")
+
+
+def _curves() -> dict[Role, Curve]:
+    trusted: list[Role] = [role for role in ROLES if role != "attacker"]
+    pairs = {role: [key.decode() for key in zmq.curve_keypair()] for role in trusted}
+    return {
+        role: Curve(
+            public=public,
+            secret=secret,
+            servers={peer: pairs[peer][0] for peer in SENDS_TO[role] if peer not in ATTACKED},
+            clients=[pairs[peer][0] for peer in trusted if role in SENDS_TO[peer]],
+        )
+        for role, (public, secret) in pairs.items()
+    }

@@ -1,0 +1,55 @@
+"""One run, by either engine."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Literal
+
+from threadpoolctl import threadpool_limits
+
+from launch.local_engine import run_local
+from launch.results import RunResult
+from launch.supervisor import run_network
+from nodes.recording import folder as run_folder
+from sigmaloop.errors import InputError, suggest
+from sigmaloop.scenario.scenario import Scenario, as_scenario
+
+Engine = Literal["network", "local"]
+
+
+def run(
+    scenario: Scenario | str | Path,
+    out: str | Path | None = None,
+    *,
+    engine: Engine = "network",
+    seed: int | None = None,
+    force: bool = False,
+    capture: bool = False,
+    progress: Callable[[int], None] | None = None,
+) -> RunResult:
+    """Run a scenario, a file or a built-in, and write its folder: by default a new one in results/.
+
+    "network" starts six processes on loopback; "local" gives the same trace in this one. `force`
+    replaces results that `out` already holds, `capture` records both attacked links as pcap, and
+    `progress` is called with the number of steps recorded.
+
+    Raises `InputError` before anything starts, or `RunError` if the testbed fails; the folder then
+    holds the trace so far.
+    """
+    if engine not in ("network", "local"):
+        raise InputError(
+            "engine", f"there is no '{engine}'; {suggest(engine, ['network', 'local'])}"
+        )
+    if capture and engine == "local":
+        raise InputError("capture", "the local engine has no links to capture; use the network.")
+    scenario = as_scenario(scenario)
+    if seed is not None:
+        scenario = scenario.replace({"seed": seed})
+    folder = run_folder.fresh_name(Path("results"), "run") if out is None else Path(out)
+    run_folder.claim(folder, scenario.to_toml(), force=force)
+    progress = progress or (lambda steps: None)
+    if engine == "network":
+        return RunResult(
+            folder, run_network(scenario, folder.absolute(), progress, capture=capture)
+        )
+    with threadpool_limits(1):  # as in the nodes, since a threaded product may round differently
+        return RunResult(folder, run_local(scenario, folder, progress))

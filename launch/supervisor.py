@@ -1,0 +1,158 @@
+"""The network engine: six processes on loopback, watched from the first to the last."""
+
+import contextlib
+import os
+import selectors
+import socket
+import time
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from launch.children import Child, stop
+from launch.local_engine import Progress
+from launch.provisioning import provision
+from nodes.process import STOPPED
+from nodes.recording import folder as run_folder
+from protocol import bundle as bundles
+from protocol.addresses import Address
+from protocol.messages import ROLES, Role
+from sigmaloop.errors import RunError
+from sigmaloop.scenario.scenario import Scenario, experiment_of
+
+_SHORTEST_START_UP = 30.0  # seconds allowed for it
+_RESTARTS_A_MINUTE = 20  # of one role; more means that it will never stay up
+
+
+def run_network(
+    scenario: Scenario, folder: Path, progress: Progress, *, capture: bool
+) -> dict[str, Any]:
+    with contextlib.ExitStack() as stack:
+        # The ports are bound here and inherited, so no other program can take one in between.
+        listening = {role: stack.enter_context(_listen()) for role in ROLES}
+        supervisor = _Supervisor(scenario, folder, listening, capture)
+        try:
+            try:
+                supervisor.run(progress)
+            finally:
+                supervisor.stop()
+        except (RunError, KeyboardInterrupt) as error:
+            _record_abort(folder, str(error) or "the run was interrupted.")
+            raise
+    summary = run_folder.read_summary(folder)
+    if supervisor.restarts:
+        summary = run_folder.write_summary(
+            folder, summary | {"restarts": dict(supervisor.restarts)}
+        )
+    return summary
+
+
+class _Supervisor:
+    def __init__(
+        self, scenario: Scenario, folder: Path, listening: dict[Role, socket.socket], capture: bool
+    ) -> None:
+        self._folder, self._listening = folder, listening
+        self._clock = experiment_of(scenario).clock
+        self._start_up = max(_SHORTEST_START_UP, self._clock.timeout)
+        addresses = {role: Address(*each.getsockname()) for role, each in listening.items()}
+        self._bundles = provision(scenario, addresses, curve=False, capture=capture)
+        self._selector = selectors.DefaultSelector()
+        self._children: dict[Role, Child] = {}
+        self._unsent: dict[Child, memoryview] = {}
+        self._restarted: list[tuple[Role, float]] = []
+        self._running = False
+        self.restarts: Counter[Role] = Counter()
+
+    def run(self, progress: Progress) -> None:
+        for role in reversed(ROLES):
+            self._start(role)
+        deadline = time.monotonic() + self._start_up
+        while True:
+            ready = self._selector.select(0.2)
+            gone = []
+            for key, _ in ready:
+                child: Child = key.data
+                if key.fd == child.input:
+                    self._feed(child)
+                elif (events := child.events()) is None:
+                    gone.append(child)
+                elif child.role == "monitor":
+                    deadline = time.monotonic() + self._clock.timeout
+                    for step in (each["step"] for each in events if each.get("step") is not None):
+                        self._running = True
+                        progress(step)
+            # Of several at once, one that died without a word is the cause of the others.
+            for child in sorted(
+                gone, key=lambda each: (bool(each.failure), each.role != "monitor")
+            ):
+                if self._bury(child):
+                    return
+            if not ready and time.monotonic() > deadline:
+                raise RunError(f"the monitor did not answer for {self._clock.timeout:g} s (stuck).")
+
+    def stop(self) -> None:
+        """The ring first, so that the monitor gets its last rows."""
+        monitor = [self._children.pop("monitor")] if "monitor" in self._children else []
+        try:
+            stop(self._children.values(), 1.5)
+        finally:
+            stop(monitor, 2.0)
+            self._selector.close()
+
+    def _start(self, role: Role) -> None:
+        # The monitor gives up first, because it can tell who is missing.
+        wait = self._start_up if role == "monitor" else 10**9
+        arguments = ["--wait", str(wait), *(["--out", str(self._folder)] * (role == "monitor"))]
+        try:
+            child = self._children[role] = Child(role, self._listening[role], arguments)
+        except OSError as error:
+            raise RunError(f"cannot start the {role} ({error.strerror}).") from None
+        # Bundles go by pipe, so that no key is ever on disk or on a command line.
+        self._unsent[child] = memoryview(bundles.to_json(self._bundles[role]).encode() + b"\n")
+        self._selector.register(child.output, selectors.EVENT_READ, child)
+        self._selector.register(child.input, selectors.EVENT_WRITE, child)
+
+    def _feed(self, child: Child) -> None:
+        unsent = self._unsent.pop(child)
+        with contextlib.suppress(BrokenPipeError):
+            if rest := unsent[os.write(child.input, unsent) :]:
+                self._unsent[child] = rest
+                return
+        self._selector.unregister(child.input)
+
+    def _bury(self, child: Child) -> bool:
+        """Deal with a process that has ended. True if that ends the run well."""
+        self._selector.unregister(child.output)
+        if self._unsent.pop(child, None) is not None:
+            self._selector.unregister(child.input)
+        del self._children[child.role]
+        child.close()
+        if child.process.wait() == 0:
+            return child.role == "monitor"
+        now, role = time.monotonic(), child.role
+        self._restarted = [(who, when) for who, when in self._restarted if when > now - 60]
+        recent = sum(who == role for who, _ in self._restarted)
+        killed = child.process.returncode < 0 or child.failure == STOPPED
+        restartable = self._clock.real_time and self._running and role not in ("plant", "monitor")
+        if not (restartable and killed and recent < _RESTARTS_A_MINUTE):
+            raise RunError(child.obituary())
+        self._restarted.append((role, now))
+        self.restarts[role] += 1
+        self._start(role)
+        return False
+
+
+def _listen() -> socket.socket:
+    listening = socket.create_server(("127.0.0.1", 0))
+    listening.setblocking(False)
+    return listening
+
+
+def _record_abort(folder: Path, reason: str) -> None:
+    """The supervisor knows the cause better than the monitor, which may itself be dead."""
+    with contextlib.suppress(OSError, RunError):
+        steps = run_folder.drop_torn_row(folder)
+        summary = run_folder.read_summary(folder)
+        run_folder.write_summary(
+            folder, summary | {"status": "aborted", "reason": reason, "steps": steps}
+        )

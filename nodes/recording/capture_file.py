@@ -1,0 +1,30 @@
+"""Writing the frames that the trusted ends of both attacked links saw, in order of time."""
+
+import heapq
+import math
+from pathlib import Path
+
+from nodes.recording.folder import CAPTURE, Appender
+from protocol import capture
+from protocol.messages import Telemetry
+
+_HELD = 4096  # frames kept back, since each node reports in batches of its own
+
+
+class CaptureFile(Appender):
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder / CAPTURE)
+        self.append(capture.FILE_HEADER)
+        self._held: list[capture.Captured] = []
+
+    def add(self, telemetry: Telemetry) -> None:
+        for time, outgoing, length, frame in telemetry.detail.get("captured", ()):
+            ends = (telemetry.origin, "attacker") if outgoing else ("attacker", telemetry.origin)
+            heapq.heappush(self._held, capture.Captured(time, *ends, length, frame))
+        self.flush(-math.inf)
+
+    def flush(self, before: float) -> None:
+        ready = []
+        while self._held and (len(self._held) > _HELD or self._held[0].time < before):
+            ready.append(capture.record(heapq.heappop(self._held)))
+        self.append(b"".join(ready))

@@ -1,0 +1,49 @@
+"""The interface of a detector."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sigmaloop.arrays import Array, Mask
+from sigmaloop.component import Component, parameter
+from sigmaloop.model import Model
+
+
+class Evidence(NamedTuple):
+    """One measurement, as the filter met it. The first axis of each array is the trials."""
+
+    y: Array  # decoded
+    z: Array  # the residual, whose covariance S grows after a lost packet
+    whitened: Array  # z scaled to unit covariance
+    g: Array  # zᵀ S⁻¹ z, which is χ² with p degrees of freedom when nobody attacks
+
+
+@dataclass(kw_only=True)
+class Detector(Component):
+    """Turns each measurement into a statistic, and alarms when that passes `threshold`.
+
+    Keep all running state in `memory`, an array whose first axis is the trials, and assign a new
+    array to it instead of changing it. It is then put back for a trial that had no measurement.
+    """
+
+    false_alarm_rate: float = parameter(0.01, doc="alarms a step with no attack", gt=0, lt=1)
+
+    def settle(self, model: Model) -> None:
+        """Set `threshold` so that attack-free alarms come at `false_alarm_rate`."""
+        self.threshold: float
+        raise NotImplementedError
+
+    def prepare(self, model: Model, trials: int) -> None:
+        self.model = model
+        self.memory: Array = np.zeros((trials, 0))
+
+    def statistic(self, evidence: Evidence) -> Array:
+        """One number a trial."""
+        raise NotImplementedError
+
+    def alarms(self, statistic: Array) -> Mask:
+        return statistic > self.threshold
+
+    def advance(self, applied: Array) -> None:
+        """The step is over, and the estimator believes that `applied` drives the plant."""

@@ -1,0 +1,114 @@
+"""Every random number in a run: HKDF for keys, ChaCha20 for numbers.
+
+Row i of a stream is a pure function of its key and i. Two ends therefore agree without having to
+count in step, a trial does not depend on its neighbours, and no NumPy release changes a result.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+
+import numpy as np
+from cryptography.hazmat.primitives.ciphers import Cipher
+from cryptography.hazmat.primitives.ciphers.algorithms import ChaCha20
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.kdf.hkdf import HKDF
+
+from sigmaloop.arrays import Array
+
+KEY_BYTES = 32
+_WORDS_A_BLOCK = 16
+_WORDS_A_FETCH = 512  # for each trial: enough to hide the cost of a call into the cipher
+_NUMBERS_A_BATCH = 2**15  # for all trials: small enough to stay in the processor's cache
+
+
+def derive(key: bytes, label: str) -> bytes:
+    """An independent key for one purpose. It tells nothing of `key` or of its siblings."""
+    return HKDF(SHA256(), KEY_BYTES, salt=None, info=f"sigmaloop/1 {label}".encode()).derive(key)
+
+
+def seed_key(seed: int, label: str) -> bytes:
+    """The key that a scenario's seed gives for one purpose."""
+    return derive(seed.to_bytes(8, "big"), label)
+
+
+class Keystream:
+    """Rows of `width` uniform numbers in (0, 1), with a stream for each key."""
+
+    def __init__(self, keys: Sequence[bytes], width: int) -> None:
+        self.width = width
+        self.trials = len(keys)
+        self._ciphers = [Cipher(ChaCha20(key, bytes(16)), None).encryptor() for key in keys]
+        self._first_word = 0
+        self._words = np.empty((self.trials, 0), "<u4")
+        self._next_block = 0
+
+    @property
+    def batch(self) -> int:
+        """How many rows are worth computing at once."""
+        return max(1, min(256, _NUMBERS_A_BATCH // (self.trials * max(self.width, 1))))
+
+    def uniforms(self, first: int, count: int) -> Array:
+        """Rows `first` onward, shaped (count, width, trials)."""
+        start, length = first * self.width, count * self.width
+        if not 0 <= start - self._first_word <= self._words.shape[1] - length:
+            self._fetch(start, length * max(1, _WORDS_A_FETCH // length))
+        offset = start - self._first_word
+        numbers = self._words[:, offset : offset + length].T.astype(np.float64, order="C")
+        numbers += 0.5
+        numbers *= 2.0**-32
+        return numbers.reshape(count, self.width, self.trials)
+
+    def _fetch(self, start: int, length: int) -> None:
+        block = start // _WORDS_A_BLOCK
+        end = -(-(start + length) // _WORDS_A_BLOCK)
+        if block != self._next_block:
+            counter = block.to_bytes(16, "little")
+            for cipher in self._ciphers:
+                cipher.reset_nonce(counter)
+        zeros = bytes(4 * _WORDS_A_BLOCK * (end - block))
+        stream = b"".join([cipher.update(zeros) for cipher in self._ciphers])
+        self._words = np.frombuffer(stream, "<u4").reshape(self.trials, -1)
+        self._first_word, self._next_block = block * _WORDS_A_BLOCK, end
+
+
+def normals(uniforms: Array) -> Array:
+    """Box–Muller along axis 1: (a, b) becomes √(−2 ln a)·(cos 2πb, sin 2πb)."""
+    # One tangent of the half angle is cheaper than a sine and a cosine.
+    tangent = np.tan(np.pi * uniforms[:, 1::2])
+    squared = tangent * tangent
+    scale = np.sqrt(-2 * np.log(uniforms[:, 0::2]))
+    scale /= 1 + squared
+    result = np.empty_like(uniforms)
+    np.multiply(1 - squared, scale, out=result[:, 0::2])
+    np.multiply(2 * tangent, scale, out=result[:, 1::2])
+    return result
+
+
+def even(count: int) -> int:
+    """The uniforms that `count` normal numbers take."""
+    return count + count % 2
+
+
+def by_row(compute: Callable[[int, int], Array], batch: int) -> Callable[[int], Array]:
+    """Serve single rows of `compute(first, count)`, which is called on aligned batches."""
+
+    @lru_cache(maxsize=2)  # the batch before is still wanted by late packets
+    def rows(index: int) -> Array:
+        return compute(index * batch, batch)
+
+    def row(index: int) -> Array:
+        found: Array = rows(index // batch)[index % batch]
+        return found
+
+    return row
+
+
+def gaussian(keys: Sequence[bytes], root: Array) -> Callable[[int], Array]:
+    """The function from a step to its N(0, root·rootᵀ) signal."""
+    width = len(root)
+    stream = Keystream(keys, even(width))
+
+    def compute(first: int, count: int) -> Array:
+        return (root @ normals(stream.uniforms(first, count))[:, :width]).transpose(0, 2, 1)
+
+    return by_row(compute, stream.batch)

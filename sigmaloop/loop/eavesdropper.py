@@ -1,0 +1,139 @@
+"""When an attacker listens, when it fits, and what it believes of Σ in between."""
+
+import math
+
+import numpy as np
+
+from sigmaloop.arrays import Array, Mask, apply_each
+from sigmaloop.codes.base import Code
+from sigmaloop.learners.base import Learner, Overheard
+from sigmaloop.model import Model
+
+
+class Insight:
+    """What an attacker knows of one link's code. This one knows nothing, and acts as if Σ = I."""
+
+    def __init__(self) -> None:
+        self.sigma: Array | None = None  # Σ̂ for each trial, if the attacker tries to have one
+        self.identified: Mask = np.zeros(1, bool)
+
+    def begin(self, step: int) -> None:
+        """Get ready for the packets of `step`."""
+
+    def overhear(self, step: int, overheard: Overheard) -> None:
+        """Take in a finished step."""
+
+    def listens(self, step: int) -> bool:
+        return False
+
+    def disguise(self, injection: Array) -> Array:
+        return injection
+
+    def encode(self, signal: Array) -> Array:
+        return self.disguise(signal)
+
+    def decode(self, values: Array) -> Array:
+        return values
+
+
+class Told(Insight):
+    """Knows the code itself: the oracle, or any learner on a link that is known to be uncoded."""
+
+    def __init__(self, code: Code) -> None:
+        super().__init__()
+        self.identified = np.ones(1, bool)
+        self._code = code
+        self._step = 0
+
+    def begin(self, step: int) -> None:
+        if self.sigma is None or self._code.epoch(step) != self._code.epoch(self._step):
+            self.sigma = self._code.sigma(self._code.epoch(step))
+        self._step = step
+
+    def disguise(self, injection: Array) -> Array:
+        return apply_each(self._code.sigma(self._code.epoch(self._step)), injection)
+
+    def encode(self, signal: Array) -> Array:
+        return self._code.encode(self._step, signal)
+
+    def decode(self, values: Array) -> Array:
+        return self._code.decode(self._step, values)
+
+
+class Eavesdropper(Insight):
+    """Listens for `observe` steps before `start`, and again after each rotation.
+
+    An estimate never outlives its epoch: until the new Σ is identified, Σ̂ is the identity.
+    """
+
+    def __init__(
+        self, learner: Learner, model: Model, trials: int, *, start: int, observe: int,
+        period: int | None, narrate: bool,
+    ) -> None:  # fmt: skip
+        super().__init__()
+        self._learner, self._model, self._trials = learner, model, trials
+        self._start, self._observe, self._period = start, observe, period
+        self._narrate = narrate
+        self._last_heard = -1
+        self._epoch = self._heard = self._fitted = 0
+        self._inverse: Array | None = None
+        learner.prepare(model, trials)
+        self._forget()
+
+    def listens(self, step: int) -> bool:
+        return step >= self._start - self._observe and (step < self._start or bool(self._period))
+
+    def begin(self, step: int) -> None:
+        if self._period and step // self._period != self._epoch:
+            self._epoch = step // self._period
+            self._learner.rotate()
+            self._forget()
+        if step == self._start:  # what was shown before the start must not affect the attack
+            heard = self._heard
+            self._forget()
+            self._heard = heard
+        growth = self._learner.refit_growth if step >= self._start else 1.25
+        due = min(max(self._fitted + 1, math.ceil(self._fitted * growth)), self._observe)
+        wanted = step >= self._start or self._narrate
+        if wanted and self._fitted < due <= self._heard:
+            self._fit()
+
+    def overhear(self, step: int, overheard: Overheard) -> None:
+        if self._heard and step != self._last_heard + 1:  # learners need consecutive steps
+            self._learner.prepare(self._model, self._trials)
+            self._heard = self._fitted = 0
+        self._learner.observe(overheard)
+        self._heard += 1
+        self._last_heard = step
+
+    def disguise(self, injection: Array) -> Array:
+        return apply_each(self._estimate, injection)
+
+    def decode(self, values: Array) -> Array:
+        if self._inverse is None:
+            self._inverse = np.asarray(np.linalg.pinv(self._estimate), np.float64)
+        return apply_each(self._inverse, values)
+
+    def _forget(self) -> None:
+        self._heard = self._fitted = 0
+        self._believe(np.eye(self._model.p)[None], np.zeros(1, bool))
+
+    def _fit(self) -> None:
+        self._fitted = self._heard
+        guess = self._learner.guess()
+        usable = guess.identified & np.isfinite(guess.sigma).all(axis=(1, 2))
+        if usable.any():
+            sigma = np.where(usable[:, None, None], guess.sigma, self._estimate)
+            self._believe(np.asfortranarray(sigma), self.identified | usable)
+
+    def _believe(self, sigma: Array, identified: Mask) -> None:
+        self.sigma = self._estimate = sigma
+        self.identified = identified
+        self._inverse = None
+
+
+def code_error(sigma: Array, estimate: Array) -> Array:
+    """‖Σ⁻¹Σ̂ − I‖_F for each trial."""
+    mismatch = np.linalg.solve(sigma, estimate) - np.eye(sigma.shape[-1])
+    error: Array = np.linalg.norm(mismatch, axis=(1, 2))
+    return error

@@ -1,0 +1,146 @@
+"""Finding a component by its kind: built in, installed as an entry point, or in a user's file."""
+
+import copy
+import hashlib
+import importlib
+import linecache
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any, Literal
+
+from sigmaloop.component import Component
+from sigmaloop.errors import InputError, suggest
+from sigmaloop.text import read_text
+
+Family = Literal["attack", "code", "detector", "learner"]
+
+# Modules are named, not imported, so that a node loads only the kinds it runs.
+_BUILT_IN: dict[Family, dict[str, str]] = {
+    "attack": {
+        "sequence": "sequence:Sequence",
+        "stealthy": "stealthy:Stealthy",
+    },
+    "code": {
+        "none": "fixed:Uncoded",
+        "fixed": "fixed:Fixed",
+        "givens": "givens:Givens",
+        "keyed": "keyed:Keyed",
+        "aead": "aead:Aead",
+    },
+    "detector": {
+        "chi2": "chi2:Chi2",
+    },
+    "learner": {
+        "bilinear": "bilinear:Bilinear",
+        "likelihood": "likelihood:Likelihood",
+        "control-leak": "control_leak:ControlLeak",
+        "oracle": "oracle:Oracle",
+    },
+}
+
+
+@dataclass(frozen=True)
+class Plugin:
+    """A user's Python file. Its text travels with a run, so no node needs the file itself."""
+
+    name: str
+    source: str
+
+    @classmethod
+    def read(cls, path: str | Path) -> "Plugin":
+        return cls(Path(path).name, read_text(Path(path), "--plugin"))
+
+
+@dataclass(frozen=True, eq=False)
+class Blueprint:
+    """A settled component as plain data, from which any process can build its own copy."""
+
+    family: Family
+    kind: str
+    attributes: dict[str, Any] = field(default_factory=dict)
+    plugin: Plugin | None = None
+
+    def build(self) -> Any:
+        cls, _ = find(self.family, self.kind, [self.plugin] if self.plugin else [])
+        attributes = copy.deepcopy(self.attributes)
+        declared = {each.name for each in fields(cls) if each.init} & attributes.keys()
+        component = cls(**{name: attributes.pop(name) for name in declared})
+        vars(component).update(attributes)
+        return component
+
+
+def kinds(family: Family, plugins: Sequence[Plugin] = ()) -> list[str]:
+    """Every kind on offer. Installed plug-ins are listed without being loaded."""
+    own = [kind for plugin in plugins for kind in _defined_in(plugin, family)]
+    return list(dict.fromkeys([*_BUILT_IN[family], *own, *_entry_points(family)]))
+
+
+def find(
+    family: Family, kind: str, plugins: Sequence[Plugin] = ()
+) -> tuple[type[Component], Plugin | None]:
+    """The class of a kind, and the user's file that it came from, if any."""
+    for plugin in plugins:
+        if cls := _defined_in(plugin, family).get(kind):
+            return cls, plugin
+    if kind in _BUILT_IN[family]:
+        module, name = _BUILT_IN[family][kind].split(":")
+        return getattr(importlib.import_module(f"sigmaloop.{family}s.{module}"), name), None
+    if entry := _entry_points(family).get(kind):
+        try:
+            cls = entry.load()
+        except Exception as error:
+            raise InputError("", f"the installed plug-in '{kind}' fails: {error!r}.") from error
+        if not (isinstance(cls, type) and issubclass(cls, _base(family))):
+            raise InputError("", f"the installed plug-in '{kind}' is no {family.title()} class.")
+        return cls, None
+    choices = kinds(family, plugins) + (["none"] if family == "learner" else [])
+    raise InputError(
+        "",
+        f"there is no {family} '{kind}' (your own needs --plugin FILE); {suggest(kind, choices)}",
+    )
+
+
+def _base(family: Family) -> type[Component]:
+    module = importlib.import_module(f"sigmaloop.{family}s.base")
+    base: type[Component] = getattr(module, family.title())
+    return base
+
+
+def _entry_points(family: Family) -> dict[str, Any]:
+    from importlib.metadata import entry_points  # slow to import, and seldom needed
+
+    return {entry.name: entry for entry in entry_points(group=f"sigmaloop.{family}s")}
+
+
+def _defined_in(plugin: Plugin, family: Family) -> dict[str, type[Component]]:
+    module = _execute(plugin)
+    found = {
+        cls.kind: cls
+        for cls in vars(module).values()
+        if isinstance(cls, type)
+        and issubclass(cls, _base(family))
+        and cls.__module__ == module.__name__
+        and "kind" in vars(cls)
+    }
+    if taken := sorted(found.keys() & _BUILT_IN[family].keys()):
+        raise InputError(plugin.name, f"'{taken[0]}' is a built-in {family}; pick another kind.")
+    return found
+
+
+@cache
+def _execute(plugin: Plugin) -> ModuleType:
+    module = ModuleType(
+        f"sigmaloop_plugin_{hashlib.sha256(plugin.source.encode()).hexdigest():.12}"
+    )
+    sys.modules[module.__name__] = module  # dataclasses look their module up here
+    lines = plugin.source.splitlines(keepends=True)
+    linecache.cache[plugin.name] = (len(plugin.source), None, lines, plugin.name)
+    try:
+        exec(compile(plugin.source, plugin.name, "exec"), vars(module))
+    except Exception as error:
+        raise InputError(plugin.name, f"the plug-in does not load: {error!r}.") from error
+    return module

@@ -1,0 +1,138 @@
+"""From the tables of codes, detectors and attacks to settled blueprints."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from sigmaloop import registry
+from sigmaloop.attacks.base import Attack
+from sigmaloop.codes.base import Code
+from sigmaloop.component import Component, Link
+from sigmaloop.errors import InputError, under
+from sigmaloop.experiment import AttackPlan, Scheme
+from sigmaloop.model import Model
+from sigmaloop.registry import Blueprint, Family, Plugin
+from sigmaloop.scenario.tables import Table, checked, match, table_of, take
+
+_DEFAULT_KINDS: dict[Family, str] = {"code": "none", "detector": "chi2"}
+
+
+def kind_class(
+    family: Family, kind: object, plugins: Sequence[Plugin]
+) -> tuple[type[Component], Plugin | None]:
+    kind = _DEFAULT_KINDS.get(family) if kind is None else kind
+    if not isinstance(kind, str):
+        raise InputError("", f"name one of {', '.join(registry.kinds(family, plugins))}.")
+    try:
+        return registry.find(family, kind, plugins)
+    except InputError:
+        return registry.find(family, match(kind, registry.kinds(family, plugins)), plugins)
+
+
+@dataclass
+class Workshop:
+    """Settles a scenario's components against its model, and gathers what they warn of.
+
+    Each method also returns the component's table with its defaults filled in. Nothing that
+    `settle` derives is in that table, so a saved scenario can still be overridden.
+    """
+
+    model: Model
+    steps: int
+    plugins: Sequence[Plugin]
+    warnings: list[str] = field(default_factory=list)
+
+    def code(self, table: Table, link: Link, key: str) -> tuple[Blueprint, Scheme, Table]:
+        with under(key):
+            if table and match("kind", table) not in table:
+                raise InputError("kind", 'it is missing; add it, as in kind = "givens".')
+            code, kind, plugin = self._create("code", table, ["actuator"] * (link == "sensor"))
+            assert isinstance(code, Code)
+            resolved = {"kind": kind, **table_of(code)}
+            if link == "actuator" and not self.model.m and kind != "none":
+                raise InputError("", "the plant has no input to code; remove this table.")
+            code.settle(self.model, link)
+        scheme = Scheme(kind, code.period, code.tag_words)
+        return self._blueprint("code", kind, code, plugin, key), scheme, resolved
+
+    def detector(self, table: Table, key: str, others: Iterable[str]) -> tuple[Blueprint, Table]:
+        with under(key):
+            detector, kind, plugin = self._create("detector", table, others)
+            resolved = {"kind": kind, **table_of(detector)}
+            detector.settle(self.model)
+        return self._blueprint("detector", kind, detector, plugin, key), resolved
+
+    def attack(self, table: Table, key: str, schemes: Sequence[Scheme]) -> tuple[AttackPlan, Table]:
+        with under(key):
+            attack, kind, plugin = self._create("attack", table, ())
+            assert isinstance(attack, Attack)
+            resolved = {"kind": kind, **table_of(attack)}
+            learner = self._learner(attack, schemes)
+            _settle_timing(attack, self.steps, listens=bool(learner and learner.kind != "oracle"))
+            _check_channels(attack, self.model)
+            attack.settle(self.model)
+        return AttackPlan(self._blueprint("attack", kind, attack, plugin, key), learner), resolved
+
+    def _learner(self, attack: Attack, schemes: Sequence[Scheme]) -> Blueprint | None:
+        if match(attack.learner, ["none"]) == "none":
+            return None
+        with under("learner"):
+            cls, plugin = kind_class("learner", attack.learner, self.plugins)
+        if cls.kind == "oracle" and any(scheme.tag_words for scheme in schemes):
+            attack.warn(
+                "the oracle is told Σ, and encryption has none, so it learns nothing there."
+            )
+        kind = match(attack.learner, registry.kinds("learner", self.plugins))
+        return Blueprint("learner", kind, vars(cls()), plugin)
+
+    def _create(
+        self, family: Family, table: Table, others: Iterable[str]
+    ) -> tuple[Any, str, Plugin | None]:
+        table = dict(table)
+        kind = take(table, "kind", _DEFAULT_KINDS.get(family))
+        with under("kind"):
+            cls, plugin = kind_class(family, kind, self.plugins)
+        # An entry point's name need not be its class's `kind`.
+        kind = kind if kind == cls.kind else match(kind, registry.kinds(family, self.plugins))
+        return checked(cls, table, ["kind", *others]), kind, plugin
+
+    def _blueprint(
+        self, family: Family, kind: str, component: Component, plugin: Plugin | None, key: str
+    ) -> Blueprint:
+        attributes = dict(vars(component))
+        self.warnings += [f"{key}: {sentence}" for sentence in attributes.pop("_warnings", [])]
+        return Blueprint(family, kind, attributes, plugin)
+
+
+def _settle_timing(attack: Attack, steps: int, *, listens: bool) -> None:
+    start = (attack.observe or 0) if attack.start is None else attack.start
+    observe = start if attack.observe is None else attack.observe
+    if listens and observe > start:
+        raise InputError(
+            "observe",
+            f"{observe} steps do not fit before start = {start}; raise start, or omit it.",
+        )
+    if listens and not observe:
+        attack.warn("the learner hears nothing; give it steps to `observe` before the `start`.")
+    if attack.stop is not None and attack.stop <= start:
+        raise InputError("stop", f"{attack.stop} is not after start = {start}; raise it.")
+    if start >= steps:
+        attack.warn(f"it would start at step {start}, but the run has only {steps} steps.")
+    attack.start, attack.observe = start, observe
+
+
+def _check_channels(attack: Attack, model: Model) -> None:
+    if attack.link not in attack.targets:
+        choices = " or ".join(f'"{target}"' for target in attack.targets)
+        raise InputError("link", f"this attack works only with link = {choices}.")
+    widths = {"sensor": model.p, "actuator": model.m}
+    narrowest = min(widths[link] for link in attack.links)
+    if not narrowest:
+        raise InputError("link", "the plant has no input, so there is no actuator link to attack.")
+    channels = attack.channels
+    if channels is not None and (
+        not channels or len(set(channels)) < len(channels) or set(channels) - set(range(narrowest))
+    ):
+        raise InputError("channels", f"list one or more of 0 to {narrowest - 1}, each once.")
+    if attack.trigger_channel >= (width := widths[attack.trigger_link]):
+        raise InputError("trigger_channel", f"that link has {width} channels, counted from 0.")

@@ -1,0 +1,108 @@
+"""Dotted keys such as "attacks.0.learner", as `--set` and sweeps use them."""
+
+import tomllib
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+from sigmaloop.errors import InputError
+from sigmaloop.registry import Family, Plugin
+from sigmaloop.scenario.components import kind_class
+from sigmaloop.scenario.tables import Table, keys_of, match, spelling
+
+_FAMILIES: dict[str, Family] = {"coding": "code", "detector": "detector", "attacks": "attack"}
+_OMITTED = ("omit", "never")  # TOML has no null
+
+
+def parse_assignment(text: str) -> tuple[str, Any]:
+    """KEY=VALUE, where the value is TOML or else a bare word."""
+    key, equals, value = text.partition("=")
+    if not (equals and key.strip() and value.strip()):
+        raise InputError("--set", f"'{text}' is not KEY=VALUE; try --set coding.period=5.")
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key.strip(), value.strip()
+
+
+def overridden(table: Table, overrides: Mapping[str, Any], plugins: Sequence[Plugin]) -> Table:
+    """A copy of `table` with the overrides made. None, "omit" or "never" removes a key.
+
+    Changing a `kind` drops the keys that only the old kind had, and changing the plant's `name`
+    drops the old plant. Those go first, so the order of the overrides does not matter.
+    """
+    result: Table = _copy(table)
+    for key in sorted(
+        overrides, key=lambda key: (key.count("."), not key.endswith(("kind", "name")))
+    ):
+        path, value = key.split("."), overrides[key]
+        parent = _descend(result, path, key)
+        omitted = value is None or (isinstance(value, str) and value in _OMITTED)
+        if isinstance(parent, list):
+            index = _index(parent, path[-1], key)
+            parent[index : index + 1] = [] if omitted else [_copy(value)]
+            continue
+        name, top = match(path[-1], parent), spelling(path[0])
+        if spelling(name) == "kind" and top in _FAMILIES and not omitted:
+            _drop_keys_of_old_kind(parent, _FAMILIES[top], str(value), plugins)
+        elif [spelling(part) for part in path] == ["plant", "name"]:
+            _drop_old_plant(parent)
+        if omitted:
+            parent.pop(name, None)
+        else:
+            parent[name] = _copy(value)
+    return result
+
+
+def _descend(table: Table, path: list[str], key: str) -> Table | list[Any]:
+    here: Any = table
+    for part, following in pairwise(path):
+        empty: Any = [] if following.isdecimal() else {}
+        if isinstance(here, list):
+            index = _index(here, part, key)
+            here += [empty] * (index == len(here))
+            here = here[index]
+        else:
+            name = match(part, here)
+            if isinstance(here.get(name), dict) and following.isdecimal():
+                here[name] = [here[name]]
+            if hasattr(here.get(name), "to_table"):
+                here[name] = here[name].to_table()
+            here = here.setdefault(name, empty)
+        if not isinstance(here, dict | list):
+            raise InputError(key, f"'{part}' holds a value, not a table; set '{part}' itself.")
+    found: Table | list[Any] = here
+    return found
+
+
+def _index(entries: list[Any], part: str, key: str) -> int:
+    if not part.isdecimal() or int(part) > len(entries):
+        raise InputError(
+            key, f"'{part}' must be a position in a list of {len(entries)}, counted from 0."
+        )
+    return int(part)
+
+
+def _drop_keys_of_old_kind(
+    table: Table, family: Family, kind: str, plugins: Sequence[Plugin]
+) -> None:
+    try:
+        old, _ = kind_class(family, table.get(match("kind", table)), plugins)
+        new, _ = kind_class(family, kind, plugins)
+    except InputError:
+        return  # the scenario's own check reports it, under the right key
+    for key in keys_of(old).keys() - keys_of(new).keys():
+        table.pop(match(key, table), None)
+
+
+def _drop_old_plant(table: Table) -> None:
+    if match("name", table) not in table:
+        table.clear()
+
+
+def _copy(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _copy(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_copy(entry) for entry in value]
+    return value

@@ -1,0 +1,219 @@
+"""From a scenario's tables to an experiment, checking everything on the way."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from sigmaloop.arrays import Array
+from sigmaloop.errors import InputError, suggest, under
+from sigmaloop.experiment import AttackerPlan, Clock, EstimatorPlan, Experiment
+from sigmaloop.matrices import as_covariance, as_matrix, as_vector
+from sigmaloop.model import Model
+from sigmaloop.plant import Plant
+from sigmaloop.registry import Blueprint, Plugin
+from sigmaloop.scenario import settings
+from sigmaloop.scenario.components import Workshop
+from sigmaloop.scenario.links import plan_actuator, plan_link
+from sigmaloop.scenario.tables import (
+    Table,
+    as_table,
+    as_tables,
+    checked,
+    keys_of,
+    match,
+    table_of,
+    take,
+)
+from sigmaloop.theory.design import design
+
+Settings = TypeVar("Settings")
+
+_TABLES = ("plant", "estimator", "controller", "actuator", "detector", "coding", "links", "clock")
+_SHORTEST_WALL_CLOCK_PERIOD = 0.002
+
+
+@dataclass(frozen=True)
+class Resolved:
+    plant: Plant
+    experiment: Experiment
+    table: Table  # self-contained, with the defaults filled in
+    warnings: tuple[str, ...]
+
+
+def read_plant(table: Mapping[str, Any], folder: Path) -> Plant:
+    given = table.get(match("plant", table))
+    if given is None:
+        raise InputError("plant", 'it is missing; add a [plant] table, as in name = "miao".')
+    if isinstance(given, Plant):
+        return given
+    plant = {"name": given} if isinstance(given, str) else as_table(given, "plant")
+    return Plant.from_table(plant, folder)
+
+
+def check_top_level(table: Mapping[str, Any]) -> settings.RunSettings:
+    rest = as_table(table)
+    version = rest.get(match("format", rest))
+    if isinstance(version, int) and version > settings.FORMAT:
+        raise InputError(
+            "format", f"version {version} is from a later sigmaloop; upgrade to run it."
+        )
+    for name in (*_TABLES, "attacks"):
+        take(rest, name)
+    return checked(settings.RunSettings, rest, (*_TABLES, "attacks"))
+
+
+def resolve(table: Mapping[str, Any], plant: Plant, plugins: Sequence[Plugin]) -> Resolved:
+    run = check_top_level(table)
+    assert run.seed is not None
+    given = as_table(table)
+    tables = {name: as_table(take(given, name, {}), name) for name in _TABLES[1:]}
+    resolved: Table = {**table_of(run), "plant": plant.to_table()}
+
+    def read(cls: type[Settings], name: str) -> Settings:
+        with under(name):
+            instance = checked(cls, tables[name])
+        resolved[name] = table_of(instance)
+        return instance
+
+    estimator = read(settings.EstimatorSettings, "estimator")
+    controller = read(settings.ControllerSettings, "controller")
+    actuator = read(settings.ActuatorSettings, "actuator")
+    clock = _clock(read(settings.ClockSettings, "clock"), plant)
+    model = _model(_Design(plant, estimator, controller, actuator, run.steps))
+    workshop = Workshop(model, run.steps, plugins)
+
+    detectors, alarms, resolved["detector"] = _detectors(tables["detector"], workshop)
+    actuator_coding = as_table(take(tables["coding"], "actuator", {}), "coding.actuator")
+    sensor_code, sensor_scheme, resolved["coding"] = workshop.code(
+        tables["coding"], "sensor", "coding"
+    )
+    actuator_code, actuator_scheme, resolved["coding"]["actuator"] = workshop.code(
+        actuator_coding, "actuator", "coding.actuator"
+    )
+
+    links, resolved["links"] = {}, {}
+    for name, width, code in (
+        ("sensor", model.p, sensor_code),
+        ("actuator", model.m, actuator_code),
+    ):
+        with under(f"links.{name}"):
+            faults = checked(settings.FaultSettings, as_table(take(tables["links"], name, {})))
+            rate = resolved["detector"]["false_alarm_rate"]
+            links[name] = plan_link(width, code, faults, alarms, rate, clock)
+        resolved["links"][name] = table_of(faults)
+    for name in tables["links"]:
+        raise InputError(
+            f"links.{name}",
+            f"faults go in [links.sensor] or [links.actuator]; {suggest(name, links)}",
+        )
+
+    attacks = [
+        workshop.attack(each, f"attacks.{index}", (sensor_scheme, actuator_scheme))
+        for index, each in enumerate(as_tables(take(given, "attacks", []), "attacks"))
+    ]
+    resolved["attacks"] = [each for _, each in attacks]
+
+    lossy = clock.real_time or any(
+        each.faults.loss or each.faults.window for each in links.values()
+    )
+    actuator_plan = plan_actuator(links["actuator"], model, actuator, flawless=not lossy)
+    experiment = Experiment(
+        steps=run.steps,
+        seed=run.seed,
+        x0=plant.x0,
+        estimator=EstimatorPlan(
+            model, links["sensor"], actuator_plan, actuator.acknowledged, detectors
+        ),
+        attacker=AttackerPlan(
+            model, sensor_scheme, actuator_scheme, tuple(plan for plan, _ in attacks)
+        ),
+        residual_bound=alarms.residual_bound,
+        clock=clock,
+    )
+    return Resolved(plant, experiment, resolved, tuple(workshop.warnings))
+
+
+def _detectors(
+    table: Table, workshop: Workshop
+) -> tuple[tuple[Blueprint, ...], settings.AlarmSettings, Table]:
+    shared = keys_of(settings.AlarmSettings)
+    with under("detector"):
+        alarms = checked(
+            settings.AlarmSettings, as_table({key: take(table, key) for key in shared})
+        )
+    further = as_tables(take(table, "also", []), "detector.also")
+    first, resolved = workshop.detector(table, "detector", [*shared, "also"])
+    blueprints = [first]
+    for index, each in enumerate(further):
+        inherits = match("false_alarm_rate", each) not in each
+        if inherits:
+            each["false_alarm_rate"] = resolved["false_alarm_rate"]
+        blueprint, filled = workshop.detector(each, f"detector.also.{index}", ())
+        if inherits:
+            del filled["false_alarm_rate"]
+        blueprints.append(blueprint)
+        resolved.setdefault("also", []).append(filled)
+    return tuple(blueprints), alarms, resolved | table_of(alarms)
+
+
+def _clock(given: settings.ClockSettings, plant: Plant) -> Clock:
+    if given.mode == "lock-step":
+        return Clock(given.mode, given.period or 0.0, given.timeout)
+    period = plant.dt if given.period is None else given.period
+    if period is None or period < _SHORTEST_WALL_CLOCK_PERIOD:
+        raise InputError(
+            "clock.period",
+            f"the wall clock needs {_SHORTEST_WALL_CLOCK_PERIOD} seconds a step or more; set it.",
+        )
+    return Clock(given.mode, period, given.timeout)
+
+
+@dataclass(frozen=True)
+class _Design:
+    """What the model depends on. The cells of a sweep mostly agree on it."""
+
+    plant: Plant
+    estimator: settings.EstimatorSettings
+    controller: settings.ControllerSettings
+    actuator: settings.ActuatorSettings
+    steps: int
+
+    def __hash__(self) -> int:
+        return hash(self.plant)
+
+
+@lru_cache(maxsize=8)
+def _model(wanted: _Design) -> Model:
+    plant, estimator, controller = wanted.plant, wanted.estimator, wanted.controller
+    n, m, p = plant.n, plant.m, plant.p
+
+    def optional(read: Any, value: Any, key: str, size: Any) -> Array | None:
+        if value is not None and not m and not key.startswith("estimator"):
+            raise InputError(key, "the plant has no input; remove this key.")
+        return None if value is None else np.asarray(read(value, key, size))
+
+    u_min = optional(as_vector, wanted.actuator.min, "actuator.min", m)
+    u_max = optional(as_vector, wanted.actuator.max, "actuator.max", m)
+    if u_min is not None and u_max is not None and (u_min >= u_max).any():
+        raise InputError("actuator.min", "it must be below actuator.max in every channel.")
+    input_weight = np.zeros((0, 0))
+    if m:
+        input_weight = as_covariance(controller.input_weight, "controller.input_weight", m, True)
+    return design(
+        plant.A, plant.B, plant.C, plant.Q, plant.R,
+        state_weight=as_covariance(controller.state_weight, "controller.state_weight", n),
+        input_weight=input_weight,
+        K=optional(as_matrix, estimator.K, "estimator.K", (n, p)),
+        L=optional(as_matrix, controller.L, "controller.L", (m, n)),
+        setpoint=optional(as_vector, controller.setpoint, "controller.setpoint", p),
+        x0=plant.x0,
+        first_estimate=optional(as_vector, estimator.x0, "estimator.x0", n),
+        u_min=u_min,
+        u_max=u_max,
+        watermark=optional(as_covariance, controller.watermark, "controller.watermark", m),
+        horizon=wanted.steps,
+    )  # fmt: skip

@@ -1,0 +1,104 @@
+"""The public `Scenario`."""
+
+import secrets
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from sigmaloop.experiment import Experiment
+from sigmaloop.plant import Plant
+from sigmaloop.registry import Plugin
+from sigmaloop.scenario.files import locate, read_toml, write_toml
+from sigmaloop.scenario.overrides import overridden
+from sigmaloop.scenario.resolve import check_top_level, read_plant, resolve
+from sigmaloop.scenario.settings import MAX_SEED
+from sigmaloop.scenario.tables import Table, spelling, take
+
+Plugins = Iterable[str | Path]
+
+
+class Scenario:
+    """A plant, its defence and the attacks on it. It is checked when built, and never changes.
+
+    The keywords are the keys and tables of a scenario file:
+
+        Scenario(plant=Plant(A, B, C), coding={"kind": "givens"}, attacks=[{"kind": "stealthy"}])
+
+    `plugins` names Python files that hold your own attacks, learners, detectors or codes. They are
+    run. A scenario file cannot name one, so opening somebody else's runs no code of theirs.
+    """
+
+    def __init__(self, *, plugins: Plugins = (), **tables: Any) -> None:
+        self._build(overridden(tables, {}, ()), Path.cwd(), _read(plugins), None)
+
+    @classmethod
+    def load(
+        cls,
+        source: str | Path,
+        overrides: Mapping[str, Any] | None = None,
+        *,
+        plugins: Plugins = (),
+    ) -> "Scenario":
+        """Read a TOML file, a run's folder or a built-in, with `overrides` as for `replace`."""
+        path, loaded = locate(source), _read(plugins)
+        table = overridden(read_toml(path, "scenario"), overrides or {}, loaded)
+        return cls.__new__(cls)._build(table, path.absolute().parent, loaded, None)
+
+    def replace(self, overrides: Mapping[str, Any]) -> "Scenario":
+        """A copy with other values, as in {"coding.period": 5, "attacks.0.learner": "none"}."""
+        table = overridden(self._given, overrides, self._plugins)
+        same_plant = all(spelling(key.split(".")[0]) != "plant" for key in overrides)
+        plant = self.plant if same_plant else None
+        return Scenario.__new__(Scenario)._build(table, self._folder, self._plugins, plant)
+
+    @property
+    def plant(self) -> Plant:
+        return self._resolved.plant
+
+    @property
+    def steps(self) -> int:
+        return self._resolved.experiment.steps
+
+    @property
+    def seed(self) -> int:
+        return self._resolved.experiment.seed
+
+    @property
+    def title(self) -> str:
+        return str(self._resolved.table.get("title") or self.plant.name or "scenario")
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What is allowed but probably not meant, one sentence each."""
+        return self._resolved.warnings
+
+    def to_toml(self) -> str:
+        """The scenario as a self-contained file, which gives the same trace when run."""
+        return write_toml(self._resolved.table)
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.title!r}: {self.steps} steps, seed {self.seed}>"
+
+    def _build(
+        self, table: Table, folder: Path, plugins: tuple[Plugin, ...], plant: Plant | None
+    ) -> "Scenario":
+        if check_top_level(table).seed is None:
+            take(table, "seed")
+            table["seed"] = secrets.randbelow(MAX_SEED + 1)
+        self._given, self._folder, self._plugins = table, folder, plugins
+        self._resolved = resolve(table, plant or read_plant(table, folder), plugins)
+        return self
+
+
+def as_scenario(scenario: "Scenario | str | Path") -> Scenario:
+    return scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
+
+
+def experiment_of(scenario: Scenario) -> Experiment:
+    """The engines' view of a scenario. It is kept off the class, whose surface is a promise."""
+    return scenario._resolved.experiment
+
+
+def _read(plugins: Plugins) -> tuple[Plugin, ...]:
+    paths = [plugins] if isinstance(plugins, str | Path) else plugins
+    return tuple(Plugin.read(path) for path in paths)

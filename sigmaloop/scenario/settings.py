@@ -1,0 +1,91 @@
+"""The scenario's keys, each declared once. Codes, attacks and detectors declare their own."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from sigmaloop.component import Matrix, parameter
+from sigmaloop.experiment import OnMissing
+from sigmaloop.limits import MAX_STEPS
+
+FORMAT = 1
+MAX_SEED = 2**63 - 1  # the largest integer that TOML holds
+_MAX_DELAY = 200
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunSettings:
+    format: int = parameter(FORMAT, doc="the version of the file format", ge=1)
+    title: str | None = parameter(None, doc="a name for reports and the live page")
+    steps: int = parameter(400, doc="the length of the run", ge=1, le=MAX_STEPS)
+    seed: int | None = parameter(None, doc="omitted: drawn, and recorded", ge=0, le=MAX_SEED)
+
+
+@dataclass(frozen=True, kw_only=True)
+class EstimatorSettings:
+    K: Matrix | None = parameter(None, doc="your own gain, x̂ = x⁻ + K z; omitted: Kalman's")
+    x0: Matrix | None = parameter(None, doc="the first estimate; omitted: plant.x0, or the target")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ControllerSettings:
+    state_weight: Matrix = parameter(1.0, doc="the LQR's cost on x: number, diagonal or matrix")
+    input_weight: Matrix = parameter(1.0, doc="the LQR's cost on u")
+    L: Matrix | None = parameter(None, doc="your own gain, u = L x̂ (sign included); omitted: LQR")
+    setpoint: Matrix | None = parameter(None, doc="the outputs to hold; omitted: zero")
+    watermark: Matrix | None = parameter(None, doc="the covariance of secret noise added to u")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ActuatorSettings:
+    min: Matrix | None = parameter(None, doc="the lowest input: a number, or one a channel")
+    max: Matrix | None = parameter(None, doc="the highest input")
+    on_missing: OnMissing = parameter("hold", doc="without a command: hold the input, or zero it")
+    gate: float | None = parameter(
+        None,
+        doc="alarm on a command this many deviations past its usual range; "
+        "omitted: 7 under the keyed code on a flawless network, else never",
+        gt=0,
+    )
+    acknowledged: bool = parameter(True, doc="the estimator learns which commands the network lost")
+
+
+@dataclass(frozen=True, kw_only=True)
+class AlarmSettings:
+    """The keys of [detector] that belong to no one kind."""
+
+    residual_bound: float = parameter(2.0, doc="the paper's M, which sets the stealth time", gt=0)
+    missing_limit: int | None = parameter(
+        None,
+        doc="steps in a row without a packet that raise an alarm; 0: never; "
+        "omitted: more than the link's faults explain",
+        ge=0,
+        le=MAX_STEPS,
+    )
+    alarm_on_rejected: bool = parameter(True, doc="a malformed, forged or stale packet alarms")
+
+
+@dataclass(frozen=True, kw_only=True)
+class FaultSettings:
+    loss: float = parameter(0.0, doc="the share of packets lost", ge=0, lt=1)
+    burst: float | None = parameter(None, doc="mean losses in a row; omitted: independent", ge=1)
+    delay: int = parameter(0, doc="steps that every packet is late", ge=0, le=_MAX_DELAY)
+    jitter: int = parameter(0, doc="up to this many more steps, uniformly", ge=0, le=_MAX_DELAY)
+    duplication: float = parameter(0.0, doc="the share that arrives again a step later", ge=0, le=1)
+    reordering: float = parameter(0.0, doc="the share held back two steps", ge=0, le=1)
+    float32: bool = parameter(False, doc="values are rounded to single precision")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClockSettings:
+    mode: Literal["lock-step", "wall-clock"] = parameter(
+        "lock-step", doc="lock-step waits for every node; wall-clock waits for none"
+    )
+    period: float | None = parameter(
+        None,
+        doc="seconds a step; omitted: plant.dt on the wall clock, flat out in lock-step",
+        ge=0,
+        le=3600,
+    )
+    timeout: float = parameter(
+        10.0, doc="seconds after which a silent node counts as stuck", ge=1, le=86_400
+    )

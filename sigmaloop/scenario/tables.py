@@ -1,0 +1,136 @@
+"""Checking one table of a file against the dataclass that declares its keys."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from functools import cache
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin, get_type_hints
+
+import numpy as np
+from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
+
+from sigmaloop.component import Matrix, Numbers
+from sigmaloop.errors import InputError, suggest
+
+Table = dict[str, Any]
+Declared = TypeVar("Declared")
+
+_BOUNDS = ("ge", "gt", "le", "lt")
+
+
+def spelling(word: str) -> str:
+    """What two spellings of one key or name have in common."""
+    return word.strip().casefold().replace("-", "_").replace(" ", "_")
+
+
+def match(word: str, choices: Iterable[str]) -> str:
+    """The choice that `word` spells, in whatever letter case; or else `word` itself."""
+    choices = list(choices)
+    if word in choices:
+        return word
+    return next((choice for choice in choices if spelling(choice) == spelling(word)), word)
+
+
+def as_table(value: object, key: str = "") -> Table:
+    if not isinstance(value, Mapping):
+        raise InputError(key, f"must be a table of keys and values, not {_show(value)}.")
+    return {str(name): entry for name, entry in value.items() if entry is not None}
+
+
+def as_tables(value: object, key: str) -> list[Table]:
+    """An array of tables. A lone table, from [key] typed for [[key]], is an array of one."""
+    entries = value if isinstance(value, list | tuple) else [value]
+    return [as_table(entry, f"{key}.{index}") for index, entry in enumerate(entries)]
+
+
+def take(table: Table, key: str, default: Any = None) -> Any:
+    """Remove a key from `table`, however it is spelt."""
+    return table.pop(match(key, table), default)
+
+
+def keys_of(cls: type) -> dict[str, dataclasses.Field[Any]]:
+    return {field.name: field for field in dataclasses.fields(cls) if field.init}
+
+
+def checked(cls: type[Declared], table: Mapping[str, Any], others: Iterable[str] = ()) -> Declared:
+    """An instance of `cls` from `table`. `others` are its keys that are read elsewhere."""
+    declared = keys_of(cls)
+    values: Table = {}
+    for given, value in table.items():
+        key = match(given, declared)
+        if key not in declared:
+            raise InputError(given, f"there is no such key; {suggest(given, [*declared, *others])}")
+        if key in values:
+            raise InputError(key, "it is given twice, in different spellings; keep one.")
+        values[key] = _checked_value(cls, key, plain(value))
+    for key, field in declared.items():
+        optional = (field.default, field.default_factory) != (dataclasses.MISSING,) * 2
+        if key not in values and not optional:
+            raise InputError(key, f"it is missing; add it ({field.metadata.get('description')}).")
+    return cls(**values)
+
+
+def table_of(instance: Any) -> Table:
+    """The keys of a checked dataclass, as a file would hold them."""
+    values = {key: getattr(instance, key) for key in keys_of(type(instance))}
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def plain(value: Any) -> Any:
+    """NumPy's arrays and numbers, and tuples, as the lists and numbers that TOML has."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [plain(entry) for entry in value]
+    return value
+
+
+def _checked_value(cls: type, key: str, value: Any) -> Any:
+    hint, adapter = _declaration(cls, key)
+    if hint in (Matrix, Matrix | None):
+        return value  # the reader of matrices has better words for what is wrong with one
+    if isinstance(value, str) and get_origin(hint) is Literal:
+        value = match(value, get_args(hint))
+    if isinstance(value, bool) and bool not in (hint, *get_args(hint)) and hint is not Any:
+        raise InputError(key, f"{_show(value)} will not do; give {_expected(hint)}.")
+    try:
+        return adapter.validate_python(value)
+    except ValidationError as error:
+        first = error.errors()[0]
+        wanted = _expected(hint)
+        if first["type"].startswith(("greater_than", "less_than")):
+            wanted += _range(keys_of(cls)[key].metadata)
+        raise InputError(key, f"{_show(value)} will not do; give {wanted}.") from None
+
+
+@cache
+def _declaration(cls: type, key: str) -> tuple[Any, TypeAdapter[Any]]:
+    hint = get_type_hints(cls)[key]
+    metadata = keys_of(cls)[key].metadata
+    bounded = Annotated[hint, Field(**{name: metadata.get(name) for name in _BOUNDS})]  # type: ignore[valid-type]
+    config = ConfigDict(allow_inf_nan=False, arbitrary_types_allowed=True)
+    return hint, TypeAdapter(bounded, config=config)
+
+
+def _expected(hint: Any) -> str:
+    if get_origin(hint) is Literal:
+        return "one of " + ", ".join(f'"{choice}"' for choice in get_args(hint))
+    words: dict[Any, str] = {
+        int: "a whole number",
+        float: "a finite number",
+        bool: "true or false",
+        str: "text in quotes",
+        list[int]: "a list of whole numbers",
+        Numbers: "a finite number or a list of them",
+    }
+    return next((text for kind, text in words.items() if hint in (kind, kind | None)), f"a {hint}")
+
+
+def _range(metadata: Mapping[str, Any]) -> str:
+    words = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
+    bounds = [f"{words[name]} {metadata[name]:,}" for name in _BOUNDS if name in metadata]
+    return f" that is {' and '.join(bounds)}"
+
+
+def _show(value: object) -> str:
+    text = str(value).lower() if isinstance(value, bool) else repr(value)
+    return text if len(text) <= 40 else f"{text[:37]}..."
