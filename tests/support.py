@@ -1,0 +1,79 @@
+"""What tests in several folders share."""
+
+import contextlib
+import subprocess
+import sys
+import time
+
+import numpy as np
+
+from sigmaloop import Scenario
+from sigmaloop.loop.batch import simulate
+from sigmaloop.scenario.scenario import experiment_of
+
+SIGMALOOP = [sys.executable, "-P", "-m", "launch"]
+SIGMA_3 = [[0.7, 0.5], [-0.5, 0.7]]
+
+
+def paper_scenario(**tables):
+    return Scenario(**{"plant": {"name": "miao"}, "seed": 1, **tables})
+
+
+def trials(scenario, count):
+    """The results of seeds 0 to count − 1."""
+    return simulate(experiment_of(scenario), range(count))
+
+
+def frames(scenario, seeds):
+    """Each field of the loop's frames and measures, as (steps, trials, ...)."""
+    rows = []
+
+    def keep(step, loop, frame, measures):
+        rows.append({**frame._asdict(), **measures})
+
+    simulate(experiment_of(scenario), seeds, keep)
+
+    def column(name):
+        return np.array(np.broadcast_arrays(*[row[name] for row in rows]))
+
+    return {name: column(name) for name in rows[0] if not name.endswith("_link")}
+
+
+def signal(trace, name):
+    """The columns name_0, name_1, ... side by side."""
+    return np.column_stack([trace[key] for key in trace if key.rpartition("_")[0] == name])
+
+
+def assert_rate(hits, count, rate, deviations=4.5):
+    """A binomial count, which a sound implementation misses once in 150,000 seeds."""
+    assert abs(hits - count * rate) <= deviations * np.sqrt(count * rate * (1 - rate)), hits / count
+
+
+def command(*arguments, **options):
+    """Run `sigmaloop` to its end."""
+    line = [*SIGMALOOP, *map(str, arguments)]
+    return subprocess.run(line, capture_output=True, text=True, timeout=120, check=False, **options)
+
+
+@contextlib.contextmanager
+def started(*arguments, **options):
+    """`sigmaloop` in the background. It is ended on the way out."""
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, **options}
+    with subprocess.Popen([*SIGMALOOP, *map(str, arguments)], **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+    return value
+
+
+def rows_written(folder):
+    trace = folder / "trace.csv"
+    return trace.read_bytes().count(b"\n") - 1 if trace.exists() else 0
