@@ -120,6 +120,7 @@ def _expected(hint: Any) -> str:
         bool: "true or false",
         str: "text in quotes",
         list[int]: "a list of whole numbers",
+        list[list[int]]: "lists of whole numbers, as in [[0, 1], [2, 3]]",
         Numbers: "a finite number or a list of them",
     }
     return next((text for kind, text in words.items() if hint in (kind, kind | None)), f"a {hint}")
