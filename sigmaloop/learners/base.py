@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from sigmaloop.arrays import Array, Mask
 from sigmaloop.component import Component
+from sigmaloop.experiment import Scheme
 from sigmaloop.model import Model
 
 
@@ -38,6 +39,18 @@ class Learner(Component):
     # After a rotation, `guess` is asked again each time the epoch's data has grown by this factor.
     # 1 asks at every step; a costly fit wants more.
     refit_growth: ClassVar[float] = 1.0
+
+    # What is public about the two links' codes, and whether the first step heard is the run's
+    # first. They are set before `prepare`. Without annotations, they are not scenario keys.
+    scheme = Scheme("unknown", None, 0)
+    actuator_scheme = Scheme("none", None, 0)
+    hears_step_zero = False
+
+    @property
+    def reads_commands(self) -> bool:
+        """Whether there are commands, sent as they are. One channel has no plane to rotate."""
+        kind, m = self.actuator_scheme.kind, self.model.m
+        return m > 0 and (kind == "none" or (kind == "givens" and m == 1))
 
     def prepare(self, model: Model, trials: int) -> None:
         """Start from nothing."""

@@ -40,7 +40,7 @@ class Bilinear(Learner):
         steps, p = len(self.history), self.model.p
         guess = no_guess(self.trials, p)
         # Without an input, Σ and x₀ can trade any factor.
-        if steps <= p or self.model.m == 0:
+        if steps <= p or not self.reads_commands:
             return guess
         responses = Responses(self.model, steps)
         rank = responses.free.shape[1]

@@ -6,29 +6,21 @@ import numpy as np
 
 from sigmaloop.arrays import Array, Mask
 from sigmaloop.learners.base import Guess, Learner, Overheard
-from sigmaloop.learners.batches import (
-    frobenius,
-    inverse,
-    no_guess,
-    record,
-    trial_slices,
-    triangle,
+from sigmaloop.learners.batches import no_guess, record, stack_packets, trial_slices
+from sigmaloop.learners.belief import Belief, usual_size
+from sigmaloop.learners.leak_equations import Equations, extend
+from sigmaloop.learners.leak_fit import (
+    PRIOR_WIDTH,
+    Fit,
+    next_state,
+    read_code,
+    solve,
+    state_at_step_zero,
 )
-from sigmaloop.learners.belief import Belief
-from sigmaloop.learners.leak_equations import (
-    ROUNDING,
-    Equations,
-    extend,
-    largest_output,
-    state_terms,
-)
+from sigmaloop.learners.leak_rotations import solve_angle, solve_pairs
 from sigmaloop.model import Model
 
-# The prior on each unknown is this many times its usual size: too wide to bias an estimate.
-PRIOR_WIDTH = 1e3
-# Σ counts as identified when the standard error of ‖Σ⁻¹Σ̂ − I‖_F is below this, with each
-# output measured in standard deviations of its residual.
-ERROR_LIMIT = 0.25
+_UNMOVED = 1e-7  # of a command's usual size
 
 
 @dataclass(kw_only=True)
@@ -40,7 +32,7 @@ class ControlLeak(Learner):
     is free of noise, and linear in Σ⁻¹ and the filter's first state, so ⌈(p² + n)/m⌉ steps give Σ
     exactly. What an epoch says about the state passes to the next as a Gaussian, narrow in the
     directions that are known and wide in the rest. That equals solving all epochs jointly, and
-    brings the steps needed down to ⌈p²/m⌉.
+    brings the steps needed down to ⌈p²/m⌉. A code known to be a rotation needs as few as one.
     """
 
     kind = "control-leak"
@@ -51,16 +43,22 @@ class ControlLeak(Learner):
         # The history is folded into equations once these take less room than it does.
         self.block = max(16, width * (width + model.n) // (2 * (model.p + model.m)))
         self.parts = list(trial_slices(trials, width * (2 * width + self.block * model.m)))
+        self.rotation = self.scheme.kind == "givens" and model.p > 1
         self.first_epoch = True
         self.steps = 0
         # Both lists have one entry for each part of the trials, or none.
         self.carried: list[Belief] = []
         self.folded: list[Equations] = []
+        if self.rotation and self.scheme.period and self.hears_step_zero:
+            self.carried = [state_at_step_zero(model, at.stop - at.start) for at in self.parts]
+        self.confirmed = np.zeros(trials, np.bool_)  # the last epoch bore out the carried state
+        self.surprised = np.zeros(trials, np.bool_)  # some epoch contradicted the model
 
     def observe(self, step: Overheard) -> None:
-        if self.model.m == 0:
+        if not self.reads_commands:
             return
         self.history.append(step)
+        self.latest = step
         self.steps += 1
         if len(self.history) == self.block:
             with np.errstate(all="ignore"):
@@ -70,10 +68,15 @@ class ControlLeak(Learner):
     def rotate(self) -> None:
         # If whole epochs are too short, no state will help. The first may have been joined late.
         useful = self._has_enough_steps() or (self.first_epoch and self.steps > 0)
+        carried = []
+        self.confirmed[:] = False
         with np.errstate(all="ignore"):
-            indices = range(len(self.parts) if useful else 0)
-            self.carried = [next_state(self.model, self._fit(index)) for index in indices]
-        self.first_epoch = False
+            for index, part in enumerate(self.parts if useful else []):
+                fit = self._fit(index)
+                carried.append(next_state(self.model, fit))
+                self.confirmed[part] = fit.consistent & fit.checked
+                self.surprised[part] |= ~fit.consistent
+        self.carried, self.first_epoch = carried, False
         self.steps, self.folded = 0, []
         super().rotate()
 
@@ -82,10 +85,31 @@ class ControlLeak(Learner):
         if self._has_enough_steps():
             with np.errstate(all="ignore"):
                 for index, part in enumerate(self.parts):
-                    record(guess, part, *read_code(self.model, self._fit(index)))
+                    fit = self._fit(index)
+                    sigma, supported = read_code(self.model, fit)
+                    if self.rotation and self.model.p == 2:
+                        supported &= fit.checked | self._needs_no_check(index)
+                    record(guess, part, sigma, supported)
         return guess
 
+    def _needs_no_check(self, index: int) -> Mask:
+        """Whether to believe an angle that used up every equation, as a wrong one would too.
+
+        The model must never have failed, and the command must have answered the packet: one that
+        was lost behind the attacker's back leaves the command at its prediction.
+        """
+        model, part = self.model, self.parts[index]
+        if self.steps > 1:
+            return np.zeros(1, np.bool_)
+        command: Array = stack_packets([self.latest.commanded], part)[0][:, 0]
+        answer = command - self._first_state(index).mean @ model.L.T - model.feedforward
+        usual = usual_size(model.spread.command, model.spread.command_peak) + np.abs(command)
+        moved = (np.abs(answer) > _UNMOVED * usual).any(axis=1)
+        return np.asarray(moved & self.confirmed[part] & ~self.surprised[part])
+
     def _has_enough_steps(self) -> bool:
+        if self.rotation:
+            return self.steps > 0
         p = self.model.p
         return self.steps >= p and self.steps * self.model.m >= p * p
 
@@ -102,67 +126,12 @@ class ControlLeak(Learner):
             known = Equations.begin(self.model, self._first_state(index))
         return extend(self.model, known, self.history, self.parts[index])
 
-    def _fit(self, index: int) -> "Fit":
-        return solve(self.model, self._equations(index), self._first_state(index).informed)
-
-
-@dataclass(frozen=True)
-class Fit:
-    """The posterior θ = mean + root·N(0, I) of an epoch's unknowns."""
-
-    equations: Equations
-    mean: Array
-    root: Array
-    determined: Mask  # the data, not the prior, fix every entry of Σ⁻¹
-    consistent: Mask  # rounding and the watermark explain the misfit
-    inflation: Array  # the factor on `root` that the misfit calls for
-
-
-def solve(model: Model, equations: Equations, informed: Mask) -> Fit:
-    """Least squares under a wide prior, which keeps what the data leave open marked as open."""
-    trials, _, width = equations.rows.shape
-    n, size = model.n, width - 1
-    excitement = equations.excitement[:, None]
-    output = excitement * largest_output(model)
-    packet = np.where(equations.packet_peak > 0, equations.packet_peak, output)
-    prior = np.ones((trials, width))
-    prior[:, :n] = np.where(informed[:, None], 1, excitement)
-    prior[:, n:size] = PRIOR_WIDTH * np.tile(output / packet, model.p)
-
-    prior_rows = np.broadcast_to(np.eye(size, width), (trials, size, width))
-    factor = triangle(np.concatenate([equations.rows * prior[:, None], prior_rows], axis=1))
-    root = inverse(factor[:, :size, :size])
-    # Multiplying by `root` instead would lose the exact directions in the rounding of the open.
-    mean = np.zeros((trials, size))
-    for row in reversed(range(size)):
-        rest = factor[:, row, size] + np.vecdot(factor[:, row, :size], mean)
-        mean[:, row] = -rest / factor[:, row, row]
-
-    # A packet lost where the attacker cannot see it leaves a misfit. The noise is then estimated
-    # from the spare equations, and Student's t has no variance with fewer than three.
-    misfit = factor[:, size, size] ** 2
-    spare = np.maximum(equations.count - size + frobenius(root) ** 2, 0)
-    consistent = misfit < 2 * spare + 30
-    inflation = np.where(consistent, 1, np.sqrt(misfit / np.maximum(spare - 2.5, 0)))
-    determined = frobenius(root[:, n:]) < 1 / PRIOR_WIDTH
-    prior = prior[:, :size]
-    return Fit(equations, prior * mean, prior[:, :, None] * root, determined, consistent, inflation)
-
-
-def read_code(model: Model, fit: Fit) -> tuple[Array, Mask]:
-    """Σ̂, and whether the fit supports it. An error ΔW in Σ⁻¹ gives Σ⁻¹Σ̂ − I = −ΔW Σ̂."""
-    trials, n, p = len(fit.mean), model.n, model.p
-    sigma = inverse(fit.mean[:, n:].reshape(trials, p, p))
-    unit = np.sqrt(np.diag(model.S))
-    deviations = fit.root[:, n:].mT.reshape(trials, -1, p, p) / unit[:, None]
-    error = frobenius(deviations.reshape(trials, -1, p) @ sigma * unit)
-    return sigma, fit.determined & (fit.inflation * error < ERROR_LIMIT)
-
-
-def next_state(model: Model, fit: Fit) -> Belief:
-    """The belief about the filter after the epoch. One that the data contradict is dropped."""
-    slopes, offset = fit.equations.prediction[:, :, :-1], fit.equations.prediction[:, :, -1]
-    mean = offset + np.vecdot(slopes, fit.mean[:, None])
-    rounding = ROUNDING * (np.abs(mean) + state_terms(model))[:, :, None] * np.eye(model.n)
-    root = triangle(np.concatenate([slopes @ fit.root, rounding], axis=2).mT).mT
-    return Belief.wide(model, len(mean), PRIOR_WIDTH).replaced(fit.consistent, mean, root)
+    def _fit(self, index: int) -> Fit:
+        model, equations = self.model, self._equations(index)
+        informed = self._first_state(index).informed
+        if not self.rotation:
+            return solve(model, equations, informed)
+        if model.p == 2:
+            return solve_angle(model, equations, informed)
+        packets, _ = stack_packets([self.latest.forwarded], self.parts[index])
+        return solve_pairs(model, equations, informed, packets[:, 0])

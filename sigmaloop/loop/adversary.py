@@ -12,7 +12,7 @@ from sigmaloop.codes.fixed import Uncoded
 from sigmaloop.component import Link
 from sigmaloop.experiment import AttackerPlan, AttackPlan
 from sigmaloop.keystream import derive
-from sigmaloop.learners.base import Overheard
+from sigmaloop.learners.base import Learner, Overheard
 from sigmaloop.loop.eavesdropper import Eavesdropper, Insight, Told
 from sigmaloop.loop.packets import Packet, choose
 from sigmaloop.loop.schedule import Schedule
@@ -144,9 +144,11 @@ class Adversary:
             uncoded.prepare(self._plan.model.p, ())
             insights["sensor"] = Told(uncoded)
         elif not scheme.tag_words:
+            learner: Learner = each.learner.build()
+            learner.scheme, learner.actuator_scheme = scheme, self._plan.actuator_scheme
             insights["sensor"] = Eavesdropper(
-                each.learner.build(), self._plan.model, self._trials, start=attack.start or 0,
-                observe=attack.observe or 0, period=scheme.period, narrate=narrate,
+                learner, self._plan.model, self._trials, start=attack.start or 0,
+                observe=attack.observe or 0, narrate=narrate,
             )  # fmt: skip
         return insights
 

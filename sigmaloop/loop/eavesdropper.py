@@ -9,6 +9,10 @@ from sigmaloop.codes.base import Code
 from sigmaloop.learners.base import Learner, Overheard
 from sigmaloop.model import Model
 
+# The steps at the end of an epoch that are heard for the sake of the filter's state. Between the
+# epoch's last fit and these the attacker does not listen, so a long period costs no memory.
+RUN_UP = 256
+
 
 class Insight:
     """What an attacker knows of one link's code. This one knows nothing, and acts as if Σ = I."""
@@ -68,40 +72,53 @@ class Eavesdropper(Insight):
 
     def __init__(
         self, learner: Learner, model: Model, trials: int, *, start: int, observe: int,
-        period: int | None, narrate: bool,
+        narrate: bool,
     ) -> None:  # fmt: skip
         super().__init__()
         self._learner, self._model, self._trials = learner, model, trials
-        self._start, self._observe, self._period = start, observe, period
+        self._start, self._observe, self._period = start, observe, learner.scheme.period
         self._narrate = narrate
-        self._last_heard = -1
+        self._started = False
+        self._last_heard: int | None = None
         self._epoch = self._heard = self._fitted = 0
         self._inverse: Array | None = None
+        self._identity, self._nowhere = np.eye(model.p)[None], np.zeros(1, bool)
         learner.prepare(model, trials)
         self._forget()
 
     def listens(self, step: int) -> bool:
-        return step >= self._start - self._observe and (step < self._start or bool(self._period))
+        period = self._period
+        if period == 1 or step < self._start - self._observe:  # one step leaves none to use Σ̂ in
+            return False
+        if step < self._start:
+            return True
+        return period is not None and not self._observe <= step % period < period - RUN_UP
 
     def begin(self, step: int) -> None:
         if self._period and step // self._period != self._epoch:
             self._epoch = step // self._period
-            self._learner.rotate()
+            if self._heard:
+                self._learner.rotate()
             self._forget()
-        if step == self._start:  # what was shown before the start must not affect the attack
-            heard = self._heard
+        if not self._started and step >= self._start:
+            # What was shown before the start must not affect the attack.
+            self._started, heard = True, self._heard
             self._forget()
             self._heard = heard
-        growth = self._learner.refit_growth if step >= self._start else 1.25
+        if self._fitted >= self._observe or not (self._started or self._narrate):
+            return
+        growth = self._learner.refit_growth if self._started else 1.25
         due = min(max(self._fitted + 1, math.ceil(self._fitted * growth)), self._observe)
-        wanted = step >= self._start or self._narrate
-        if wanted and self._fitted < due <= self._heard:
+        if due <= self._heard:
             self._fit()
 
     def overhear(self, step: int, overheard: Overheard) -> None:
-        if self._heard and step != self._last_heard + 1:  # learners need consecutive steps
+        if self._last_heard != step - 1:  # learners need consecutive steps
+            self._learner.hears_step_zero = step == 0
             self._learner.prepare(self._model, self._trials)
-            self._heard = self._fitted = 0
+            self._heard = 0
+            if self._fitted < self._observe:
+                self._fitted = 0
         self._learner.observe(overheard)
         self._heard += 1
         self._last_heard = step
@@ -116,7 +133,7 @@ class Eavesdropper(Insight):
 
     def _forget(self) -> None:
         self._heard = self._fitted = 0
-        self._believe(np.eye(self._model.p)[None], np.zeros(1, bool))
+        self._believe(self._identity, self._nowhere)
 
     def _fit(self) -> None:
         self._fitted = self._heard
