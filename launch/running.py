@@ -44,8 +44,7 @@ def run(
     scenario = as_scenario(scenario)
     if seed is not None:
         scenario = scenario.replace({"seed": seed})
-    folder = run_folder.fresh_name(Path("results"), "run") if out is None else Path(out)
-    run_folder.claim(folder, scenario.to_toml(), force=force)
+    folder = claim_folder(scenario, out, force=force)
     progress = progress or (lambda steps: None)
     if engine == "network":
         return RunResult(
@@ -53,3 +52,9 @@ def run(
         )
     with threadpool_limits(1):  # as in the nodes, since a threaded product may round differently
         return RunResult(folder, run_local(scenario, folder, progress))
+
+
+def claim_folder(scenario: Scenario, out: str | Path | None, *, force: bool) -> Path:
+    folder = run_folder.fresh_name(Path("results"), "run") if out is None else Path(out)
+    run_folder.claim(folder, scenario.to_toml(), force=force)
+    return folder

@@ -6,8 +6,9 @@ import selectors
 import socket
 import time
 from collections import Counter
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from launch.children import Child, stop
 from launch.local_engine import Progress
@@ -18,44 +19,70 @@ from protocol import bundle as bundles
 from protocol.addresses import Address
 from protocol.messages import ROLES, Role
 from sigmaloop.errors import RunError
+from sigmaloop.experiment import Clock
 from sigmaloop.scenario.scenario import Scenario, experiment_of
 
 _SHORTEST_START_UP = 30.0  # seconds allowed for it
 _RESTARTS_A_MINUTE = 20  # of one role; more means that it will never stay up
 
 
+class Watch(NamedTuple):
+    """Asks for the live page."""
+
+    clock: Clock  # in place of the scenario's
+    announce: Callable[[str], None]  # is given the page's URL
+
+
 def run_network(
     scenario: Scenario, folder: Path, progress: Progress, *, capture: bool
 ) -> dict[str, Any]:
+    with supervised_run(scenario, folder, progress, capture, None) as summary:
+        return summary
+
+
+@contextlib.contextmanager
+def supervised_run(
+    scenario: Scenario, folder: Path, progress: Progress, capture: bool, watch: Watch | None
+) -> Iterator[dict[str, Any]]:
+    """Run to the end and give the summary. A watched run's monitor lives until the block ends."""
     with contextlib.ExitStack() as stack:
         # The ports are bound here and inherited, so no other program can take one in between.
         listening = {role: stack.enter_context(_listen()) for role in ROLES}
-        supervisor = _Supervisor(scenario, folder, listening, capture)
+        supervisor = _Supervisor(scenario, folder, listening, capture, watch)
+        stack.callback(supervisor.stop)
         try:
-            try:
-                supervisor.run(progress)
-            finally:
-                supervisor.stop()
+            supervisor.run(progress)
+            supervisor.stop_ring()
         except (RunError, KeyboardInterrupt) as error:
-            _record_abort(folder, str(error) or "the run was interrupted.")
+            try:
+                stack.close()  # first, or the monitor would write its summary over ours
+            finally:
+                _record_abort(folder, str(error) or "the run was interrupted.")
             raise
-    summary = run_folder.read_summary(folder)
-    if supervisor.restarts:
-        summary = run_folder.write_summary(
-            folder, summary | {"restarts": dict(supervisor.restarts)}
-        )
-    return summary
+        summary = run_folder.read_summary(folder)
+        if supervisor.restarts:
+            summary = run_folder.write_summary(
+                folder, summary | {"restarts": dict(supervisor.restarts)}
+            )
+        yield summary
 
 
 class _Supervisor:
     def __init__(
-        self, scenario: Scenario, folder: Path, listening: dict[Role, socket.socket], capture: bool
+        self,
+        scenario: Scenario,
+        folder: Path,
+        listening: dict[Role, socket.socket],
+        capture: bool,
+        watch: Watch | None,
     ) -> None:
-        self._folder, self._listening = folder, listening
-        self._clock = experiment_of(scenario).clock
+        self._folder, self._listening, self._watch = folder, listening, watch
+        self._clock = watch.clock if watch else experiment_of(scenario).clock
         self._start_up = max(_SHORTEST_START_UP, self._clock.timeout)
         addresses = {role: Address(*each.getsockname()) for role, each in listening.items()}
-        self._bundles = provision(scenario, addresses, curve=False, capture=capture)
+        self._bundles = provision(
+            scenario, addresses, curve=False, capture=capture, clock=self._clock
+        )
         self._selector = selectors.DefaultSelector()
         self._children: dict[Role, Child] = {}
         self._unsent: dict[Child, memoryview] = {}
@@ -78,9 +105,8 @@ class _Supervisor:
                     gone.append(child)
                 elif child.role == "monitor":
                     deadline = time.monotonic() + self._clock.timeout
-                    for step in (each["step"] for each in events if each.get("step") is not None):
-                        self._running = True
-                        progress(step)
+                    if self._hear_monitor(events, progress):
+                        return
             # Of several at once, one that died without a word is the cause of the others.
             for child in sorted(
                 gone, key=lambda each: (bool(each.failure), each.role != "monitor")
@@ -94,15 +120,30 @@ class _Supervisor:
         """The ring first, so that the monitor gets its last rows."""
         monitor = [self._children.pop("monitor")] if "monitor" in self._children else []
         try:
-            stop(self._children.values(), 1.5)
+            self.stop_ring()
         finally:
             stop(monitor, 2.0)
             self._selector.close()
+
+    def stop_ring(self) -> None:
+        stop([child for role, child in self._children.items() if role != "monitor"], 1.5)
+
+    def _hear_monitor(self, events: list[dict[str, Any]], progress: Progress) -> bool:
+        """True if the run has ended well, and the monitor stays only for its page."""
+        for event in events:
+            if event.get("step") is not None:
+                self._running = True
+                progress(event["step"])
+            if self._watch and "page" in event:
+                self._watch.announce(event["page"])
+        return any("over" in event for event in events)
 
     def _start(self, role: Role) -> None:
         # The monitor gives up first, because it can tell who is missing.
         wait = self._start_up if role == "monitor" else 10**9
         arguments = ["--wait", str(wait), *(["--out", str(self._folder)] * (role == "monitor"))]
+        if self._watch and role == "monitor":
+            arguments += ["--page", "127.0.0.1:0"]
         try:
             child = self._children[role] = Child(role, self._listening[role], arguments)
         except OSError as error:

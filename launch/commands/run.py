@@ -1,13 +1,23 @@
 """`sigmaloop run`."""
 
+import contextlib
+import sys
+import time
 from collections.abc import Iterator, Mapping
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from launch.commands import common
+from sigmaloop.errors import InputError
+
+if TYPE_CHECKING:
+    from launch.results import RunResult
+    from sigmaloop.scenario.scenario import Scenario
+
+_LAST_LOOK = 1.0  # seconds for an open page to fetch the end of a run that a script started
 
 
 class Engine(StrEnum):
@@ -27,6 +37,9 @@ def run(
     seed: common.SeedOption = None,
     assignments: common.SetOption = None,
     plugins: common.PluginOption = None,
+    watch: Annotated[
+        bool, typer.Option("--watch", help="Serve the live page, and run at a pace to follow.")
+    ] = False,
     capture: common.CaptureOption = False,
     force: common.ForceOption = False,
 ) -> None:
@@ -34,15 +47,48 @@ def run(
     from launch import running
     from sigmaloop.scenario.scenario import experiment_of
 
+    if watch and engine is Engine.local:
+        raise InputError("--watch", "the local engine has no monitor process; use the network.")
     loaded = common.load_scenario(scenario, assignments, seed, plugins)
+    if watch:
+        _watch(loaded, out, force=force, capture=capture)
+        return
     if engine is Engine.local and experiment_of(loaded).clock.real_time:
         common.say("warning: clock.mode: the local engine always runs in lock-step.")
     with common.progress_bar("steps", loaded.steps) as progress:
         result = running.run(
             loaded, out, engine=engine.value, force=force, capture=capture, progress=progress
         )
-    bound = experiment_of(loaded).residual_bound
-    print(loaded.title)
+    _print_results(loaded, result)
+
+
+def _watch(scenario: "Scenario", out: Path | None, *, force: bool, capture: bool) -> None:
+    from launch.watching import watched_run
+
+    def announce(url: str) -> None:
+        common.say(f"The live page is at {url}")
+
+    with contextlib.ExitStack() as page:
+        with common.progress_bar("steps", scenario.steps) as progress:
+            watched = watched_run(
+                scenario, out, force=force, capture=capture, progress=progress, announce=announce
+            )
+            result = page.enter_context(watched)
+        with contextlib.suppress(KeyboardInterrupt):  # the run is over, so this is no failure
+            _print_results(scenario, result)
+            sys.stdout.flush()
+            if sys.stdin and sys.stdin.isatty() and sys.stderr.isatty():
+                common.say("The page stays up until Ctrl-C.")
+                while True:
+                    time.sleep(3600)
+            time.sleep(_LAST_LOOK)
+
+
+def _print_results(scenario: "Scenario", result: "RunResult") -> None:
+    from sigmaloop.scenario.scenario import experiment_of
+
+    bound = experiment_of(scenario).residual_bound
+    print(scenario.title)
     for label, value in [*_lines(result.summary, bound), ("results", result.folder)]:
         print(f"  {label:<14}{value}")
 

@@ -5,7 +5,7 @@ import contextlib
 import math
 import time
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from nodes.monitor import Monitor
 from nodes.process import Process
@@ -17,6 +17,9 @@ from protocol import wire
 from protocol.bundle import Bundle
 from protocol.links import IDLE, Links
 from sigmaloop.errors import RunError
+
+if TYPE_CHECKING:
+    from nodes.page.live import LivePage
 
 _SUMMARY_EVERY = 1.0  # seconds
 _DRAIN = 1.0  # the longest, in seconds, that a stopping monitor goes on taking telemetry
@@ -30,16 +33,24 @@ def serve_monitor(
     if not process.supervised:  # a supervisor has claimed it before any process started
         run_folder.claim(folder, monitor.part.scenario, force=options.force)
     process.log(f"recording to {folder}")
-    summary = _Service(monitor, links, folder, options.wait, process).run()
+    summary = _Service(monitor, links, folder, options.wait, process, options.live_page).run()
     process.log(f"{summary['status']} after {summary['steps']} steps; the results are in {folder}")
 
 
 class _Service:
     def __init__(
-        self, monitor: Monitor, links: Links, folder: Path, wait: float, process: Process
+        self,
+        monitor: Monitor,
+        links: Links,
+        folder: Path,
+        wait: float,
+        process: Process,
+        page: "LivePage | None",
     ) -> None:
         self._monitor, self._links, self._folder = monitor, links, folder
-        self._wait, self._process = wait, process
+        self._wait, self._process, self._page = wait, process, page
+        if page:
+            page.follow(monitor)
         self._began = self._summarised = time.monotonic()
         self._summarise(run_folder.UNFINISHED)
         self._trace = run_folder.TraceFile(folder, monitor.recorder.header())
@@ -83,6 +94,8 @@ class _Service:
 
     def _record(self, columns: Columns | None) -> None:
         self._trace.write(columns)
+        if self._page and columns:
+            self._page.add(columns)
 
     def _check_for_stall(self, now: float) -> None:
         if not self._monitor.stall(now):
@@ -97,6 +110,8 @@ class _Service:
     def _chores(self, now: float) -> None:
         monitor, process = self._monitor, self._process
         process.tell(step=monitor.join.released if monitor.started else None)
+        if self._page:
+            self._page.refresh(now)
         log_refusals(self._links, process)
         if monitor.refusal:
             process.log(monitor.refusal)
