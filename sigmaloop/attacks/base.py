@@ -9,6 +9,7 @@ import numpy as np
 from sigmaloop.arrays import Array, Counts, Mask
 from sigmaloop.component import Component, Link, parameter
 from sigmaloop.errors import InputError
+from sigmaloop.keystream import Keystream, derive, normals
 from sigmaloop.model import Model
 
 Target = Literal["sensor", "actuator", "both"]
@@ -56,6 +57,11 @@ class Attack(Component):
     def links(self) -> tuple[Link, ...]:
         return ("sensor", "actuator") if self.link == "both" else (self.link,)
 
+    @property
+    def learns(self) -> bool:
+        """Whether Σ̂ comes from eavesdropping, so that `tap.decode` is of no use before `start`."""
+        return self.learner.strip().casefold() not in ("none", "oracle")
+
     def settle(self, model: Model) -> None:
         """Check the keys against the plant, and do any design work."""
 
@@ -85,10 +91,35 @@ class Attack(Component):
             raise InputError("link", "the two links differ in width; script one attack for each.")
         return widths.pop()
 
+    def touches_every_channel(self, model: Model) -> bool:
+        widths = (model.p if link == "sensor" else model.m for link in self.links)
+        return self.channels is None or all(len(self.channels) == width for width in widths)
+
+    def uniforms(self, tap: Tap, count: int) -> Array:
+        """(trials, count) numbers in (0, 1), fixed by the seed, the link, the step and `count`."""
+        return self._draw(tap, "uniforms", count)[0].T
+
+    def normals(self, tap: Tap, count: int) -> Array:
+        """(trials, count) standard normal numbers, seeded like `uniforms` but independent."""
+        return normals(self._draw(tap, "normals", 2 * count))[0, ::2].T
+
+    def _draw(self, tap: Tap, purpose: str, count: int) -> Array:
+        streams: dict[str, Keystream] = vars(self).setdefault("_keystreams", {})
+        label = f"{tap.link} {purpose} {count}"
+        if label not in streams:
+            streams[label] = Keystream([derive(key, label) for key in self.keys], count)
+        return streams[label].uniforms(tap.step, 1)
+
     def inject(self, tap: Tap, injection: Array) -> Array:
-        """The wire values plus Σ̂·injection, which has a column for each channel touched."""
+        """The wire values plus Σ̂·injection, which has a column for each channel touched.
+
+        A single row stands for every trial, and a single column for every channel.
+        """
+        injection = np.atleast_2d(injection)
         if self.channels is not None:
             full = np.zeros((len(injection), tap.values.shape[1]))
             full[:, self.channels] = injection
             injection = full
+        elif injection.shape[1] == 1 < tap.values.shape[1]:
+            injection = np.repeat(injection, tap.values.shape[1], axis=1)
         return tap.values + tap.disguise(injection)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sigmaloop.arrays import Array, apply
+from sigmaloop.arrays import Array, Counts
+from sigmaloop.attacks import pulses, steering
 from sigmaloop.attacks.base import Attack, Tap
 from sigmaloop.component import parameter
-from sigmaloop.errors import InputError
 from sigmaloop.model import Model
 
 
@@ -21,7 +21,7 @@ class Stealthy(Attack):
         yᵃ = Δz − C A Δe,    whereupon    Δe ← A Δe − K Δz.
 
     With wᴴA = λwᴴ, the mode wᴴΔe is multiplied by λ and moved by −wᴴK Δz. So Δz is aimed along
-    −Kᵀw, turned to the mode's present phase.
+    −Kᵀw, turned to the mode's present phase. With only some sensors Δz is not free: see `pulses`.
     """
 
     kind = "stealthy"
@@ -31,32 +31,41 @@ class Stealthy(Attack):
     def settle(self, model: Model) -> None:
         from sigmaloop.theory.modes import fastest_mode, unstable_modes  # SciPy
 
-        if self.channels is not None:
-            raise InputError("channels", "the stealthy attack needs every sensor; omit this key.")
-        _, self.left = fastest_mode(model.A)
+        if self.channels and not self.touches_every_channel(model):
+            self.eigenvalue, self.sums, self.reading = pulses.design(model, self.channels)
+            return
+        self.eigenvalue, self.left = fastest_mode(model.A)
         if not unstable_modes(model.A, model.C):
             self.warn("the plant has no unstable mode, so this attack's damage stays bounded.")
 
     def prepare(self, model: Model, keys: Sequence[bytes]) -> None:
         super().prepare(model, keys)
-        self.aim = model.K.T @ self.left
-        # A filter that ignores the mode cannot be steered into it, and any direction will do.
-        self.aim = self.aim if self.aim.any() else np.ones(model.p, complex)
-        self.first_phase = np.conj(_phase(self.aim[[np.abs(self.aim).argmax()]]))
-        self.error = np.zeros((1, model.n))
+        eigenvalue, bound = complex(self.eigenvalue), self.bound
+        if self.touches_every_channel(model):
+            self._blocks = steering.injections(model, eigenvalue, self.left, bound)
+        else:
+            self._blocks = pulses.injections(eigenvalue, bound * self.sums, bound * self.reading)
+        self._rows = np.empty((0, model.p))
+        self._first = 0  # the elapsed steps at the first of the rows
 
     def tamper(self, tap: Tap) -> Array:
-        model = self.model
-        drift = apply(model.A, self.error)
-        mode = drift @ self.left.conj()
-        phase = np.where(mode == 0, self.first_phase, _phase(mode))
-        direction = (phase[:, None] * self.aim).real
-        length = np.maximum(np.linalg.norm(direction, axis=1), np.finfo(float).tiny)
-        change = direction / length[:, None] * (-self.bound * tap.active[:, None])
-        self.error = drift - apply(model.K, change)
-        return self.inject(tap, change - apply(model.C, drift))
+        elapsed = tap.elapsed
+        injection = self._shared(elapsed.item()) if len(elapsed) == 1 else self._each(elapsed)
+        return tap.values + tap.disguise(injection)
 
+    def _shared(self, elapsed: int) -> Array:
+        while (row := elapsed - self._first) >= len(self._rows):
+            self._first += len(self._rows)
+            self._rows = self._next_block()
+        return self._rows[row : row + 1]
 
-def _phase(numbers: np.ndarray) -> np.ndarray:
-    phase: np.ndarray = np.exp(1j * np.angle(numbers))
-    return phase
+    def _each(self, elapsed: Counts) -> Array:
+        """Trials begin at different steps, so every row is kept."""
+        while elapsed.max() >= len(self._rows):
+            doubling = range(len(self._rows) // steering.BLOCK or 1)
+            self._rows = np.vstack([self._rows, *(self._next_block() for _ in doubling)])
+        return self._rows[elapsed]
+
+    def _next_block(self) -> Array:
+        with np.errstate(all="ignore"):  # a block may reach far past the step that ends the run
+            return next(self._blocks)

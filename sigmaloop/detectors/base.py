@@ -32,7 +32,6 @@ class Detector(Component):
     def settle(self, model: Model) -> None:
         """Set `threshold` so that attack-free alarms come at `false_alarm_rate`."""
         self.threshold: float
-        raise NotImplementedError
 
     def prepare(self, model: Model, trials: int) -> None:
         self.model = model
@@ -47,3 +46,27 @@ class Detector(Component):
 
     def advance(self, applied: Array) -> None:
         """The step is over, and the estimator believes that `applied` drives the plant."""
+
+    def chi2_threshold(self, degrees: float) -> float:
+        """From `settle`: the exact threshold for a statistic that is χ² when nobody attacks."""
+        from sigmaloop.detectors.chi2 import chi2_quantile
+
+        return chi2_quantile(degrees, self.false_alarm_rate)
+
+    def simulated_threshold(self, model: Model, warm_up: int = 200) -> float:
+        """From `settle`: a threshold for any statistic of the residuals, found by simulation.
+
+        The rate holds to a few percent, once `memory` has had `warm_up` measurements. The statistic
+        must depend on neither `evidence.y`, `advance` nor `threshold`.
+        """
+        from sigmaloop.detectors.simulation import simulated_threshold
+
+        return simulated_threshold(self, model, warm_up)
+
+    def warn_unless_white(self, model: Model) -> None:
+        """From `settle`, in a detector whose calibration takes residuals to be independent."""
+        if not model.optimal_filter:
+            self.warn(
+                "with your own estimator.K the residuals are not white, so false alarms will not "
+                'come at false_alarm_rate; omit K, or use kind = "chi2".'
+            )
