@@ -7,11 +7,18 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 # Imported on first use, so that `sigmaloop --help` answers quickly.
-_HOMES = {"RunResult": "results", "run": "running"}
+_HOMES = {
+    "CampaignResult": "campaigns.result",
+    "RunResult": "results",
+    "campaign": "campaigns.running",
+    "run": "running",
+}
 
-__all__ = ["RunResult", "run"]
+__all__ = ["CampaignResult", "RunResult", "campaign", "run"]
 
 if TYPE_CHECKING:
+    from launch.campaigns.result import CampaignResult
+    from launch.campaigns.running import campaign
     from launch.results import RunResult
     from launch.running import run
 

@@ -1,0 +1,1 @@
+"""Campaigns: many trials of each cell of a grid of scenarios."""

@@ -1,0 +1,96 @@
+"""Cutting a campaign into blocks, the trials that are stepped together.
+
+BLAS may round a trial differently in a batch of another width. So the blocks depend on the
+campaign alone: never on the workers, the chunk size, the machine or what was already done.
+"""
+
+import itertools
+from collections.abc import Container, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from launch.campaigns.columns import csv_line
+from launch.campaigns.plan import Plan, first_seed
+from sigmaloop.experiment import Experiment
+from sigmaloop.scenario.scenario import Scenario, experiment_of
+
+_WIDEST = 4096  # past this, a step's arrays leave the processor's cache
+_NARROWEST = 500  # below this, Python's own time a step outweighs the arithmetic
+_BLOCKS_WANTED = 16  # in the whole campaign, so that a small one still fills several cores
+_BYTES_A_BLOCK = 200 * 2**20
+_STEPS_A_BLOCK = 20_000_000  # of all its trials: seconds of work, which an interruption may lose
+_BYTES_OF_STREAMS = 24_000  # a trial's ciphers and their buffered output
+_BYTES_OF_REDRAWS = 50_000  # the same for a rotating code's further attempts at a matrix
+
+
+class Block(NamedTuple):
+    cell: int
+    first: int
+    trials: int
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Whole blocks of one cell, with all that a worker needs to compute them."""
+
+    scenario: Scenario
+    engine: str
+    first_seed: int
+    row_start: str  # the cell's number and labels, as its rows of trials.csv begin
+    blocks: tuple[Block, ...]
+
+
+def blocks_of(plan: Plan, cell: int) -> Iterator[Block]:
+    count = plan.trials if plan.engine == "network" else _block_count(plan, cell)
+    edges = (plan.trials * index // count for index in range(count + 1))
+    return (Block(cell, first, end - first) for first, end in itertools.pairwise(edges))
+
+
+def chunks_of(plan: Plan, done: Container[Block], trials: int | None) -> Iterator[Chunk]:
+    """The blocks still to do, in chunks of at least `trials` trials; by default a block each."""
+    for cell in plan.cells:
+        row_start = csv_line([cell.number, *cell.labels]).rstrip("\n")
+        waiting = (block for block in blocks_of(plan, cell.number) if block not in done)
+        for block in waiting:
+            more = itertools.islice(waiting, ((trials or 1) - 1) // block.trials)
+            yield Chunk(
+                cell.scenario, plan.engine, first_seed(plan.seed), row_start, (block, *more)
+            )
+
+
+def bytes_a_trial(experiment: Experiment) -> int:
+    """A generous estimate of the memory that one more trial in a block takes."""
+    model, estimator, attacker = experiment.model, experiment.estimator, experiment.attacker
+    n, m, p = model.n, model.m, model.p
+    links = (estimator.link, estimator.actuator.link)
+    delayed = sum(link.faults.window for link in links)
+    floats = 400 + (40 + 8 * delayed) * (n + m + p)
+    # After a lost or rejected packet each trial has its own covariance, in the twin as well.
+    floats += (10 + 2 * delayed) * (n + p) ** 2
+    floats += sum(12 * link.width**2 for link in links if link.code.kind not in ("none", "fixed"))
+    for detector in estimator.detectors:
+        floats += 6 * (n + p + _whole(detector.attributes.get("window")))
+    for plan in attacker.attacks:
+        attributes = plan.attack.attributes
+        if plan.attack.kind == "replay" or plan.attack.plugin:  # these may record all they hear
+            floats += experiment.steps * (p + m)
+        if plan.learner and plan.learner.kind != "oracle":
+            heard = max(_whole(attributes.get("observe")), attacker.sensor_scheme.period or 0)
+            floats += 2 * min(heard, experiment.steps) * (p + m) + 4 * (p * p + n) ** 2
+    rotating = sum(link.code.kind == "givens" for link in links)
+    return 8 * floats + _BYTES_OF_STREAMS + rotating * _BYTES_OF_REDRAWS
+
+
+def _block_count(plan: Plan, cell: int) -> int:
+    experiment = experiment_of(plan.cells[cell].scenario)
+    widest = min(_WIDEST, max(2 * _NARROWEST, _STEPS_A_BLOCK // experiment.steps))
+    widest = max(1, min(widest, _BYTES_A_BLOCK // bytes_a_trial(experiment)))
+    spread = min(_BLOCKS_WANTED // len(plan.cells), plan.trials // (4 * _NARROWEST))
+    if len(plan.cells) == 1 and plan.trials >= 2 * _NARROWEST:
+        spread = max(spread, 2)
+    count = max(-(-plan.trials // widest), spread)
+    return min(plan.trials, count + count % 2) if count > 1 else 1  # even, as core counts are
+
+
+def _whole(value: object) -> int:
+    return value if isinstance(value, int) else 0

@@ -1,0 +1,75 @@
+"""The columns of trials.csv and cells.csv, and how a value is written in them."""
+
+import csv
+import io
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sigmaloop.loop.scores import WHOLE_NUMBERS
+
+STATUSES = ("completed", "diverged", "failed")
+
+# A run's summary.json has the same fields.
+RESULTS = (
+    "steps", "alarms", "stealth_time", "max_delta_z", "max_delta_e", "code_error",
+    "code_identified", "attack_start", "attacked_steps", "attacked_alarms", "detection_delay",
+    "breach_time", "damage", "stealth_damage", "peak_statistic", "control_cost", "baseline_alarms",
+    "baseline_delay", "baseline_peak", "baseline_cost", "missing", "rejected", "duplicates",
+    "missing_commands", "rejected_commands",
+)  # fmt: skip
+WHOLE_RESULTS = frozenset({*WHOLE_NUMBERS, "code_identified"})
+TRIAL_COLUMNS = ("seed", "status", *RESULTS, "error")
+
+CELL_COLUMNS = (
+    "trials", "failed", "diverged", "attacked",
+    "detection_probability", "detection_low", "detection_high",
+    "baseline_probability", "baseline_low", "baseline_high", "chance_p_value",
+    "alarm_rate", "baseline_alarm_rate", "roc_area", "horizon",
+    "detection_delay_median", "detection_delay_low", "detection_delay_high",
+    "detection_delay_censored", "baseline_delay_median",
+    "stealth_time_median", "stealth_time_low", "stealth_time_high", "stealth_time_censored",
+    "damage_median", "damage_p90", "stealth_damage_median", "max_delta_e_median",
+    "breaches", "breaches_detected", "breaches_detected_low", "breaches_detected_high",
+    "breaches_baseline", "control_cost_mean", "control_cost_median", "baseline_cost_mean",
+    "baseline_cost_median", "code_error_median", "code_identified",
+)  # fmt: skip
+WHOLE_CELL_COLUMNS = frozenset(
+    name
+    for name in CELL_COLUMNS
+    if name in ("trials", "failed", "diverged", "attacked", "horizon", "breaches")
+    or name.startswith(("detection_delay", "baseline_delay", "stealth_time"))
+)
+
+RESERVED = frozenset({"cell", *TRIAL_COLUMNS, *CELL_COLUMNS})
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+
+
+def csv_line(values: Iterable[object]) -> str:
+    """One row. None is left empty, and text that a spreadsheet would run gets an apostrophe."""
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\n").writerow(map(_inert, values))
+    return line.getvalue()
+
+
+def number_texts(values: NDArray[Any], *, whole: bool) -> Iterator[str]:
+    """Digits that read back to the same bits, and nothing for NaN."""
+    absent = np.isnan(values)
+    numbers = np.where(absent, 0, values).astype(np.int64) if whole else values
+    texts = map(repr, numbers.tolist())
+    if not absent.any():
+        return texts
+    return ("" if gone else text for gone, text in zip(absent.tolist(), texts, strict=True))
+
+
+def _inert(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    # Where the list separator is a semicolon, a spreadsheet begins a new cell after each.
+    return ";".join(
+        f"'{part}" if part.lstrip(' \t\r\n"').startswith(_FORMULA_STARTS) else part
+        for part in value.split(";")
+    )

@@ -1,0 +1,91 @@
+"""What a worker does, be it local or on a cluster: from a chunk to its blocks' files."""
+
+import io
+import tempfile
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
+
+from launch.campaigns.blocks import Block, Chunk
+from launch.campaigns.columns import RESULTS, STATUSES, WHOLE_RESULTS, csv_line, number_texts
+from launch.campaigns.sweep import one_line
+from sigmaloop.errors import RunError
+from sigmaloop.loop.batch import simulate
+from sigmaloop.scenario.scenario import Scenario, experiment_of
+
+_PARTS = 8  # that a failing batch is cut into, in the search for the trials at fault
+_LONGEST_ERROR = 300
+
+Results = Mapping[str, NDArray[Any]]
+Finished = list[tuple[Block, bytes]]
+
+
+def compute(chunk: Chunk) -> Finished:
+    """Each block as the bytes of an .npz file, so that workers need no disk in common."""
+    threadpool_limits(1)  # for good: a Dask worker's other threads may be in mid-block
+    run: Callable[[range], Results] = partial(simulate, experiment_of(chunk.scenario))
+    if chunk.engine == "network":
+        run = partial(_over_the_network, chunk.scenario)
+    return [(block, _block_file(chunk, block, run)) for block in chunk.blocks]
+
+
+def _block_file(chunk: Chunk, block: Block, run: Callable[[range], Results]) -> bytes:
+    seeds = range(chunk.first_seed + block.first, chunk.first_seed + block.first + block.trials)
+    numbers = np.full((len(RESULTS), block.trials), np.nan)
+    status = np.full(block.trials, STATUSES.index("failed"), np.int8)
+    errors = [""] * block.trials
+
+    def attempt(first: int, end: int) -> None:
+        try:
+            results = run(seeds[first:end])
+        except MemoryError:  # the machine's fault, not a trial's, so it must not be recorded
+            raise RunError("a worker ran out of memory; use fewer --workers.") from None
+        except (Exception, SystemExit) as error:
+            errors[first] = _sentence(error) if end - first == 1 else ""
+        else:
+            numbers[:, first:end] = [results[name] for name in RESULTS]
+            status[first:end] = results["status"] == "diverged"
+            return
+        if end - first > 1:  # outside the handler, which keeps the failed batch's arrays alive
+            size = -(-(end - first) // _PARTS)
+            for start in range(first, end, size):
+                attempt(start, min(start + size, end))
+
+    attempt(0, block.trials)
+    # Writing digits takes a twentieth of the time, so the workers share that too.
+    columns = [
+        [chunk.row_start] * block.trials,
+        map(str, seeds),
+        [STATUSES[each] for each in status.tolist()],
+        *[
+            number_texts(values, whole=name in WHOLE_RESULTS)
+            for name, values in zip(RESULTS, numbers, strict=True)
+        ],
+        [csv_line([error]) if error else "\n" for error in errors],
+    ]
+    rows = "".join(map(",".join, zip(*columns, strict=True))).encode()
+    file = io.BytesIO()
+    np.savez(file, numbers=numbers, status=status, rows=np.frombuffer(rows, np.uint8))
+    return file.getvalue()
+
+
+def _over_the_network(scenario: Scenario, seeds: range) -> Results:
+    from launch.running import run  # ZeroMQ stays out of the batch engine's workers
+
+    (seed,) = seeds
+    with tempfile.TemporaryDirectory(prefix="sigmaloop-") as folder:
+        try:
+            summary = run(scenario, folder, seed=seed).summary
+        except RunError:  # a trial's own fault comes back; a busy machine's seldom does
+            summary = run(scenario, folder, seed=seed, force=True).summary
+    results = {name: np.array([summary[name]], float) for name in RESULTS}
+    return results | {"status": np.array([summary["status"]])}
+
+
+def _sentence(error: BaseException) -> str:
+    text = str(error) if isinstance(error, RunError) else f"{type(error).__name__}: {error}"
+    return one_line(text)[:_LONGEST_ERROR]

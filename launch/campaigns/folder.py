@@ -1,0 +1,199 @@
+"""A campaign's folder. Every file appears whole or not at all, so any kill can be resumed."""
+
+import contextlib
+import fcntl
+import hashlib
+import json
+import os
+import shutil
+import zipfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+import numpy as np
+
+import sigmaloop
+from sigmaloop.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from launch.campaigns.blocks import Block
+    from launch.campaigns.plan import Plan
+
+FORMAT = 1
+MANIFEST, TRIALS, CELLS, CURVES = "campaign.json", "trials.csv", "cells.csv", "curves.csv"
+REPORT, FIGURES, SCENARIOS = "report.html", "figures", "scenarios"
+TABLES = (TRIALS, CELLS, CURVES)
+
+_BLOCKS, _LOCK = ".blocks", ".lock"
+_FIGURES = ("heat-map-*", "trend-*", "roc*", "survival*", "run-*")
+# A run's files too. The manifest is last, so that a clearing cut short is noticed.
+_RESULTS = (
+    *TABLES, REPORT, "trials.parquet", "cells.parquet", "trace.csv", "trace.parquet",
+    "summary.json", "links.pcap", f"{SCENARIOS}/cell-*.toml", MANIFEST,
+)  # fmt: skip
+_IDENTITY = {
+    "trials": "`trials`", "seed": "`seed`", "engine": "`engine`", "window": "`window`",
+    "axes": "the sweep", "plugins": "a plug-in", "scenarios": "the scenario or its plant",
+    "title": "`title`",
+}  # fmt: skip
+
+Manifest = dict[str, Any]
+
+
+def versions() -> dict[str, str]:
+    """Of the code that a trial's digits depend on."""
+    return {"sigmaloop": sigmaloop.__version__, "numpy": np.__version__}
+
+
+def manifest_of(plan: "Plan") -> Manifest:
+    scenarios = hashlib.sha256()
+    for cell in plan.cells:
+        scenarios.update(cell.scenario.to_toml().encode())
+    return {
+        "format": FORMAT,
+        "finished": False,
+        "title": plan.title,
+        "trials": plan.trials,
+        "seed": plan.seed,
+        "engine": plan.engine,
+        "window": plan.window,
+        "axes": [
+            {"name": axis.name, "keys": axis.keys, "labels": list(axis.labels)}
+            for axis in plan.axes
+        ],
+        "scenarios": scenarios.hexdigest(),
+        "plugins": [
+            {"name": plugin.name, "sha256": hashlib.sha256(plugin.source.encode()).hexdigest()}
+            for plugin in plan.plugins
+        ],
+        "warnings": list(plan.warnings),
+        "versions": versions(),
+    }
+
+
+def read_manifest(folder: Path) -> Manifest:
+    try:
+        manifest: Manifest = json.loads((folder / MANIFEST).read_bytes())
+        later = int(manifest["format"]) > FORMAT
+        whole = {*_IDENTITY, "finished", "warnings", "versions"} <= manifest.keys()
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
+        later = whole = False
+    if later:
+        raise InputError("", f"{folder} is from a later sigmaloop; upgrade to open it.")
+    if not whole:
+        raise InputError("", f"{folder} has no readable {MANIFEST}; give a campaign's folder.")
+    return manifest
+
+
+def write_manifest(folder: Path, manifest: Mapping[str, Any]) -> None:
+    with replacing(folder / MANIFEST) as file:
+        file.write(json.dumps(manifest, indent=2).encode() + b"\n")
+
+
+def recorded_seed(folder: Path) -> int | None:
+    with contextlib.suppress(InputError):
+        if isinstance(seed := read_manifest(folder)["seed"], int) and 0 <= seed < 2**63:
+            return seed
+    return None
+
+
+@contextlib.contextmanager
+def claimed(folder: Path, wanted: Manifest, *, force: bool) -> Iterator[bool]:
+    """Hold the folder for this campaign, and say whether it has already finished there."""
+    with contextlib.ExitStack() as stack:
+        try:
+            if not force and not (folder / _LOCK).exists():
+                _holds_finished(folder, wanted)  # so that a refusal leaves nothing behind
+            folder.mkdir(parents=True, exist_ok=True)
+            lock = stack.enter_context((folder / _LOCK).open("ab"))
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)  # released even by SIGKILL
+            if force:
+                _clear(folder)
+            finished = _holds_finished(folder, wanted)
+            if not (folder / MANIFEST).exists():
+                discard_blocks(folder)  # nothing says whose they are
+        except BlockingIOError:
+            raise InputError(
+                "--out", f"another campaign is writing {folder}; wait, or choose another folder."
+            ) from None
+        except OSError as error:
+            raise InputError(
+                "--out", f"cannot write to {folder} ({error.strerror}); choose another folder."
+            ) from None
+        yield finished
+
+
+@contextlib.contextmanager
+def replacing(path: Path, *, durable: bool = True) -> Iterator[BinaryIO]:
+    """Write a file that readers see whole or not at all. `durable` holds over a power cut too."""
+    draft = path.with_name(f".{path.name}.draft")
+    try:
+        path.parent.mkdir(exist_ok=True)
+        with draft.open("wb") as file:
+            yield file
+            file.flush()
+            if durable:
+                os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise RunError(
+            f"cannot write {path} ({error.strerror or error}); what is finished is kept, so make "
+            "room or mend the folder, and run the same command again."
+        ) from None
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def scenario_path(folder: Path, cell: int) -> Path:
+    return folder / SCENARIOS / f"cell-{cell}.toml"
+
+
+def block_path(folder: Path, block: "Block") -> Path:
+    return folder / _BLOCKS / f"{block.cell}-{block.first}-{block.trials}.npz"
+
+
+def is_stored(folder: Path, block: "Block") -> bool:
+    """Whether the block is there with the right checksums; a power cut may have torn it."""
+    try:
+        with zipfile.ZipFile(block_path(folder, block)) as archive:
+            return archive.testzip() is None
+    except (OSError, zipfile.BadZipFile, EOFError):
+        return False
+
+
+def discard_blocks(folder: Path) -> None:
+    with contextlib.suppress(FileNotFoundError):
+        shutil.rmtree(folder / _BLOCKS)
+
+
+def _holds_finished(folder: Path, wanted: Manifest) -> bool:
+    """Raises if the folder holds any results but this very campaign's."""
+    cure = "choose another folder, or add --force to replace it"
+    try:
+        found = read_manifest(folder)
+    except InputError:
+        for pattern in _RESULTS:
+            for path in folder.glob(pattern):
+                name = path.relative_to(folder)
+                raise InputError("--out", f"{folder} already holds {name}; {cure}.") from None
+        return False
+    for key, words in _IDENTITY.items():
+        if found[key] != wanted[key]:
+            raise InputError(
+                "--out", f"{folder} holds a campaign in which {words} has changed since; {cure}."
+            )
+    finished = bool(found["finished"]) and all((folder / name).exists() for name in TABLES)
+    if not finished and found["versions"] != wanted["versions"]:
+        raise InputError(
+            "--out", f"{folder} was begun with another version of sigmaloop or NumPy; {cure}."
+        )
+    return finished
+
+
+def _clear(folder: Path) -> None:
+    discard_blocks(folder)
+    for pattern in (*[f"{FIGURES}/{name}.pdf" for name in _FIGURES], *_RESULTS):
+        for path in folder.glob(pattern):
+            path.unlink()

@@ -1,0 +1,80 @@
+"""The tables as Parquet, with their types, converted from the CSV files a batch at a time."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from launch.campaigns import columns
+from launch.campaigns.folder import CELLS, TRIALS, read_manifest, replacing
+from launch.campaigns.result import CampaignResult, damaged
+from sigmaloop.arrays import Array
+from sigmaloop.errors import InputError
+
+
+def check_parquet() -> None:
+    if find_spec("pyarrow") is None:
+        raise InputError("--parquet", "this needs PyArrow; pip install 'sigmaloop[parquet]'.")
+
+
+def write_campaign_parquet(result: CampaignResult) -> None:
+    import pyarrow
+    import pyarrow.parquet
+
+    names = [axis["name"] for axis in read_manifest(result.folder)["axes"]]
+    labels = {name: _labels([cell[name] for cell in result.cells]) for name in names}
+    for name, fields, whole in (
+        (TRIALS, columns.TRIAL_COLUMNS, {"seed", *columns.WHOLE_RESULTS}),
+        (CELLS, columns.CELL_COLUMNS, columns.WHOLE_CELL_COLUMNS),
+    ):
+        source = result.folder / name
+        types = {"cell": "int64"} | {name: each.type for name, each in labels.items()}
+        for field in fields:
+            number = "int64" if field in whole else "float64"
+            types[field] = "string" if field in ("status", "error") else number
+        schema = pyarrow.schema(types)
+        with (
+            replacing(source.with_suffix(".parquet")) as file,
+            pyarrow.parquet.ParquetWriter(file, schema) as writer,
+        ):
+            for batch in _batches(source, schema, labels):
+                writer.write_batch(batch)
+
+
+def write_trace_parquet(trace: Mapping[str, Array], path: Path) -> None:
+    import pyarrow
+    import pyarrow.parquet
+
+    with replacing(path) as file:
+        table = pyarrow.table({name: np.ascontiguousarray(each) for name, each in trace.items()})
+        pyarrow.parquet.write_table(table, file)
+
+
+def _labels(labels: Sequence[Any]) -> Any:
+    """A column of numbers stays numeric; with a word such as "never" among them, it is text."""
+    import pyarrow
+
+    numeric = all(not isinstance(label, str) and abs(label) < 2**53 for label in labels)
+    return pyarrow.array(labels if numeric else [str(label) for label in labels])
+
+
+def _batches(source: Path, schema: Any, labels: Mapping[str, Any]) -> Iterator[Any]:
+    import pyarrow
+    import pyarrow.csv
+
+    own = {field.name: field.type for field in schema if field.name not in labels}
+    reading = pyarrow.csv.ReadOptions(use_threads=False, block_size=2**22)
+    converting = pyarrow.csv.ConvertOptions(
+        column_types=own, include_columns=list(own), null_values=[""], strings_can_be_null=True
+    )
+    try:
+        for batch in pyarrow.csv.open_csv(source, reading, convert_options=converting):
+            arrays = [
+                labels[name].take(batch["cell"]) if name in labels else batch[name]
+                for name in schema.names
+            ]
+            yield pyarrow.record_batch(arrays, schema=schema)
+    except (pyarrow.ArrowException, OSError) as error:
+        raise damaged(source, error) from None

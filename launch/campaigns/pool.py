@@ -1,0 +1,119 @@
+"""Running chunks on this machine's cores.
+
+The workers are plain subprocesses. Those of `multiprocessing` would import the user's script
+again, could be shadowed by a launch.py beside it, and would outlive a parent that is killed.
+"""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Generator, Iterator
+from multiprocessing.connection import Connection, Pipe, wait
+from pathlib import Path
+
+from launch.campaigns.blocks import Chunk
+from launch.campaigns.computing import Finished
+from nodes.main import ONE_THREAD
+from sigmaloop.errors import RunError
+
+_ATTEMPTS = 3  # at a chunk whose worker dies
+_PACKAGES = Path(__file__).resolve().parents[2]
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def run_locally(chunks: Iterator[Chunk], workers: int) -> Generator[Finished, None, None]:
+    """Each chunk's blocks, as they finish. Closing the generator ends the workers."""
+    pool: list[_Worker] = []
+    try:
+        for _, chunk in zip(range(workers), chunks, strict=False):
+            pool.append(_Worker(chunk))
+        for worker in pool:  # only now, since a large chunk waits for its reader to start
+            worker.send()
+        while pool:
+            ready = wait([worker.answers for worker in pool])
+            for worker in [each for each in pool if each.answers in ready]:
+                if (finished := worker.receive()) is None:
+                    continue
+                if following := next(chunks, None):
+                    worker.chunk, worker.deaths = following, 0
+                    worker.send()
+                else:
+                    worker.stop()
+                    pool.remove(worker)
+                yield finished
+    finally:
+        for worker in pool:
+            worker.stop()
+
+
+class _Worker:
+    def __init__(self, chunk: Chunk) -> None:
+        self.chunk, self.deaths = chunk, 0
+        self._start()
+
+    def send(self) -> None:
+        with contextlib.suppress(OSError):  # it has died, which `receive` finds out
+            self._questions.send(self.chunk)
+
+    def receive(self) -> Finished | None:
+        """None if the process died, and another has taken over its chunk."""
+        try:
+            answer: Finished | RunError = self.answers.recv()
+        except (EOFError, OSError):
+            self._replace()
+            return None
+        if isinstance(answer, RunError):
+            raise answer
+        return answer
+
+    def stop(self) -> None:
+        self._questions.close()
+        self.answers.close()
+        self._process.kill()  # it holds nothing worth saving
+        self._process.wait()
+
+    def _replace(self) -> None:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._process.wait(5)
+        self.stop()
+        self.deaths += 1
+        if self.deaths == _ATTEMPTS:
+            status = self._process.returncode
+            how = signal.strsignal(-status) if status < 0 else f"exit status {status}"
+            raise RunError(
+                f"{_ATTEMPTS} workers in a row died ({how}) on cell {self.chunk.blocks[0].cell}; "
+                "finished trials are kept, so check the memory and any plug-in, and run it again."
+            )
+        self._start()
+        self.send()
+
+    def _start(self) -> None:
+        self.answers: Connection
+        try:
+            its_input, self._questions = Pipe(duplex=False)
+            self.answers, its_output = Pipe(duplex=False)
+            with its_input, its_output:
+                # -P keeps the working directory, and a user's launch.py in it, off the import path.
+                self._process = subprocess.Popen(
+                    [sys.executable, "-P", "-m", "launch.campaigns.worker"],
+                    stdin=its_input.fileno(),
+                    stdout=its_output.fileno(),
+                    env=os.environ | ONE_THREAD | {"PYTHONPATH": _import_path()},
+                    process_group=0,  # Ctrl-C is for the parent, which ends the workers
+                )
+        except OSError as error:
+            raise RunError(f"cannot start a worker ({error.strerror}); use fewer.") from None
+
+
+def _import_path() -> str:
+    given = os.environ.get("PYTHONPATH", "").split(os.pathsep)
+    own = [] if _PACKAGES.name in ("site-packages", "dist-packages") else [str(_PACKAGES)]
+    others = [each for each in given if each and Path(each).resolve() != Path.cwd()]
+    return os.pathsep.join([*own, *others])

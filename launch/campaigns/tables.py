@@ -1,0 +1,46 @@
+"""Joining the finished blocks into trials.csv, cells.csv and curves.csv, a cell at a time."""
+
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from launch.campaigns.blocks import blocks_of
+from launch.campaigns.columns import CELL_COLUMNS, RESULTS, TRIAL_COLUMNS, csv_line
+from launch.campaigns.folder import CELLS, CURVES, TRIALS, block_path, replacing
+from launch.campaigns.plan import Plan
+from launch.campaigns.summary import NEEDED, summarise
+from sigmaloop.arrays import Array
+
+
+def write_tables(folder: Path, plan: Plan) -> None:
+    axes = ["cell", *[axis.name for axis in plan.axes]]
+    with (
+        replacing(folder / CELLS) as cells,
+        replacing(folder / CURVES) as curves,
+        replacing(folder / TRIALS) as trials,
+    ):
+        trials.write(csv_line([*axes, *TRIAL_COLUMNS]).encode())
+        cells.write(csv_line([*axes, *CELL_COLUMNS]).encode())
+        curves.write(b"cell,curve,x,y\n")
+        for cell in plan.cells:
+            row, lines = summarise(
+                _copy_rows(folder, plan, cell.number, trials), cell.scenario.steps, plan.window
+            )
+            values = [row[name] for name in CELL_COLUMNS]
+            cells.write(csv_line([cell.number, *cell.labels, *values]).encode())
+            for name, (xs, ys) in lines.items():
+                for x, y in dict.fromkeys(zip(xs.tolist(), ys.tolist(), strict=True)):
+                    curves.write(f"{cell.number},{name},{x:.10g},{y:.10g}\n".encode())
+
+
+def _copy_rows(folder: Path, plan: Plan, cell: int, trials: BinaryIO) -> dict[str, Array]:
+    """Append the cell's rows to `trials`, and keep only the numbers that its summary needs."""
+    kept = {name: np.empty(plan.trials) for name in ("status", *NEEDED)}
+    for block in blocks_of(plan, cell):
+        with np.load(block_path(folder, block)) as stored:
+            trials.write(stored["rows"].tobytes())
+            columns = dict(zip(RESULTS, stored["numbers"], strict=True), status=stored["status"])
+        for name, values in kept.items():
+            values[block.first : block.first + block.trials] = columns[name]
+    return kept
