@@ -10,6 +10,7 @@ __version__ = "0.1.0"
 
 # Imported on first use, so that `sigmaloop --help` and the nodes start quickly.
 _HOMES = {
+    "Analysis": "analysis.result",
     "Attack": "attacks.base",
     "Code": "codes.base",
     "Detector": "detectors.base",
@@ -19,10 +20,12 @@ _HOMES = {
     "Plant": "plant",
     "RunError": "errors",
     "Scenario": "scenario.scenario",
+    "analyse": "analysis.verdict",
     "parameter": "component",
 }
 
 __all__ = [
+    "Analysis",
     "Attack",
     "Code",
     "Detector",
@@ -32,10 +35,13 @@ __all__ = [
     "Plant",
     "RunError",
     "Scenario",
+    "analyse",
     "parameter",
 ]
 
 if TYPE_CHECKING:
+    from sigmaloop.analysis.result import Analysis
+    from sigmaloop.analysis.verdict import analyse
     from sigmaloop.attacks.base import Attack
     from sigmaloop.codes.base import Code
     from sigmaloop.component import parameter

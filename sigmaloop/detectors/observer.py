@@ -53,7 +53,7 @@ class Observer(Detector):
     def prepare(self, model: Model, trials: int) -> None:
         super().prepare(model, trials)
         self.memory = np.zeros((trials, model.n), order="F")
-        self._colour = np.linalg.cholesky(model.S)
+        self._colour = np.asarray(np.linalg.cholesky(model.S), np.float64)
 
     def statistic(self, evidence: Evidence) -> Array:
         # This is z itself, except after a gap, when it is z brought back to its usual covariance.

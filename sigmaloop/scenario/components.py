@@ -15,6 +15,7 @@ from sigmaloop.registry import Blueprint, Family, Plugin
 from sigmaloop.scenario.tables import Table, checked, match, table_of, take
 
 _DEFAULT_KINDS: dict[Family, str] = {"code": "none", "detector": "chi2"}
+_SUBTABLES = ("actuator", "auto")  # of [coding]
 
 
 def kind_class(
@@ -46,7 +47,7 @@ class Workshop:
         with under(key):
             if table and match("kind", table) not in table:
                 raise InputError("kind", 'it is missing; add it, as in kind = "givens".')
-            code, kind, plugin = self._create("code", table, ["actuator"] * (link == "sensor"))
+            code, kind, plugin = self._create("code", table, _SUBTABLES * (link == "sensor"))
             assert isinstance(code, Code)
             resolved = {"kind": kind, **table_of(code)}
             if link == "actuator" and not self.model.m and kind != "none":

@@ -1,13 +1,14 @@
 """From a scenario's tables to an experiment, checking everything on the way."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
+from sigmaloop.analysis.period import PeriodSearch
 from sigmaloop.arrays import Array
 from sigmaloop.errors import InputError, suggest, under
 from sigmaloop.experiment import AttackerPlan, Clock, EstimatorPlan, Experiment
@@ -15,7 +16,7 @@ from sigmaloop.matrices import as_covariance, as_matrix, as_vector
 from sigmaloop.model import Model
 from sigmaloop.plant import Plant
 from sigmaloop.registry import Blueprint, Plugin
-from sigmaloop.scenario import settings
+from sigmaloop.scenario import auto_period, settings
 from sigmaloop.scenario.components import Workshop
 from sigmaloop.scenario.links import plan_actuator, plan_link
 from sigmaloop.scenario.tables import (
@@ -42,6 +43,12 @@ class Resolved:
     experiment: Experiment
     table: Table  # self-contained, with the defaults filled in
     warnings: tuple[str, ...]
+    period_search: PeriodSearch | None = None
+
+    def reseeded(self, seed: int) -> "Resolved":
+        """No design work depends on the seed."""
+        experiment = replace(self.experiment, seed=seed)
+        return replace(self, experiment=experiment, table={**self.table, "seed": seed})
 
 
 def read_plant(table: Mapping[str, Any], folder: Path) -> Plant:
@@ -67,6 +74,23 @@ def check_top_level(table: Mapping[str, Any]) -> settings.RunSettings:
 
 
 def resolve(table: Mapping[str, Any], plant: Plant, plugins: Sequence[Plugin]) -> Resolved:
+    """With period = "auto", all else is checked first, so bad input never waits for a search."""
+    given = as_table(table)
+    coding = as_table(take(given, "coding", {}), "coding")
+    wanted, auto = auto_period.take_request(coding, plugins)
+    resolved = _resolve({**given, "coding": coding}, plant, plugins)
+    if wanted:
+        search, warnings = auto_period.choose(resolved.experiment, resolved.table, auto, plugins)
+        if search:
+            coding["period"] = search.period
+            resolved = _resolve({**given, "coding": coding}, plant, plugins)
+        resolved = replace(resolved, warnings=resolved.warnings + warnings, period_search=search)
+    if auto or resolved.period_search:
+        resolved.table["coding"]["auto"] = table_of(auto or settings.AutoPeriodSettings())
+    return resolved
+
+
+def _resolve(table: Mapping[str, Any], plant: Plant, plugins: Sequence[Plugin]) -> Resolved:
     run = check_top_level(table)
     assert run.seed is not None
     given = as_table(table)

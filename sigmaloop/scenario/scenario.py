@@ -1,10 +1,12 @@
 """The public `Scenario`."""
 
+import copy
 import secrets
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from sigmaloop.analysis.period import PeriodSearch
 from sigmaloop.experiment import Experiment
 from sigmaloop.plant import Plant
 from sigmaloop.registry import Plugin
@@ -47,6 +49,10 @@ class Scenario:
     def replace(self, overrides: Mapping[str, Any]) -> "Scenario":
         """A copy with other values, as in {"coding.period": 5, "attacks.0.learner": "none"}."""
         table = overridden(self._given, overrides, self._plugins)
+        if set(overrides) == {"seed"} and (seed := check_top_level(table).seed) is not None:
+            other = copy.copy(self)
+            other._given, other._resolved = table, self._resolved.reseeded(seed)
+            return other
         same_plant = all(spelling(key.split(".")[0]) != "plant" for key in overrides)
         plant = self.plant if same_plant else None
         return Scenario.__new__(Scenario)._build(table, self._folder, self._plugins, plant)
@@ -97,6 +103,11 @@ def as_scenario(scenario: "Scenario | str | Path") -> Scenario:
 def experiment_of(scenario: Scenario) -> Experiment:
     """The engines' view of a scenario. It is kept off the class, whose surface is a promise."""
     return scenario._resolved.experiment
+
+
+def period_search_of(scenario: Scenario) -> PeriodSearch | None:
+    """The measurements behind period = "auto"."""
+    return scenario._resolved.period_search
 
 
 def _read(plugins: Plugins) -> tuple[Plugin, ...]:

@@ -5,7 +5,7 @@ from typing import Literal
 
 from sigmaloop.component import Matrix, parameter
 from sigmaloop.experiment import OnMissing
-from sigmaloop.limits import MAX_STEPS
+from sigmaloop.limits import MAX_STEPS, MAX_TRIALS
 
 FORMAT = 1
 MAX_SEED = 2**63 - 1  # the largest integer that TOML holds
@@ -88,4 +88,25 @@ class ClockSettings:
     )
     timeout: float = parameter(
         10.0, doc="seconds after which a silent node counts as stuck", ge=1, le=86_400
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class AutoPeriodSettings:
+    """[coding.auto]: how period = "auto" is chosen."""
+
+    learner: str | None = parameter(
+        None, doc="the learner to be safe against; omitted: control-leak or likelihood, the faster"
+    )
+    trials: int = parameter(100, doc="trials for each candidate period", ge=1, le=MAX_TRIALS)
+    epochs: int = parameter(5, doc="epochs that the learner hears in each trial", ge=2, le=100)
+    threshold: float = parameter(1.5, doc="the gain α in stealth time that counts as a win", gt=0)
+    risk: float = parameter(0.1, doc="the share of trials that the learner may win", ge=0, lt=1)
+    cap: int = parameter(200, doc="the longest period tried", ge=1, le=10_000)
+    horizon: int = parameter(400, doc="steps for which an attack is watched", ge=1, le=100_000)
+    bound: float | None = parameter(
+        None, doc="the ‖Δz‖ of the search's attack; omitted: the scenario's, or M/4", gt=0
+    )
+    residual_bound: float | None = parameter(
+        None, doc="the search's M; omitted: the scenario's if it has a stealthy attack", gt=0
     )

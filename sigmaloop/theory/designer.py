@@ -33,7 +33,7 @@ def design_code(
     Σ then protects the modes that can be.
     """
     if not max_condition >= 1:
-        raise InputError("coding.max_condition", "a condition number is at least 1.")
+        raise InputError("max_condition", "a condition number is at least 1.")
     allowed = np.ones((p, p), bool) if pattern is None else np.asarray(pattern, bool)
     permutation = _permutation(allowed)
     for sigma in _right_angles(subspaces, p):
@@ -58,7 +58,7 @@ def _permutation(allowed: Mask) -> Array:
     rows, columns = linear_sum_assignment(allowed, maximize=True)
     if not allowed[rows, columns].all():
         raise InputError(
-            "coding.pattern",
+            "pattern",
             f"every matrix of this pattern is singular (its rank is at most "
             f"{allowed[rows, columns].sum()} of {len(allowed)}), so the estimator could not "
             "decode; allow more entries, such as the diagonal.",

@@ -86,6 +86,15 @@ def printed_test(sigma: Array, subspaces: Sequence[Subspace]) -> bool:
     )
 
 
+def printed_covert_test(sigma: Array) -> bool:
+    """The paper's test for an attack on both links: Σ⁻¹y ≠ y for every y ≠ 0.
+
+    For comparison only. It passes Σ = 2I, which exposes nothing; the margin decides here too.
+    """
+    values = np.linalg.svd(sigma - np.eye(len(sigma)), compute_uv=False)
+    return bool(values[-1] > ROUNDING * np.linalg.norm(sigma, 2))
+
+
 def real_span(subspaces: Sequence[Subspace]) -> Array:
     """An orthonormal basis of the smallest real space that holds all the subspaces."""
     parts = np.hstack([part for W in subspaces for part in (W.real, W.imag)])

@@ -1,0 +1,1 @@
+"""The paper's figures and claims, reproduced by the testbed's own loop."""

@@ -1,0 +1,178 @@
+"""period = "auto": from a scenario to the terms of Algorithm 3, and from its answer to warnings."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, lru_cache
+
+import numpy as np
+
+from sigmaloop import registry
+from sigmaloop.analysis.contest import Contest, Stage
+from sigmaloop.analysis.period import PeriodSearch, is_beaten_by, search_period
+from sigmaloop.errors import InputError, under
+from sigmaloop.experiment import AttackerPlan, Clock, Experiment, LinkPlan, Scheme
+from sigmaloop.model import Model
+from sigmaloop.registry import Blueprint, Plugin
+from sigmaloop.scenario.components import Workshop, kind_class
+from sigmaloop.scenario.settings import AutoPeriodSettings
+from sigmaloop.scenario.tables import Table, as_table, checked, match, spelling, take
+
+_HEADROOM = 4  # M over the attack's bound, as in the defaults 2 and 0.5
+_LOUD = 3  # standard deviations of the residual
+_UNCODED = Scheme("none", None, 0)
+
+
+def take_request(
+    coding: Table, plugins: Sequence[Plugin]
+) -> tuple[bool, AutoPeriodSettings | None]:
+    """Remove period = "auto" and [coding.auto] from the table, and return what they ask for."""
+    actuator = as_table(coding.get(match("actuator", coding), {}), "coding.actuator")
+    if _says_auto(actuator):
+        raise InputError(
+            "coding.actuator.period", '"auto" is for the sensor link alone; give a whole number.'
+        )
+    period = coding.get(match("period", coding))
+    if wanted := _says_auto(coding):
+        take(coding, "period")
+    elif isinstance(period, str) and not period.strip().isdecimal():
+        raise InputError("coding.period", f'{period!r} will not do; give a whole number or "auto".')
+    if (table := take(coding, "auto")) is None:
+        return wanted, None
+    with under("coding.auto"):
+        auto = checked(AutoPeriodSettings, as_table(table))
+        if auto.learner is None:
+            return wanted, auto
+        learner = match(auto.learner, [*registry.kinds("learner", plugins), "none"])
+        with under("learner"):
+            if learner in ("none", "oracle"):
+                raise InputError(
+                    "", f'no period matters to "{learner}"; name one that eavesdrops, or omit it.'
+                )
+            kind_class("learner", learner, plugins)
+    return wanted, replace(auto, learner=learner)
+
+
+def choose(
+    experiment: Experiment, table: Table, auto: AutoPeriodSettings | None, plugins: Sequence[Plugin]
+) -> tuple[PeriodSearch | None, tuple[str, ...]]:
+    """The search for a resolved scenario, or None if its code takes no period, and any warnings."""
+    auto, model = auto or AutoPeriodSettings(), experiment.model
+    coding = {key: value for key, value in table["coding"].items() if key != "actuator"}
+    probe = Workshop(model, 1, plugins).code({**coding, "period": 2}, "sensor", "coding")[1]
+    if probe.period != 2:
+        return None, (
+            f'coding: period = "auto" has no effect, because the period of kind = "{probe.kind}" '
+            "cannot be chosen.",
+        )
+    bound, residual_bound, note = _attack_size(model, table, auto)
+    terms = replace(auto, bound=bound, residual_bound=residual_bound)
+    search = _search(_Request(model, json.dumps(coding), terms, tuple(plugins), experiment))
+    return replace(search, notes=(note, *search.notes)), tuple(_warnings(search))
+
+
+def _says_auto(table: Table) -> bool:
+    period = table.get(match("period", table))
+    return isinstance(period, str) and spelling(period) == "auto"
+
+
+def _attack_size(model: Model, table: Table, auto: AutoPeriodSettings) -> tuple[float, float, str]:
+    """The bound and the M of the search's attack, and a sentence on where they come from."""
+    own = next((each["bound"] for each in table["attacks"] if each["kind"] == "stealthy"), None)
+    limit, deviation = auto.residual_bound, float(np.sqrt(np.trace(model.S) / model.p))
+    if limit is None and own is not None:
+        limit, source = table["detector"]["residual_bound"], "the scenario's"
+    elif limit is None and auto.bound is None:
+        limit = float(f"{deviation:.2g}")
+        source = "the residual's standard deviation, since the scenario has no stealthy attack"
+    elif limit is None:
+        limit, source = _HEADROOM * (auto.bound or 0), f"{_HEADROOM} times coding.auto.bound"
+    else:
+        source = "coding.auto.residual_bound"
+    bound = auto.bound or own or limit / _HEADROOM
+    if bound >= limit:
+        raise InputError(
+            "coding.auto.bound",
+            f"an attack of bound {bound:g} passes M = {limit:g} even when it knows Σ, so it has no "
+            "stealth time to gain; set a bound below M here.",
+        )
+    note = f"The attack has bound {bound:g}. M = {limit:g} is {source}."
+    if bound > _LOUD * deviation:
+        note += (
+            f" That bound is {bound / deviation:.0f} times the residual's standard deviation, so "
+            "a χ² detector would see the attack at once; lower both."
+        )
+    return bound, limit, note
+
+
+@dataclass(frozen=True)
+class _Request:
+    """All that the answer depends on, so that the cells of a sweep can share one search."""
+
+    model: Model
+    coding: str
+    terms: AutoPeriodSettings
+    plugins: tuple[Plugin, ...]
+    experiment: Experiment = field(compare=False)
+
+
+@lru_cache(maxsize=32)
+def _search(request: _Request) -> PeriodSearch:
+    terms, model, stage = request.terms, request.model, _stage(request)
+    # A watermark blurs the commands, though a faint one may leave control-leak the faster.
+    learners = ["likelihood", "control-leak"] if model.watermark.any() else ["control-leak"]
+    learners = list(dict.fromkeys([*learners, "likelihood"])) if model.m else ["likelihood"]
+    first, *others = (
+        Contest(**{**vars(terms), "learner": learner})
+        for learner in ([terms.learner] if terms.learner else learners)
+    )
+    search = search_period(stage, first)
+    for other in others:
+        if is_beaten_by(stage, other, search.period):
+            search = search_period(stage, other)
+    if others:
+        note = f"Both {' and '.join(learners)} were tried, and the period is safe against each."
+        return replace(search, notes=(*search.notes, note))
+    return search
+
+
+def _stage(request: _Request) -> Stage:
+    """The loop at its best for an eavesdropper: a flawless network, and commands in clear."""
+    model, base = request.model, request.experiment
+    workshop = Workshop(model, 1, request.plugins)
+    actuator = replace(base.estimator.actuator, link=LinkPlan(model.m))
+
+    @cache
+    def code(period: int) -> tuple[Blueprint, Scheme, Table]:
+        return workshop.code({**json.loads(request.coding), "period": period}, "sensor", "coding")
+
+    def stage(period: int, attack: Table, steps: int) -> Experiment:
+        blueprint, scheme, _ = code(period)
+        plan, _ = workshop.attack(attack, "coding.auto", (scheme, _UNCODED))
+        link, detectors = LinkPlan(model.p, blueprint), base.estimator.detectors[:1]
+        return replace(
+            base,
+            steps=steps,
+            estimator=replace(base.estimator, link=link, actuator=actuator, detectors=detectors),
+            attacker=AttackerPlan(model, scheme, _UNCODED, (plan,)),
+            residual_bound=request.terms.residual_bound or base.residual_bound,
+            clock=Clock(),
+        )
+
+    return stage
+
+
+def _warnings(search: PeriodSearch) -> list[str]:
+    contest, warnings = search.contest, []
+    if search.baseline.alpha is None:
+        warnings.append(
+            "coding.period: one matrix of this code does not expose the stealthy attack within "
+            f"{search.baseline.stealth_time:g} steps, so α does not exist; the period of "
+            f"{search.period} only keeps {contest.learner} from estimating Σ."
+        )
+    if search.period == contest.cap:
+        warnings.append(
+            f"coding.period: {contest.learner} did not win at any period tried, so the period is "
+            f"coding.auto.cap = {contest.cap}."
+        )
+    return warnings
