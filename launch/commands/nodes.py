@@ -1,11 +1,14 @@
 """`sigmaloop provision` and `sigmaloop node`."""
 
+import shlex
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from launch.commands import common
+from protocol.addresses import Address
 from protocol.messages import ROLES, Role
 from sigmaloop.errors import InputError, suggest
 
@@ -28,23 +31,13 @@ def provision(
 ) -> None:
     """Write each role's bundle, holding fresh keys and only what that role may know."""
     from launch import provisioning
-    from protocol.addresses import Address
 
-    where = provisioning.default_addresses(first_port)
-    for text in addresses or ():
-        name, _, address = text.partition("=")
-        role = _role(name, "--address")
-        where[role] = Address.parse(address or ":?", f"--address {role}", where[role])
-    if len(set(where.values())) < len(where):
-        raise InputError("--address", "two roles have the same address; give each its own port.")
-    if len({address.is_loopback for address in where.values()}) > 1:
-        local = ", ".join(role for role, address in where.items() if address.is_loopback)
-        common.say(f"warning: other hosts cannot reach the roles left on loopback: {local}.")
+    where = _addresses(provisioning.default_addresses(first_port), addresses or ())
     loaded = common.load_scenario(scenario, assignments, seed, plugins)
     bundles = provisioning.provision(loaded, where, curve=True, capture=capture)
     provisioning.write_bundles(bundles, out, force=force)
     for role in ROLES:
-        print(f"sigmaloop node {role} --bundle {out / role}  # {where[role]}")
+        print(f"sigmaloop node {role} --bundle {shlex.quote(str(out / role))}  # {where[role]}")
 
 
 def node(
@@ -58,6 +51,29 @@ def node(
         print(context.get_help())
         return
     main(_role(role, "ROLE"), context.args, f"sigmaloop node {role}")
+
+
+def _addresses(defaults: Mapping[Role, Address], given: Sequence[str]) -> dict[Role, Address]:
+    where = dict(defaults)
+    for text in given:
+        name, _, address = text.partition("=")
+        if not address.strip():
+            raise InputError(
+                "--address", f"'{text}' is not ROLE=HOST[:PORT]; try --address sensor=lab2:5601."
+            )
+        role = _role(name, "--address")
+        where[role] = Address.parse(address, f"--address {role}", where[role])
+        if where[role].host == "0.0.0.0":
+            raise InputError(
+                f"--address {role}",
+                f"no node can connect to '{address}'; give the name or address of the role's host.",
+            )
+    if len(set(where.values())) < len(where):
+        raise InputError("--address", "two roles have the same address; give each its own port.")
+    if len({address.is_loopback for address in where.values()}) > 1:
+        local = ", ".join(role for role, address in where.items() if address.is_loopback)
+        common.say(f"warning: other hosts cannot reach the roles left on loopback: {local}.")
+    return where
 
 
 def _role(name: str, key: str) -> Role:
