@@ -59,7 +59,7 @@ def kaplan_meier(times: Array, watched: Array) -> Survival:
     last_seen = np.sort(np.where(censored, watched - 1, times))
     moments, events = np.unique(times[~censored], return_counts=True)
     at_risk = len(times) - np.searchsorted(last_seen, moments)
-    share = np.cumprod(1 - events / at_risk)
+    share = np.cumprod(1 - events / at_risk, dtype=np.float64)
     # Peto's effective sample size. Until a trial is censored it is the number of trials, and the
     # median's interval is then the exact one from order statistics.
     size = at_risk / np.append(1.0, share)[:-1]

@@ -1,11 +1,9 @@
 """The tables as Parquet, with their types, converted from the CSV files a batch at a time."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from launch.campaigns import columns
 from launch.campaigns.folder import CELLS, TRIALS, read_manifest, replacing
@@ -43,13 +41,14 @@ def write_campaign_parquet(result: CampaignResult) -> None:
                 writer.write_batch(batch)
 
 
-def write_trace_parquet(trace: Mapping[str, Array], path: Path) -> None:
+def write_trace_parquet(names: Sequence[str], batches: Iterable[Array], path: Path) -> None:
     import pyarrow
     import pyarrow.parquet
 
-    with replacing(path) as file:
-        table = pyarrow.table({name: np.ascontiguousarray(each) for name, each in trace.items()})
-        pyarrow.parquet.write_table(table, file)
+    schema = pyarrow.schema([(name, "float64") for name in names])
+    with replacing(path) as file, pyarrow.parquet.ParquetWriter(file, schema) as writer:
+        for rows in batches:
+            writer.write_batch(pyarrow.record_batch(list(rows.T.copy()), schema=schema))
 
 
 def _labels(labels: Sequence[Any]) -> Any:

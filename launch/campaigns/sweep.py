@@ -1,7 +1,9 @@
 """A campaign's grid: its axes, the overrides that each point makes, and their short labels."""
 
+import contextlib
 import json
 import re
+import sys
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -107,7 +109,18 @@ def _cases(name: str, cases: object) -> Axis:
     if not isinstance(cases, Mapping) or not cases:
         raise InputError(key, 'give one or more cases, as in slow = { "coding.period" = 50 }.')
     overrides = tuple(read_overrides(each, f"{key}.{label}") for label, each in cases.items())
-    return Axis(one_line(name), _distinct([one_line(str(label)) for label in cases]), overrides)
+    return Axis(one_line(name), _distinct([_case_label(str(label)) for label in cases]), overrides)
+
+
+def _case_label(name: str) -> Label:
+    """TOML's keys are all text, but a case named for a number can be plotted along an axis."""
+    if re.fullmatch(r"0|-?[1-9][0-9]{0,14}", name):
+        return int(name)
+    if re.fullmatch(r"-?[0-9.]+(e[-+][0-9]+)?", name):
+        with contextlib.suppress(ValueError):
+            if repr(float(name)) == name:
+                return float(name)
+    return one_line(name)
 
 
 def _plain(value: Any, key: str, depth: int = 0) -> Any:
@@ -127,7 +140,7 @@ def _plain(value: Any, key: str, depth: int = 0) -> Any:
 
 def _label(value: Any) -> Label:
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return value if np.isfinite(float(value)) else str(value)
+        return value if abs(value) <= sys.float_info.max else str(value)[:_LONGEST_LABEL]
     text = one_line(_words(value))
     return text if len(text) <= _LONGEST_LABEL else f"{text[: _LONGEST_LABEL - 1]}…"
 

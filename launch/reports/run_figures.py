@@ -1,0 +1,107 @@
+"""A single run, step by step."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
+
+from launch.figures import ALARM, SERIES, new_figure
+from launch.reports.page import Exhibit
+from launch.reports.traces import Envelope
+
+_CHANNELS = 4  # of each signal
+_SHADE = "#f1f1f1"
+_DRAWABLE = 1e100  # Matplotlib's arithmetic overflows near the largest floats
+
+
+def run_figures(trace: Envelope, bound: float | None) -> Iterator[Exhibit]:
+    shared = " Grey marks the attacked steps, and a gap a step with no value."
+    if trace.stride > 1:
+        shared += f" Lines span the least and the greatest value of every {trace.stride:,} steps."
+    caption = (
+        "The first detector's statistic with every alarm above it, and the differences of the "
+        "residual and of the estimation error from the attack-free twin's."
+    )
+    yield Exhibit("run-detection", _detection(trace, bound), "Detection", caption + shared)
+    caption = (
+        "Solid lines are the true state, what was sent and what was commanded; dashed lines are "
+        f"the estimate, what was received and what was applied. At most {_CHANNELS} channels each."
+    )
+    yield Exhibit("run-signals", _signals(trace), "Signals", caption + shared)
+
+
+def _detection(trace: Envelope, bound: float | None) -> Figure:
+    labels = {"statistic": "statistic", "delta_z": "‖Δz‖", "delta_e": "‖Δe‖"}
+    if "code_error" in trace.low:
+        labels["code_error"] = "attacker's error in Σ"
+    figure, panels = _panels(trace, list(labels.values()))
+    for axes, name in zip(panels, labels, strict=True):
+        _line(axes, trace, name, SERIES[0])
+        values = trace.high[name][trace.high[name] > 0]
+        if len(values) and values.max() > 100 and values.max() > 100 * np.quantile(values, 0.1):
+            axes.set_yscale("symlog", linthresh=1, linscale=0.5)
+            axes.yaxis.get_major_locator().set_params(numticks=5)  # type: ignore[call-arg]
+            axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+            axes.yaxis.set_minor_formatter(NullFormatter())
+    alarms = trace.low["step"][trace.high["alarm"] > 0]
+    if len(alarms):
+        top = panels[0].get_xaxis_transform()
+        panels[0].vlines(alarms, 1.02, 1.1, ALARM, lw=0.8, transform=top, clip_on=False)
+        panels[0].text(
+            1.01, 1.06, "alarms", color=ALARM, va="center", transform=panels[0].transAxes
+        )
+    if bound is not None:
+        panels[1].axhline(bound, color=ALARM, linestyle="--", linewidth=1)
+        side = panels[1].get_yaxis_transform()
+        panels[1].text(1.01, bound, f"M = {bound:g}", color=ALARM, va="center", transform=side)
+    for axes in panels:
+        axes.autoscale_view(scalex=False)
+        axes.set_ylim(bottom=0)
+    return figure
+
+
+def _signals(trace: Envelope) -> Figure:
+    pairs = {
+        "state": ("x", "xhat"), "sensor link": ("sent", "received"), "input": ("u", "applied"),
+    }  # fmt: skip
+    pairs = {label: pair for label, pair in pairs.items() if f"{pair[0]}_0" in trace.low}
+    figure, panels = _panels(trace, list(pairs))
+    for axes, (solid, dashed) in zip(panels, pairs.values(), strict=True):
+        for channel in range(_CHANNELS):
+            if f"{solid}_{channel}" in trace.low:
+                _line(axes, trace, f"{solid}_{channel}", SERIES[channel])
+                _line(axes, trace, f"{dashed}_{channel}", SERIES[channel], "--")
+        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), labelspacing=0.15)
+    return figure
+
+
+def _panels(trace: Envelope, labels: Sequence[str]) -> tuple[Figure, list[Axes]]:
+    figure = new_figure(7.0, 0.5 + 1.45 * len(labels))
+    panels: list[Axes] = list(figure.subplots(len(labels), sharex=True, squeeze=False).flat)
+    attacked = np.concatenate([[0], trace.high["attacked"] > 0, [0]])
+    edges = np.flatnonzero(np.diff(attacked)).reshape(-1, 2)
+    first, last = trace.low["step"][edges[:, 0]], trace.high["step"][edges[:, 1] - 1]
+    spans = list(zip(first - 0.5, last - first + 1, strict=True))
+    for axes, label in zip(panels, labels, strict=True):
+        shade = PolyCollection(
+            [[(x, 0), (x, 1), (x + width, 1), (x + width, 0)] for x, width in spans],
+            facecolors=_SHADE, linewidths=0, zorder=0, transform=axes.get_xaxis_transform(),
+        )  # fmt: skip
+        axes.add_collection(shade, autolim=False)
+        axes.set_ylabel(label)
+    panels[-1].set(xlabel="step", xlim=(0, max(1, trace.rows - 1)))
+    panels[-1].xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
+    figure.align_ylabels()
+    return figure, panels
+
+
+def _line(axes: Axes, trace: Envelope, name: str, colour: str, dashes: str = "-") -> None:
+    steps, values = trace.line(name)
+    values = np.where(abs(values) < _DRAWABLE, values, np.nan)
+    known = np.pad(~np.isnan(values), 1)
+    alone = known[1:-1] & ~known[:-2] & ~known[2:]  # a line cannot show a point between two gaps
+    axes.plot(steps, values, dashes, color=colour, linewidth=0.9, label=name)
+    axes.plot(steps[alone], values[alone], ".", color=colour, markersize=2)

@@ -1,0 +1,96 @@
+"""A single run's report, whether the run finished or not."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from launch.reports.page import Page, house_style
+from launch.reports.run_figures import run_figures
+from launch.reports.traces import read_envelope
+from launch.reports.wording import number
+from launch.results import RunResult
+from nodes.recording.folder import SCENARIO, TRACE
+from sigmaloop.errors import InputError
+from sigmaloop.scenario.files import read_toml
+
+_DRAWN = {"step", "x_0", "xhat_0", "statistic", "alarm", "attacked", "delta_z", "delta_e"}
+
+
+def write_run_report(result: RunResult) -> Path:
+    folder, summary = result.folder, result.summary
+    trace = read_envelope(folder / TRACE)
+    if trace.rows and (lacking := sorted(_DRAWN - trace.low.keys())):
+        raise InputError("", f"{folder / TRACE} has no column {lacking[0]}; run it again.")
+    title, bound = _title_and_bound(folder / SCENARIO)
+    page = Page(folder, title)
+    if summary.get("status") == "aborted":
+        page.paragraph(f"The run did not finish: {summary.get('reason', 'it stopped.')}", "notice")
+    if summary.get("status") == "diverged":
+        page.paragraph("The plant diverged, so the run ended early.", "notice")
+    # A killed run leaves a summary from before its last rows, whose zeros would mislead.
+    if summary.get("steps") != trace.rows:
+        page.paragraph(
+            f"The trace has {trace.rows:,} whole rows, and the summary covers "
+            f"{summary.get('steps')} steps.",
+            "notice",
+        )
+    try:
+        page.facts(_facts(summary))
+    except (TypeError, ValueError, AttributeError):
+        raise InputError("", f"{folder} has a damaged summary.json; run it again.") from None
+    if trace.rows:
+        with house_style():
+            for exhibit in run_figures(trace, bound):
+                page.exhibit(exhibit)
+    else:
+        page.paragraph("No step was recorded, so there is nothing to draw.")
+    page.listing("The scenario", folder / SCENARIO)
+    return page.write()
+
+
+def _title_and_bound(path: Path) -> tuple[str, float | None]:
+    """Read as plain TOML: building the scenario could need a plug-in that is not at hand."""
+    title, bound = "A run", None
+    with contextlib.suppress(InputError, KeyError, TypeError, ValueError):
+        table = read_toml(path, "scenario")
+        title = str(table.get("title") or title)
+        bound = float(table["detector"]["residual_bound"])
+    return title, bound
+
+
+def _facts(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    def shown(key: str) -> str:
+        return number(summary.get(key))
+
+    def after(key: str) -> str:
+        return "never" if summary.get(key) is None else f"{shown(key)} steps after the attack began"
+
+    seed = f", seed {summary['seed']}" if "seed" in summary else ""
+    yield "status", f"{summary.get('status')} after {shown('steps')} steps{seed}"
+    if summary.get("steps"):
+        yield "alarms", f"{shown('alarms')}, and {shown('baseline_alarms')} in the attack-free twin"
+        yield (
+            "control cost",
+            f"{shown('control_cost')} a step, and {shown('baseline_cost')} in the twin",
+        )
+    if summary.get("attack_start") is not None:
+        alarmed = f"alarms on {shown('attacked_alarms')} of its {shown('attacked_steps')} steps"
+        yield "attack", f"from step {shown('attack_start')}, with {alarmed}"
+        yield "first alarm", f"{after('detection_delay')}; in the twin, {after('baseline_delay')}"
+        yield "‖Δz‖ passed M", after("stealth_time")
+        yield "breach", after("breach_time")
+        yield (
+            "damage ‖Δe‖",
+            f"{shown('damage')} before the first alarm, {shown('stealth_damage')} while stealthy",
+        )
+        yield "largest", f"‖Δz‖ = {shown('max_delta_z')}, ‖Δe‖ = {shown('max_delta_e')}"
+    if summary.get("code_error") is not None:
+        unsure = "" if summary.get("code_identified") else " (it did not identify Σ, so Σ̂ = I)"
+        yield "attacker's error in Σ", shown("code_error") + unsure
+    for link, suffix in (("measurements", ""), ("commands", "_commands")):
+        missing, rejected = f"missing{suffix}", f"rejected{suffix}"
+        if summary.get(missing) or summary.get(rejected):
+            yield link, f"{shown(missing)} missing, {shown(rejected)} rejected"
+    if versions := summary.get("versions"):
+        yield "made with", ", ".join(f"{name} {version}" for name, version in versions.items())
