@@ -30,6 +30,7 @@ class Guess:
 
     sigma: Array
     identified: Mask
+    exact: Mask | None = None  # where more steps could not improve it, so asking again is wasted
 
 
 @dataclass(kw_only=True)
@@ -45,6 +46,11 @@ class Learner(Component):
     scheme = Scheme("unknown", None, 0)
     actuator_scheme = Scheme("none", None, 0)
     hears_step_zero = False
+
+    @property
+    def faces_rotation(self) -> bool:
+        """Whether Σ is known to be a product of plane rotations."""
+        return self.scheme.kind == "givens" and self.model.p > 1
 
     @property
     def reads_commands(self) -> bool:

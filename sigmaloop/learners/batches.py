@@ -88,6 +88,13 @@ def has_full_rank(matrices: Array) -> Mask:
     return frobenius(balanced) * frobenius(inverse(balanced)) < 1 / RANK_TOLERANCE
 
 
+def nearest_orthogonal(matrices: Array) -> Array:
+    """The orthogonal factor of each polar decomposition, or NaN for a matrix that is not finite."""
+    finite = is_finite(matrices)
+    left, _, right = np.linalg.svd(or_identity(matrices, finite))
+    return np.where(finite[:, None, None], left @ right, np.nan)
+
+
 def no_guess(trials: int, p: int) -> Guess:
     """Σ̂ = I, identified nowhere."""
     return Guess(np.tile(np.eye(p), (trials, 1, 1)), np.zeros(trials, np.bool_))

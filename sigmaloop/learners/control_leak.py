@@ -6,7 +6,14 @@ import numpy as np
 
 from sigmaloop.arrays import Array, Mask
 from sigmaloop.learners.base import Guess, Learner, Overheard
-from sigmaloop.learners.batches import no_guess, record, stack_packets, trial_slices
+from sigmaloop.learners.batches import (
+    frobenius,
+    nearest_orthogonal,
+    no_guess,
+    record,
+    stack_packets,
+    trial_slices,
+)
 from sigmaloop.learners.belief import Belief, usual_size
 from sigmaloop.learners.leak_equations import Equations, extend
 from sigmaloop.learners.leak_fit import (
@@ -20,7 +27,13 @@ from sigmaloop.learners.leak_fit import (
 from sigmaloop.learners.leak_rotations import solve_angle, solve_pairs
 from sigmaloop.model import Model
 
+# Σ counts as identified when the standard error of ‖Σ⁻¹Σ̂ − I‖_F is below this, with each
+# output measured in standard deviations of its residual.
+ERROR_LIMIT = 0.25
+_EXACT = 1e-10  # that error allows for a hundred roundings, so the true one is near 1e-13
 _UNMOVED = 1e-7  # of a command's usual size
+# A delayed link makes the whole model wrong, and no standard error shows that. The shape of Σ̂ can.
+_SKEW_LIMIT = 0.1
 
 
 @dataclass(kw_only=True)
@@ -43,13 +56,12 @@ class ControlLeak(Learner):
         # The history is folded into equations once these take less room than it does.
         self.block = max(16, width * (width + model.n) // (2 * (model.p + model.m)))
         self.parts = list(trial_slices(trials, width * (2 * width + self.block * model.m)))
-        self.rotation = self.scheme.kind == "givens" and model.p > 1
         self.first_epoch = True
         self.steps = 0
         # Both lists have one entry for each part of the trials, or none.
         self.carried: list[Belief] = []
         self.folded: list[Equations] = []
-        if self.rotation and self.scheme.period and self.hears_step_zero:
+        if self.faces_rotation and self.scheme.period and self.hears_step_zero:
             self.carried = [state_at_step_zero(model, at.stop - at.start) for at in self.parts]
         self.confirmed = np.zeros(trials, np.bool_)  # the last epoch bore out the carried state
         self.surprised = np.zeros(trials, np.bool_)  # some epoch contradicted the model
@@ -81,16 +93,19 @@ class ControlLeak(Learner):
         super().rotate()
 
     def guess(self) -> Guess:
-        guess = no_guess(self.trials, self.model.p)
-        if self._has_enough_steps():
-            with np.errstate(all="ignore"):
-                for index, part in enumerate(self.parts):
-                    fit = self._fit(index)
-                    sigma, supported = read_code(self.model, fit)
-                    if self.rotation and self.model.p == 2:
+        guess, exact = no_guess(self.trials, self.model.p), np.zeros(self.trials, np.bool_)
+        with np.errstate(all="ignore"):
+            for index, part in enumerate(self.parts if self._has_enough_steps() else []):
+                fit = self._fit(index)
+                sigma, error = read_code(self.model, fit)
+                supported = error < ERROR_LIMIT
+                if self.faces_rotation:
+                    supported &= frobenius(sigma - nearest_orthogonal(sigma)) < _SKEW_LIMIT
+                    if self.model.p == 2:
                         supported &= fit.checked | self._needs_no_check(index)
-                    record(guess, part, sigma, supported)
-        return guess
+                record(guess, part, sigma, supported)
+                exact[part] = fit.consistent & fit.checked & (error < _EXACT)
+        return Guess(guess.sigma, guess.identified, exact & guess.identified)
 
     def _needs_no_check(self, index: int) -> Mask:
         """Whether to believe an angle that used up every equation, as a wrong one would too.
@@ -108,7 +123,7 @@ class ControlLeak(Learner):
         return np.asarray(moved & self.confirmed[part] & ~self.surprised[part])
 
     def _has_enough_steps(self) -> bool:
-        if self.rotation:
+        if self.faces_rotation:
             return self.steps > 0
         p = self.model.p
         return self.steps >= p and self.steps * self.model.m >= p * p
@@ -129,7 +144,7 @@ class ControlLeak(Learner):
     def _fit(self, index: int) -> Fit:
         model, equations = self.model, self._equations(index)
         informed = self._first_state(index).informed
-        if not self.rotation:
+        if not self.faces_rotation:
             return solve(model, equations, informed)
         if model.p == 2:
             return solve_angle(model, equations, informed)

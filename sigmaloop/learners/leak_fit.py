@@ -13,9 +13,6 @@ from sigmaloop.model import Model
 
 # The prior on each unknown is this many times its usual size: too wide to bias an estimate.
 PRIOR_WIDTH = 1e3
-# Σ counts as identified when the standard error of ‖Σ⁻¹Σ̂ − I‖_F is below this, with each
-# output measured in standard deviations of its residual.
-ERROR_LIMIT = 0.25
 
 
 @dataclass(frozen=True)
@@ -83,14 +80,14 @@ def solve(model: Model, equations: Equations, informed: Mask, basis: Array | Non
     return Fit(equations.prediction, mean, root, determined, consistent, spare > 0.5, inflation)
 
 
-def read_code(model: Model, fit: Fit) -> tuple[Array, Mask]:
-    """Σ̂, and whether the fit supports it. An error ΔW in Σ⁻¹ gives Σ⁻¹Σ̂ − I = −ΔW Σ̂."""
+def read_code(model: Model, fit: Fit) -> tuple[Array, Array]:
+    """Σ̂ and its standard error, inf if it is open. An error ΔW in Σ⁻¹ gives Σ⁻¹Σ̂ − I = −ΔW Σ̂."""
     trials, n, p = len(fit.mean), model.n, model.p
     sigma = inverse(fit.mean[:, n:].reshape(trials, p, p))
     unit = np.sqrt(np.diag(model.S))
     deviations = fit.root[:, n:].mT.reshape(trials, -1, p, p) / unit[:, None]
     error = frobenius(deviations.reshape(trials, -1, p) @ sigma * unit)
-    return sigma, fit.determined & (fit.inflation * error < ERROR_LIMIT)
+    return sigma, np.where(fit.determined, fit.inflation * error, np.inf)
 
 
 def next_state(model: Model, fit: Fit) -> Belief:

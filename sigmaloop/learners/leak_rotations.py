@@ -13,7 +13,7 @@ from sigmaloop.model import Model
 PLAUSIBLE = 8.0  # standard errors
 NEAR = 0.01  # within this distance of a point, the unit circle is treated as its tangent
 # Two channels are taken as a pair only if chance could not make their lengths agree this closely.
-PAIRING_PRECISION = 1e-8
+PAIRING_PRECISION = 1e-7
 
 # Σ⁻¹ = [cos −sin; sin cos], read row by row.
 _PLANE = np.array([[[1.0, 0], [0, -1], [0, 1], [1, 0]]])
@@ -85,8 +85,11 @@ def _partners(packet: Array, decoded: Array, error: Array) -> tuple[Counts, Mask
     gain, slack = decoded**2 - packet**2, 2 * PLAUSIBLE * size * (error + ROUNDING * size)
     matches = np.abs(gain[:, :, None] + gain[:, None]) < slack[:, :, None] + slack[:, None]
     still = np.diagonal(matches, axis1=1, axis2=2)
-    matches = np.where(still[:, :, None] | still[:, None], np.eye(len(size.T), dtype=bool), matches)
-    clear = (matches.sum(axis=2) == 1) & (error < PAIRING_PRECISION * size)
+    matches = np.where(
+        still[:, :, None] | still[:, None], np.eye(size.shape[1], dtype=bool), matches
+    )
+    precise = error < PAIRING_PRECISION * np.median(size, axis=1, keepdims=True)
+    clear = precise & (matches.sum(axis=2) == 1)
     return matches.argmax(axis=2), np.asarray(clear.all(axis=1))
 
 

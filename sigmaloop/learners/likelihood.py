@@ -12,6 +12,7 @@ from sigmaloop.learners.batches import (
     frobenius,
     inverse,
     is_finite,
+    nearest_orthogonal,
     no_guess,
     or_identity,
     record,
@@ -21,6 +22,7 @@ from sigmaloop.learners.batches import (
 )
 from sigmaloop.learners.belief import Belief, usual_state
 from sigmaloop.learners.innovations import BLOCK, Innovations, gather
+from sigmaloop.learners.likely_angle import likely_rotation
 from sigmaloop.learners.newton import Minima, minimise
 from sigmaloop.model import Model
 
@@ -38,7 +40,8 @@ class Likelihood(Learner):
     Only the plant's answer to its inputs tells Σ from −Σ, so short records often get the sign
     wrong. Without inputs the sign cannot be known, and the one with a positive trace is given:
     the negative of a stealthy injection is as stealthy. The state passes to the next epoch with
-    the doubt that Σ̂, its sign included, leaves in it.
+    the doubt that Σ̂, its sign included, leaves in it. A code known to be a rotation is fitted as
+    one.
     """
 
     kind = "likelihood"
@@ -65,11 +68,23 @@ class Likelihood(Learner):
 
     def guess(self) -> Guess:
         guess = no_guess(self.trials, self.model.p)
-        if len(self.history) > self.model.p:
+        one_angle = self.faces_rotation and self.model.p == 2
+        # The filter is driven by the inputs, so coded ones leave it nothing to predict with.
+        if self.model.m and not self.reads_commands:
+            return guess
+        if len(self.history) > (0 if one_angle else self.model.p):
             with np.errstate(all="ignore"):
                 for part in self._parts(len(self.history)):
-                    record(guess, part, *read_code(self._fit(self.history, part)))
+                    record(guess, part, *(self._angle(part) if one_angle else self._matrix(part)))
         return guess
+
+    def _angle(self, part: slice) -> tuple[Array, Mask]:
+        rows, n = self._innovations(self.history, part).rows, self.model.n
+        return likely_rotation(rows[:, n:-1, n:-1], -rows[:, n:-1, -1])
+
+    def _matrix(self, part: slice) -> tuple[Array, Mask]:
+        sigma, isolated = read_code(self._fit(self.history, part))
+        return nearest_orthogonal(sigma) if self.faces_rotation else sigma, isolated
 
     def _parts(self, steps: int) -> list[slice]:
         n, m, p = self.model.n, self.model.m, self.model.p
@@ -77,11 +92,14 @@ class Likelihood(Learner):
         floats = max(steps * (p + m), width * (min(steps, BLOCK) * p + STARTS * width))
         return list(trial_slices(self.trials, floats))
 
-    def _fit(self, steps: Sequence[Overheard], part: slice) -> "Fit":
+    def _innovations(self, steps: Sequence[Overheard], part: slice) -> Innovations:
         first = Belief.wide(self.model, part.stop - part.start, PRIOR_WIDTH)
         if (carried := self.carried) is not None:
             first = first.replaced(carried.informed[part], carried.mean[part], carried.root[part])
-        innovations = gather(self.model, steps, part, first)
+        return gather(self.model, steps, part, first)
+
+    def _fit(self, steps: Sequence[Overheard], part: slice) -> "Fit":
+        innovations = self._innovations(steps, part)
         surprise = Surprise(self.model, innovations)
         return Fit(innovations, surprise, minimise(surprise, surprise.starts(self.model)))
 

@@ -23,6 +23,8 @@ class _Intruder:
     attack: Attack
     schedule: Schedule
     insights: Mapping[Link, Insight]
+    links: tuple[Link, ...]
+    listens: bool  # False without a `listen` of its own: then most packets need no Tap
 
 
 class Adversary:
@@ -47,7 +49,13 @@ class Adversary:
             attack: Attack = each.attack.build()
             attack.prepare(plan.model, [derive(key, f"attack {index}") for key in keys])
             insights = self._insights(each, attack, secrets or {}, narrate)
-            self._intruders.append(_Intruder(attack, Schedule(attack), insights))
+            listens = getattr(attack.listen, "__func__", None) is not Attack.listen
+            self._intruders.append(
+                _Intruder(attack, Schedule(attack), insights, attack.links, listens)
+            )
+        every = [insight for each in self._intruders for insight in each.insights.values()]
+        self._informed = [insight for insight in every if type(insight) is not Insight]
+        self._eavesdroppers = [insight for insight in every if isinstance(insight, Eavesdropper)]
         learning = [
             each for each in self._intruders if type(each.insights["sensor"]) is not Insight
         ]
@@ -75,7 +83,7 @@ class Adversary:
             forwarded = self._attack(link, packet, values)
         if link == "sensor":
             self._sensor_link = (packet, forwarded)
-        else:
+        elif self._eavesdroppers:
             self._overhear(step, packet, forwarded)
         return forwarded
 
@@ -85,21 +93,26 @@ class Adversary:
             intruder.schedule.begin(step)
             active = intruder.schedule.active
             self.active = self.active | active if index else active
-            for insight in intruder.insights.values():
-                insight.begin(step)
+        for insight in self._informed:
+            insight.begin(step)
         if self._reported:
             self.learner_active = self._reported.schedule.active
 
     def _attack(self, link: Link, packet: Packet, original: Array) -> Packet:
         values = original
         for intruder in self._intruders:
-            attack, schedule, insight = intruder.attack, intruder.schedule, intruder.insights[link]
+            attack, schedule = intruder.attack, intruder.schedule
+            tampers = schedule.any_active and link in intruder.links
+            if not (tampers or intruder.listens):
+                continue
+            insight = intruder.insights[link]
             tap = Tap(
-                link, packet.step, values, schedule.active, schedule.elapsed,
+                link, packet.step, _read_only(values), schedule.active, schedule.elapsed,
                 insight.disguise, insight.decode, insight.encode,
             )  # fmt: skip
-            attack.listen(tap)
-            if not schedule.any_active or link not in attack.links:
+            if intruder.listens:
+                attack.listen(tap)
+            if not tampers:
                 continue
             values = _confined(attack.tamper(tap), values, attack, schedule)
             if (withheld := attack.withhold(tap)) is not None:
@@ -115,8 +128,8 @@ class Adversary:
 
     def _overhear(self, step: int, commanded: Packet | None, applied: Packet | None) -> None:
         overheard = None
-        for intruder in self._intruders:
-            if (insight := intruder.insights["sensor"]).listens(step):
+        for insight in self._eavesdroppers:
+            if insight.listens(step):
                 overheard = overheard or Overheard(
                     *[self._heard("sensor", packet) for packet in self._sensor_link],
                     *[self._heard("actuator", packet) for packet in (commanded, applied)],
@@ -151,6 +164,16 @@ class Adversary:
                 observe=attack.observe or 0, narrate=narrate,
             )  # fmt: skip
         return insights
+
+
+def _read_only(values: Array) -> Array:
+    """A packet off the wire cannot be written to. An attack that tries must fail in every engine,
+    and not quietly change the sender's own array in some.
+    """
+    if values.flags.writeable:
+        values = values.view()
+        values.flags.writeable = False
+    return values
 
 
 def _confined(tampered: Array, values: Array, attack: Attack, schedule: Schedule) -> Array:

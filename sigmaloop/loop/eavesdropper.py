@@ -47,15 +47,16 @@ class Told(Insight):
         super().__init__()
         self.identified = np.ones(1, bool)
         self._code = code
-        self._step = 0
+        self._step, self._epoch = 0, -1
 
     def begin(self, step: int) -> None:
-        if self.sigma is None or self._code.epoch(step) != self._code.epoch(self._step):
-            self.sigma = self._code.sigma(self._code.epoch(step))
+        if (epoch := self._code.epoch(step)) != self._epoch:
+            self._epoch, self.sigma = epoch, self._code.sigma(epoch)
         self._step = step
 
     def disguise(self, injection: Array) -> Array:
-        return apply_each(self._code.sigma(self._code.epoch(self._step)), injection)
+        assert self.sigma is not None
+        return apply_each(self.sigma, injection)
 
     def encode(self, signal: Array) -> Array:
         return self._code.encode(self._step, signal)
@@ -133,15 +134,20 @@ class Eavesdropper(Insight):
 
     def _forget(self) -> None:
         self._heard = self._fitted = 0
+        self._exact = self._nowhere
         self._believe(self._identity, self._nowhere)
 
     def _fit(self) -> None:
         self._fitted = self._heard
         guess = self._learner.guess()
-        usable = guess.identified & np.isfinite(guess.sigma).all(axis=(1, 2))
+        usable = guess.identified & np.isfinite(guess.sigma).all(axis=(1, 2)) & ~self._exact
         if usable.any():
             sigma = np.where(usable[:, None, None], guess.sigma, self._estimate)
             self._believe(np.asfortranarray(sigma), self.identified | usable)
+        if guess.exact is not None:
+            self._exact = self._exact | (usable & guess.exact)
+            if self._exact.all():
+                self._fitted = self._observe  # no more fits in this epoch
 
     def _believe(self, sigma: Array, identified: Mask) -> None:
         self.sigma = self._estimate = sigma
