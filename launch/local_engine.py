@@ -92,6 +92,7 @@ def run_local(scenario: Scenario, folder: Path, progress: Progress) -> dict[str,
                     record()
         except (RunError, KeyboardInterrupt) as error:
             with contextlib.suppress(RunError):
-                summarise(str(error) or "the run was interrupted.")
+                summarise(run_folder.UNFINISHED)
+            run_folder.record_abort(folder, str(error) or "the run was interrupted.")
             raise
     return summarise(None)

@@ -57,7 +57,7 @@ def supervised_run(
             try:
                 stack.close()  # first, or the monitor would write its summary over ours
             finally:
-                _record_abort(folder, str(error) or "the run was interrupted.")
+                run_folder.record_abort(folder, str(error) or "the run was interrupted.")
             raise
         summary = run_folder.read_summary(folder)
         if supervisor.restarts:
@@ -187,13 +187,3 @@ def _listen() -> socket.socket:
     listening = socket.create_server(("127.0.0.1", 0))
     listening.setblocking(False)
     return listening
-
-
-def _record_abort(folder: Path, reason: str) -> None:
-    """The supervisor knows the cause better than the monitor, which may itself be dead."""
-    with contextlib.suppress(OSError, RunError):
-        steps = run_folder.drop_torn_row(folder)
-        summary = run_folder.read_summary(folder)
-        run_folder.write_summary(
-            folder, summary | {"status": "aborted", "reason": reason, "steps": steps}
-        )

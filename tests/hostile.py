@@ -95,7 +95,7 @@ def poisonous_packets(step, width):
     return {name: packet(step, *[value] * width) for name, value in values.items()}
 
 
-def pester(bundle, each_envelope):
+def pester(bundle, each_envelope, after_each=lambda: None):
     """Forward the ring, with that many hostile messages or packets beside each genuine envelope.
 
     The genuine packets all get through, so the loop must behave as if there were no attack.
@@ -131,6 +131,7 @@ def pester(bundle, each_envelope):
                             packets.insert(0, choice)
                     count += each_envelope
                     previous[origin] = genuine
+                    after_each()
                 outbox.send(msgpack.packb([kind, origin, *fields]))
                 if (kind, origin) == ("end", "estimator"):
                     return count

@@ -125,7 +125,14 @@ class TraceFile(Appender):
             self.append(("\n".join(lines) + "\n").encode())
 
 
-def drop_torn_row(folder: Path) -> int:
+def record_abort(folder: Path, reason: str) -> None:
+    """Give the cause, and make the summary's count of steps that of the rows on disk."""
+    with contextlib.suppress(OSError, RunError):  # the disk may be the very trouble
+        aborted = {"status": "aborted", "reason": reason, "steps": _drop_torn_row(folder)}
+        write_summary(folder, read_summary(folder) | aborted)
+
+
+def _drop_torn_row(folder: Path) -> int:
     """Cut a row that a killed monitor left half written, and count the whole ones."""
     rows = end = position = 0
     with (folder / TRACE).open("r+b") as trace:

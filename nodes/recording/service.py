@@ -66,6 +66,7 @@ class _Service:
                     self._drain()
             with contextlib.suppress(run_folder.WriteError):
                 self._summarise(str(error))
+            run_folder.record_abort(self._folder, str(error))
             raise
         return self._summarise(None)
 
