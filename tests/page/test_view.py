@@ -1,0 +1,92 @@
+"""What the page is told."""
+
+import json
+
+import numpy as np
+import pytest
+
+from nodes.page.evidence import Evidence
+from nodes.page.live import encode
+from tests.page.viewing import LEARNING, STEALTHY, Show
+from tests.support import paper_scenario
+
+
+def test_the_story_of_a_learner_that_a_new_code_exposes():
+    coding = {"kind": "givens", "period": 100}
+    show = Show(paper_scenario(steps=320, coding=coding, attacks=[LEARNING]))
+    assert show.snapshot()["status"] == "waiting"
+    for step, state, verdict in [
+        (10, "forwarding", "No attack to catch"),
+        (45, "eavesdropping", "No attack to catch"),
+        (99, "attacking", "Not caught"),
+    ]:
+        now = show.play(step).snapshot()
+        assert (now["nodes"]["attacker"], now["verdict"]["title"]) == (state, verdict)
+    assert "has learnt" in now["activity"]["detail"]
+    end = show.play().snapshot()
+    assert (end["status"], set(end["nodes"].values())) == ("completed", {"finished"})
+    hidden = show.ring.monitor.recorder.results()["stealth_time"]
+    assert end["verdict"]["title"] == f"Caught, after hiding for {hidden} steps"
+    assert end["attacked"] == [[0] * 50 + [1] * 270]
+
+
+def test_false_alarms_during_an_attack_are_not_a_catch():
+    scenario = paper_scenario(detector={"false_alarm_rate": 0.2}, attacks=[STEALTHY])
+    end = Show(scenario).play().snapshot()
+    alarms = int(sum(end["alarm"][0][50:]))
+    assert alarms > 30
+    assert end["verdict"]["title"] == "Not caught"
+    assert end["verdict"]["detail"].startswith(f"{alarms} alarms in steps 50 to 399")
+
+
+def weigh(evidence, first, alarms, twin, peak=10.0):
+    columns = {"step": first + np.arange(len(alarms)), "alarm": np.array(alarms)}
+    results = {"baseline_alarms": twin, "peak_statistic": peak, "baseline_peak": 10.0}
+    evidence.add(columns | {"attacked": columns["step"] >= 2}, results | {"stealth_time": None})
+
+
+@pytest.mark.parametrize(
+    ("alarms", "twin", "peak", "caught"),
+    [(1, 0, 12, False), (1100, 900, 20, False), (30, 4, 20, True), (1, 0, 200, True)],
+)
+def test_a_catch_takes_many_alarms_or_a_loud_one(alarms, twin, peak, caught):
+    evidence = Evidence(9.2)
+    weigh(evidence, 0, [1, 1] + [1] * alarms, 2 + twin, peak)
+    assert (evidence.tally.alarms, evidence.tally.twin_alarms) == (alarms, twin)
+    assert evidence.caught == caught
+
+
+def test_a_long_quiet_time_does_not_undo_a_catch():
+    evidence = Evidence(9.2)
+    weigh(evidence, 2, [1] * 20, 0)
+    weigh(evidence, 22, [1] * 500, 500)
+    assert evidence.caught and not evidence.tally.too_many
+
+
+def test_the_attacker_is_blamed_for_a_halt_only_if_the_others_answer():
+    show = Show(paper_scenario()).play(10)
+    show.now += 5
+    assert show.snapshot()["nodes"]["attacker"] == "unknown"
+    show.ring.report(show.now)  # heartbeats, but no rows
+    nodes = show.snapshot()["nodes"]
+    assert (nodes.pop("attacker"), set(nodes.values())) == ("silent", {"running"})
+
+
+def test_of_many_states_the_worst_estimated_is_shown():
+    plant = {"A": np.diag([0.5] * 7 + [1.0]), "B": np.eye(8), "C": np.eye(8)}
+    end = Show(paper_scenario(plant=plant, steps=200, attacks=[STEALTHY])).play().snapshot()
+    assert (end["state_count"], len(end["states"])) == (8, 3)
+    assert end["states"][-1]["name"] == "x_7"
+
+
+def test_neither_the_seed_nor_the_code_is_told():
+    seed, coding = 7_654_321_987_654_321, {"kind": "fixed", "matrix": [[0.70123, 0.5], [-0.5, 0.7]]}
+    show = Show(paper_scenario(seed=seed, steps=60, coding=coding, attacks=[LEARNING]))
+    for told in (show.play(55).json(), show.play().json()):
+        assert str(seed).encode() not in told
+        assert b"0.70123," not in told and b"seed" not in told
+
+
+def test_numbers_that_json_lacks_are_replaced():
+    told = encode({"signal": [np.array([np.nan, np.inf, -np.inf, 1.5])], "usual": np.inf})
+    assert json.loads(told) == {"signal": [[None, 1e300, -1e300, 1.5]], "usual": None}
