@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test test-all lint
+.PHONY: demo test test-slow test-docker test-all lint
 
 demo: $(VENV)/.product
 	$(BIN)/sigmaloop demo
@@ -11,9 +11,15 @@ demo: $(VENV)/.product
 test: $(VENV)/.test
 	$(BIN)/pytest -n auto --maxprocesses 4 -m "not slow and not docker"
 
-# What `make test` leaves out: clean installs, long statistical checks and containers.
-test-all: test
-	$(BIN)/pytest -m "slow or docker"
+# Clean installs and long statistical checks.
+test-slow: $(VENV)/.test
+	$(BIN)/pytest -m "slow and not docker"
+
+# Containers. Where no Docker engine answers, these skip and say so.
+test-docker: $(VENV)/.test
+	$(BIN)/pytest -m docker
+
+test-all: test test-slow test-docker
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

@@ -1,0 +1,99 @@
+"""The one-shot service that every `docker compose up` starts with: fresh bundles for the roles."""
+
+import argparse
+import hashlib
+import os
+import sys
+from dataclasses import replace
+from pathlib import Path, PurePosixPath
+
+from launch import provisioning
+from launch.commands import common
+from launch.compose import volumes
+from protocol.addresses import Address
+from protocol.messages import ROLES
+from sigmaloop.errors import InputError
+from sigmaloop.experiment import Clock
+from sigmaloop.scenario.files import built_in_scenarios, locate, read_toml
+from sigmaloop.scenario.scenario import Scenario, experiment_of
+from sigmaloop.scenario.tables import match
+from sigmaloop.text import read_bytes
+
+VARIABLE = "SIGMALOOP_SCENARIO"
+
+_WATCHABLE_PERIOD = 0.1  # seconds a step
+_LONGEST_SHOW = 120.0  # seconds; a run of many steps goes faster
+
+
+def find_scenario(given: str, folder: Path) -> Path:
+    """`given` is as the user typed it on the host, and `folder` is its parent, mounted here."""
+    name = PurePosixPath(given.replace("\\", "/")).name
+    bare, built_in = name == given, built_in_scenarios()
+    try:
+        if bare or (folder / name).exists():
+            return locate(name, folder)
+    except PermissionError:
+        if bare and match(name, built_in) in built_in:
+            return built_in[match(name, built_in)]
+        raise InputError(
+            VARIABLE,
+            f"the folder of '{given}' is private, and the containers do not run as you; "
+            "open it with `chmod o+rx`, or copy the scenario and its plant files into the clone.",
+        ) from None
+    raise InputError(VARIABLE, f"there is no file '{given}'; check its name and folder.")
+
+
+def watchable_clock(scenario: Scenario, path: Path) -> Clock:
+    """The scenario's own pace if it sets one, even 0. In lock-step no pace changes the trace."""
+    clock, table = experiment_of(scenario).clock, read_toml(path, VARIABLE)
+    keys = table.get(match("clock", table), {})
+    if clock.real_time or match("period", keys) in keys:
+        return clock
+    return replace(clock, period=min(_WATCHABLE_PERIOD, _LONGEST_SHOW / scenario.steps))
+
+
+def provision(given: str) -> None:
+    path = find_scenario(given, volumes.SCENARIO)
+    request = hashlib.sha256(os.fsencode(given) + read_bytes(path, VARIABLE)).hexdigest()
+    current = volumes.read_ticket("plant")
+    # `docker compose start sensor` runs this service too, and must not end the run that it joins.
+    if current and current.request == request and volumes.is_running("plant"):
+        common.say("provision: this scenario is still running, so it keeps its keys")
+        return
+    scenario = common.load_scenario(str(path), None, None, None)
+    addresses = {
+        role: Address(role, address.port)
+        for role, address in provisioning.default_addresses().items()
+    }
+    clock = watchable_clock(scenario, path)
+    bundles = provisioning.provision(scenario, addresses, curve=True, clock=clock)
+    for role in ROLES:
+        volumes.withdraw_ticket(role)
+    provisioning.write_bundles(bundles, volumes.BUNDLES, force=True)
+    session = bundles["plant"].session.hex()
+    for role in ROLES:
+        volumes.issue_ticket(role, volumes.Ticket(session, request if role == "plant" else ""))
+    common.say(
+        f"provision: fresh keys for {scenario.title!r}: {scenario.steps} steps, "
+        f"{clock.period:g} s a step, seed {scenario.seed}"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scenario")
+    given = parser.parse_args().scenario
+    try:
+        provision(given)
+    except InputError as error:
+        common.say(f"provision: error: {error}")
+        if str(volumes.SCENARIO) + "/" in str(error):
+            common.say(
+                f"provision: {volumes.SCENARIO} is the folder of '{given}'. No other is visible "
+                "here, and its files must be readable by all."
+            )
+        sys.exit(2)
+
+
+if __name__ == "__main__":
+    main()

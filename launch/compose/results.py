@@ -1,0 +1,103 @@
+"""The service that copies the monitor's records to the host as they grow, in the user's name.
+
+Compose cannot know the user's id, and no unprivileged process can write a file for another. So
+this one starts as root, with no network and no bundle, and becomes the user before it reads a byte.
+"""
+
+import contextlib
+import ctypes
+import itertools
+import os
+import shutil
+import signal
+import sys
+import time
+from pathlib import Path
+
+from launch.compose import receipts, volumes
+from launch.compose.health import HEARTBEAT
+
+_EVERY = 0.25  # seconds
+_GROWING = (".csv", ".pcap")  # these are only ever appended to
+_CAPABILITY_VERSION = 0x20080522
+
+
+def become_user(results: Path, clone_file: Path) -> None:
+    """The owner of results/, or of the clone if it was Docker that made results/, as root."""
+    owner = results.stat()
+    if owner.st_uid == 0 and (owner := clone_file.stat()).st_uid != 0:
+        os.chown(results, owner.st_uid, owner.st_gid)
+    os.setgroups([])
+    os.setgid(owner.st_gid)
+    os.setuid(owner.st_uid)
+    # If the user is root, as also under rootless Docker, setuid has dropped nothing.
+    header, nothing = (ctypes.c_uint32 * 2)(_CAPABILITY_VERSION, 0), (ctypes.c_uint32 * 6)()
+    if ctypes.CDLL(None, use_errno=True).capset(header, nothing) != 0:
+        raise OSError(ctypes.get_errno(), "cannot drop capabilities")
+
+
+def deliver(run: Path, results: Path) -> None:
+    """Bring the host's copy up to date. One that the user has since changed or deleted stays so."""
+    receipt, state = receipts.read(run), receipts.state_of(run)
+    if not state or (receipt and receipt.state == state):
+        return
+    if receipt is None:
+        receipt = receipts.Receipt(_claim(results, run.name), {})
+        receipts.write(run, receipt)
+        _say(f"copying to results/{receipt.name}")
+    (copy := results / receipt.name).mkdir(exist_ok=True)
+    # The summary is read first and written last, so that it never tells of rows that are not there.
+    small = {name: (run / name).read_bytes() for name in state if not name.endswith(_GROWING)}
+    for name in state.keys() - small.keys():
+        with (run / name).open("rb") as source, (copy / name).open("ab") as target:
+            source.seek(target.tell())
+            shutil.copyfileobj(source, target)
+    for name, data in small.items():
+        (draft := copy / f".{name}.draft").write_bytes(data)
+        draft.replace(copy / name)
+    receipts.write(run, receipt._replace(state=state))
+
+
+def _claim(results: Path, stem: str) -> str:
+    for count in itertools.count():
+        name = f"{stem}-{count}" if count else stem
+        with contextlib.suppress(FileExistsError):
+            (results / name).mkdir()
+            break
+    return name
+
+
+def _deliver_all() -> None:
+    for run in receipts.runs(volumes.RECORDS):
+        try:
+            deliver(run, volumes.RESULTS)
+        except FileNotFoundError:
+            if not volumes.RESULTS.stat().st_nlink:  # else the monitor has just discarded the run
+                raise
+    HEARTBEAT.touch()
+
+
+def _say(sentence: str) -> None:
+    print(f"results: {sentence}", file=sys.stderr, flush=True)
+
+
+def main() -> None:
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda number, frame: signals.append(number))
+    try:
+        become_user(volumes.RESULTS, volumes.CLONE_FILE)
+        while not signals:
+            _deliver_all()
+            time.sleep(_EVERY)
+        _deliver_all()  # Compose stops the monitor first, so this is its last word
+    except OSError as error:
+        _say(
+            f"error: cannot write to results/ ({error.strerror}). The records are kept: "
+            "mend that, then run `docker compose up results`."
+        )
+        sys.exit(1)
+
+
+if __name__ == "__main__":
+    main()
