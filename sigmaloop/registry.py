@@ -1,5 +1,6 @@
 """Finding a component by its kind: built in, installed as an entry point, or in a user's file."""
 
+import contextlib
 import copy
 import hashlib
 import importlib
@@ -65,7 +66,13 @@ class Plugin:
 
     @classmethod
     def read(cls, path: str | Path) -> "Plugin":
-        return cls(Path(path).name, read_text(Path(path), "--plugin"))
+        """Read and run the file, so that what is wrong with it is said at once."""
+        plugin = cls(Path(path).name, read_text(Path(path), "--plugin"))
+        if not [kind for family in _BUILT_IN for kind in _defined_in(plugin, family)]:
+            raise InputError(
+                plugin.name, "it defines nothing; subclass Attack, Learner, Detector or Code in it."
+            )
+        return plugin
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,20 +103,16 @@ def find(
     family: Family, kind: str, plugins: Sequence[Plugin] = ()
 ) -> tuple[type[Component], Plugin | None]:
     """The class of a kind, and the user's file that it came from, if any."""
-    for plugin in plugins:
-        if cls := _defined_in(plugin, family).get(kind):
-            return cls, plugin
+    if owners := [each for each in dict.fromkeys(plugins) if kind in _defined_in(each, family)]:
+        if len(owners) > 1:
+            names = " and ".join(each.name for each in owners)
+            raise InputError("", f"{names} each define the {family} '{kind}'; rename one.")
+        return _defined_in(owners[0], family)[kind], owners[0]
     if kind in _BUILT_IN[family]:
         module, name = _BUILT_IN[family][kind].split(":")
         return getattr(importlib.import_module(f"sigmaloop.{family}s.{module}"), name), None
     if entry := _entry_points(family).get(kind):
-        try:
-            cls = entry.load()
-        except Exception as error:
-            raise InputError("", f"the installed plug-in '{kind}' fails: {error!r}.") from error
-        if not (isinstance(cls, type) and issubclass(cls, _base(family))):
-            raise InputError("", f"the installed plug-in '{kind}' is no {family.title()} class.")
-        return cls, None
+        return _installed(entry, family), None
     choices = kinds(family, plugins) + (["none"] if family == "learner" else [])
     raise InputError(
         "",
@@ -129,31 +132,64 @@ def _entry_points(family: Family) -> dict[str, Any]:
     return {entry.name: entry for entry in entry_points(group=f"sigmaloop.{family}s")}
 
 
+def _installed(entry: Any, family: Family) -> type[Component]:
+    name = f"the installed plug-in '{entry.name}'"
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            cls = entry.load()
+    except (Exception, SystemExit) as error:
+        raise InputError("", f"{name} does not load ({error!r}); mend or remove it.") from error
+    if not (isinstance(cls, type) and issubclass(cls, _base(family))):
+        raise InputError("", f"{name} is no {family.title()} class; mend its entry point.")
+    return _vetted(cls, family, "")
+
+
+@cache
 def _defined_in(plugin: Plugin, family: Family) -> dict[str, type[Component]]:
     module = _execute(plugin)
-    found = {
-        cls.kind: cls
+    classes = [
+        cls
         for cls in vars(module).values()
         if isinstance(cls, type)
         and issubclass(cls, _base(family))
         and cls.__module__ == module.__name__
-        and "kind" in vars(cls)
-    }
-    if taken := sorted(found.keys() & _BUILT_IN[family].keys()):
-        raise InputError(plugin.name, f"'{taken[0]}' is a built-in {family}; pick another kind.")
+    ]
+    found: dict[str, type[Component]] = {}
+    for cls in dict.fromkeys(classes):
+        if "kind" not in vars(cls) and any(cls in other.__bases__ for other in classes):
+            continue  # it only holds what its subclasses share
+        vetted = _vetted(cls, family, plugin.name)
+        if cls.kind in (*_BUILT_IN[family], *found, "none"):
+            raise InputError(
+                plugin.name, f"the {family} '{cls.kind}' exists already; pick another kind."
+            )
+        found[cls.kind] = vetted
     return found
+
+
+def _vetted(cls: type[Component], family: Family, key: str) -> type[Component]:
+    from sigmaloop.plugins.declaration import fault
+    from sigmaloop.plugins.guard import guarded
+
+    if sentence := fault(cls, family, _base(family)):
+        raise InputError(key, sentence)
+    return guarded(cls, family)
 
 
 @cache
 def _execute(plugin: Plugin) -> ModuleType:
-    module = ModuleType(
-        f"sigmaloop_plugin_{hashlib.sha256(plugin.source.encode()).hexdigest():.12}"
-    )
+    from sigmaloop.plugins.guard import explain
+
+    digest = hashlib.sha256(f"{plugin.name}\n{plugin.source}".encode()).hexdigest()
+    module = ModuleType(f"sigmaloop_plugin_{digest:.12}")
+    module.__file__ = plugin.name
     sys.modules[module.__name__] = module  # dataclasses look their module up here
     lines = plugin.source.splitlines(keepends=True)
     linecache.cache[plugin.name] = (len(plugin.source), None, lines, plugin.name)
     try:
-        exec(compile(plugin.source, plugin.name, "exec"), vars(module))
-    except Exception as error:
-        raise InputError(plugin.name, f"the plug-in does not load: {error!r}.") from error
+        with contextlib.redirect_stdout(sys.stderr):
+            exec(compile(plugin.source, plugin.name, "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        reason = explain(error, plugin.name)
+        raise InputError(plugin.name, f"the plug-in does not load: {reason}.") from error
     return module

@@ -97,7 +97,7 @@ class Attack(Component):
 
     def uniforms(self, tap: Tap, count: int) -> Array:
         """(trials, count) numbers in (0, 1), fixed by the seed, the link, the step and `count`."""
-        return self._draw(tap, "uniforms", count)[0].T
+        return self._draw(tap, "uniforms", count)[0, :, :].T
 
     def normals(self, tap: Tap, count: int) -> Array:
         """(trials, count) standard normal numbers, seeded like `uniforms` but independent."""

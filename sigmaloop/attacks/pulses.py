@@ -62,7 +62,7 @@ def injections(eigenvalue: complex, sums: ComplexArray, reading: ComplexArray) -
 def _gentlest_pulse(
     model: Model, channels: list[int], eigenvalue: complex, hidden: ComplexArray
 ) -> tuple[ComplexArray, ComplexArray] | None:
-    """Of the pulses that end in `hidden`, that whose partial sums of Δz are least in squares."""
+    """Of the pulses that end in `hidden`, that whose partial sums of Δz are small and level."""
     length = model.n + _SPARE_STEPS
     spread = np.eye(model.p)[:, channels] * np.sqrt(np.diag(model.S))[channels]
     final_error, residuals = _responses(model, spread, length)
@@ -74,13 +74,14 @@ def _gentlest_pulse(
     target = reachable[:, 0]
     unwind = np.exp(-1j * np.angle(eigenvalue) * np.arange(length))
     changes = np.cumsum(unwind[:, None, None] * residuals, axis=0)
-    weights = np.append(np.ones(length - 1), length)  # the last sum stays for ever
-    cost = (weights[:, None, None] * changes).reshape(length * model.p, -1)
+    # The last sum stays for ever. Earlier ones above it would set the peak; below, they waste time.
+    cost = np.vstack([*(changes[:-1] - changes[-1]), np.sqrt(length) * changes[-1]])
     pulse, free = Vt[:rank].T @ (U[:, :rank].T @ target / values[:rank]), Vt[rank:].T
     pulse = pulse - free @ np.linalg.lstsq(cost @ free, cost @ pulse)[0]
-    # The largest ‖Re(φ h)‖ over all phases φ is √((‖h‖² + |hᵀh|) / 2).
     h = changes @ pulse
-    peak = np.sqrt(((abs(h) ** 2).sum(axis=1) + abs((h * h).sum(axis=1))).max() / 2)
+    onset = np.linalg.norm((h / unwind[:, None]).real, axis=1).max()
+    lasting = np.linalg.norm([h[-1].real, h[-1].imag], 2)  # the largest ‖Re(φ h)‖ over phases φ
+    peak = max(onset, lasting)
     sums = np.cumsum(unwind[:, None] * (pulse.reshape(length, -1) @ spread.T), axis=0)
     reading = np.zeros(model.p, complex)
     reading[channels] = model.C[channels] @ target

@@ -12,7 +12,7 @@ from sigmaloop.errors import InputError
 from sigmaloop.model import Model
 
 # The drift's excess over the mean of g, in deviations of g.
-_LEAST_EXCESS, _USUAL_EXCESS, _MOST_EXCESS = 0.05, 0.5, 20
+_LEAST_EXCESS, _USUAL_EXCESS, _MOST_EXCESS = 0.1, 0.5, 20
 
 
 @dataclass(kw_only=True)
@@ -35,8 +35,12 @@ class Cusum(Detector):
     restart: bool = parameter(False, doc="an alarm sets the sum to 0; unfit for ROC curves")
 
     def settle(self, model: Model) -> None:
-        from sigmaloop.detectors.cusum_chain import thresholds  # SciPy stays out of the nodes
+        from sigmaloop.detectors.cusum_chain import RAREST, thresholds  # SciPy
 
+        if self.false_alarm_rate < RAREST:
+            raise InputError(
+                "false_alarm_rate", f"CUSUM cannot be calibrated so low; give {RAREST} or more."
+            )
         least, usual, most = (
             model.p + excess * math.sqrt(2 * model.p)
             for excess in (_LEAST_EXCESS, _USUAL_EXCESS, _MOST_EXCESS)

@@ -1,6 +1,5 @@
 """CUSUM's thresholds, from the sum's distribution as a Markov chain on a fine lattice."""
 
-from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -9,10 +8,10 @@ from scipy.special import chdtrc, chdtri
 
 from sigmaloop.arrays import Array
 
+RAREST = 1e-9  # rarer events drown in the Fourier transform's rounding
 _CELLS_A_DEVIATION = 64
 _NEGLECTED = 1e-5  # the lattice ends where this share of the false-alarm rate is left
 _SETTLED = 1e-3  # the rate's relative change over the later half of the steps
-_FFT_FLOOR = 1e-9  # rarer events drown in the transform's rounding
 
 
 @lru_cache(maxsize=64)
@@ -22,13 +21,15 @@ def thresholds(p: int, drift: float, rate: float, restart: bool) -> tuple[float,
     cell, decay = drift / zero, _tail_decay(p, drift)
     size = int(-np.log(_NEGLECTED * rate) / decay / cell) + 2
     reach = max(int(chdtri(p, _NEGLECTED**2 * rate) / cell), zero) + 2
-    add_g = _convolver(_lattice_chi2(p, cell, reach), size, exact=rate < _FFT_FLOOR)
+    length = next_fast_len(size + reach, real=True)
+    spectrum = rfft(_lattice_chi2(p, cell, reach), length)
     mass = np.zeros(size)
     mass[0] = 1
     levels: list[float] = []
     while len(levels) < 8 or decay * np.ptp(levels[len(levels) // 2 :]) > _SETTLED:
         for _ in range(len(levels) // 8 + 1):
-            tail = np.cumsum(add_g(mass)[::-1])[::-1]  # P(s + g > (j − ½) cell)
+            with_g = irfft(rfft(mass, length) * spectrum, length)
+            tail = np.cumsum(with_g[::-1])[::-1]  # P(s + g > (j − ½) cell)
             last = max(int(np.argmax(tail <= rate)) - 1, 0)
             share = np.log(tail[last] / rate) / np.log(tail[last] / tail[last + 1])
             levels.append(float((last + share - 0.5) * cell - drift))
@@ -53,11 +54,3 @@ def _lattice_chi2(p: int, cell: float, size: int) -> Array:
     excess = p * chdtrc(p + 2, x) - x * chdtrc(p, x)  # E max(g − x, 0)
     mass: Array = np.diff(excess, 2, prepend=p + cell) / cell
     return mass
-
-
-def _convolver(kernel: Array, size: int, *, exact: bool) -> Callable[[Array], Array]:
-    if exact:
-        return lambda mass: np.asarray(np.convolve(mass, kernel), np.float64)
-    length = next_fast_len(size + len(kernel), real=True)
-    spectrum = rfft(kernel, length)
-    return lambda mass: irfft(rfft(mass, length) * spectrum, length)

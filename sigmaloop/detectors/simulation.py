@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from sigmaloop.arrays import apply, squared_norms
+from sigmaloop.arrays import apply, square_root, squared_norms
 from sigmaloop.detectors.base import Detector, Evidence
 from sigmaloop.errors import InputError
 from sigmaloop.keystream import Keystream, even, normals, seed_key
@@ -30,7 +30,7 @@ def simulated_threshold(detector: Detector, model: Model, warm_up: int) -> float
     subject = copy.deepcopy(detector)
     subject.threshold = math.inf
     subject.prepare(model, _TRIALS)
-    width, root = even(model.p), np.linalg.cholesky(model.S)
+    width, root = even(model.p), square_root(model.S)
     stream = Keystream([seed_key(0, "calibration")], width * _TRIALS)
     largest, floor, count = [], -math.inf, 0
     for step in range(-warm_up, steps):

@@ -40,7 +40,7 @@ class TwoSided(WindowDetector):
 
     def statistic(self, evidence: Evidence) -> Array:
         total, count = self.slide(evidence.g)
-        degrees = count * float(self.model.p)
+        degrees = (count * self.model.p).astype(np.float64)
         statistic: Array = _log_ratio(total / degrees, degrees) * self.stretch[count - 1]
         return statistic
 

@@ -1,0 +1,76 @@
+"""A plug-in's class, with every method that an engine calls wrapped.
+
+The wrapper hands over copies, so that changing an array in place cannot make the engines disagree.
+It sends `print` to standard error, checks the answer, and says where an exception came from.
+"""
+
+import contextlib
+import sys
+import traceback
+from collections.abc import Callable
+from dataclasses import replace
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sigmaloop.component import Component
+from sigmaloop.errors import InputError, RunError
+from sigmaloop.learners.base import Overheard
+from sigmaloop.plugins.answers import CHECKS, WrongAnswer
+
+
+def guarded(cls: type[Component], family: str) -> type[Component]:
+    module = sys.modules.get(cls.__module__)
+    source = getattr(module, "__file__", None) or ""
+    methods = {
+        name: _wrapped(getattr(cls, name), name, check, f"the {family} '{cls.kind}'", source)
+        for name, check in CHECKS[family].items()
+    }
+    labels = {"__doc__": cls.__doc__, "__module__": cls.__module__}
+    return type(cls.__name__, (cls,), methods | labels)
+
+
+def explain(error: BaseException, source: str) -> str:
+    """An exception, with the last line of the file `source` that it passed through."""
+    frames = traceback.extract_tb(error.__traceback__)
+    lines = [frame.lineno for frame in frames if frame.filename == source]
+    where = f" at line {lines[-1]} of {Path(source).name}" if lines else ""
+    return f"{type(error).__name__}{where}: {str(error).rstrip('.') or 'no message'}"
+
+
+def _wrapped(
+    method: Callable[..., Any], name: str, check: Callable[..., Any] | None, who: str, source: str
+) -> Callable[..., Any]:
+    def failure(sentence: str) -> Exception:
+        return InputError("kind", sentence) if name == "settle" else RunError(sentence)
+
+    @wraps(method)
+    def call(self: Any, *arguments: Any, **keywords: Any) -> Any:
+        try:
+            if name == "statistic":  # the estimator keeps the old one, for trials with no packet
+                self.memory = np.array(self.memory)
+            with contextlib.redirect_stdout(sys.stderr):
+                answer = method(self, *map(_copied, arguments), **keywords)
+            return check(self, answer, *arguments, **keywords) if check else answer
+        except InputError:
+            raise
+        except RunError as error:  # from another of its methods, and already explained
+            raise failure(str(error)) from error.__cause__
+        except WrongAnswer as error:
+            raise failure(f"`{name}` of {who} {error}.") from None
+        except (Exception, SystemExit) as error:
+            raise failure(f"`{name}` of {who} raised {explain(error, source)}.") from error
+
+    return call
+
+
+def _copied(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return value.copy(order="K")
+    if isinstance(value, Overheard):
+        return replace(value, **{name: _copied(each) for name, each in vars(value).items()})
+    if isinstance(value, tuple) and hasattr(value, "_make"):
+        return value._make(map(_copied, value))
+    return value
