@@ -61,6 +61,7 @@ class ControlLeak(Learner):
         # Both lists have one entry for each part of the trials, or none.
         self.carried: list[Belief] = []
         self.folded: list[Equations] = []
+        self.covariances: list[Array | None] = [None] * len(self.parts)
         if self.faces_rotation and self.scheme.period and self.hears_step_zero:
             self.carried = [state_at_step_zero(model, at.stop - at.start) for at in self.parts]
         self.confirmed = np.zeros(trials, np.bool_)  # the last epoch bore out the carried state
@@ -84,7 +85,9 @@ class ControlLeak(Learner):
         self.confirmed[:] = False
         with np.errstate(all="ignore"):
             for index, part in enumerate(self.parts if useful else []):
-                fit = self._fit(index)
+                equations = self._equations(index)
+                fit = self._fit(index, equations)
+                self.covariances[index] = equations.covariance
                 carried.append(next_state(self.model, fit))
                 self.confirmed[part] = fit.consistent & fit.checked
                 self.surprised[part] |= ~fit.consistent
@@ -96,7 +99,7 @@ class ControlLeak(Learner):
         guess, exact = no_guess(self.trials, self.model.p), np.zeros(self.trials, np.bool_)
         with np.errstate(all="ignore"):
             for index, part in enumerate(self.parts if self._has_enough_steps() else []):
-                fit = self._fit(index)
+                fit = self._fit(index, self._equations(index))
                 sigma, error = read_code(self.model, fit)
                 supported = error < ERROR_LIMIT
                 if self.faces_rotation:
@@ -138,12 +141,11 @@ class ControlLeak(Learner):
         if self.folded:
             known = self.folded[index]
         else:
-            known = Equations.begin(self.model, self._first_state(index))
+            known = Equations.begin(self.model, self._first_state(index), self.covariances[index])
         return extend(self.model, known, self.history, self.parts[index])
 
-    def _fit(self, index: int) -> Fit:
-        model, equations = self.model, self._equations(index)
-        informed = self._first_state(index).informed
+    def _fit(self, index: int, equations: Equations) -> Fit:
+        model, informed = self.model, self._first_state(index).informed
         if not self.faces_rotation:
             return solve(model, equations, informed)
         if model.p == 2:

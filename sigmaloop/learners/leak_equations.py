@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from sigmaloop.arrays import Array
+from sigmaloop.arrays import Array, Mask
 from sigmaloop.learners.base import Overheard
-from sigmaloop.learners.batches import stack_packets, triangle
+from sigmaloop.learners.batches import inverse, stack_packets, triangle
 from sigmaloop.learners.belief import Belief, decoded_residual, usual_size, usual_state
 from sigmaloop.model import Model
 
@@ -25,13 +25,14 @@ class Equations:
     count: Array  # how many scalar equations went in
     packet_peak: Array  # the largest |Y'| of each channel
     excitement: Array  # the largest command over its usual size, and at least 1
+    covariance: Array | None  # the defender's P while a missing packet has it off its steady value
 
     @classmethod
-    def begin(cls, model: Model, first: Belief) -> Self:
+    def begin(cls, model: Model, first: Belief, covariance: Array | None) -> Self:
         prediction = first.prediction(model)
         trials, _, width = prediction.shape
         rows, peak = np.zeros((trials, 0, width)), np.zeros((trials, model.p))
-        return cls(prediction, rows, np.zeros(trials), peak, np.ones(trials))
+        return cls(prediction, rows, np.zeros(trials), peak, np.ones(trials), covariance)
 
 
 def largest_output(model: Model) -> float:
@@ -54,11 +55,13 @@ def extend(model: Model, known: Equations, steps: Sequence[Overheard], part: sli
     trials, _, width = known.prediction.shape
 
     prediction, feedforward = known.prediction, model.feedforward
+    covariance = known.covariance
     rows = np.empty((trials, len(steps), model.m, width))
     for k in range(len(steps)):
         residual = decoded_residual(model, prediction, packets[:, k])
         residual[~delivered[:, k]] = 0  # without a packet the filter only predicts
-        estimate = prediction + model.K @ residual
+        gain, covariance = _defenders_gain(model, covariance, delivered[:, k])
+        estimate = prediction + gain @ residual
         law = model.L @ estimate
         law[:, :, -1] += feedforward
         rows[:, k] = law
@@ -84,4 +87,19 @@ def extend(model: Model, known: Equations, steps: Sequence[Overheard], part: sli
         known.count + exact.sum(axis=(1, 2)),
         np.maximum(known.packet_peak, np.abs(packets).max(axis=1)),
         excitement[:, -1],
+        covariance,
     )
+
+
+def _defenders_gain(model: Model, P: Array | None, delivered: Mask) -> tuple[Array, Array | None]:
+    """This step's K and the next step's P. After a gap the optimal filter is time-varying."""
+    if not model.optimal_filter or (P is None and delivered.all()):
+        return model.K, None
+    P = model.P[None] if P is None else P
+    A, C = model.A, model.C
+    gain = delivered[:, None, None] * (P @ C.T @ inverse(C @ P @ C.T + model.R))
+    kept = np.eye(model.n) - gain @ C
+    P = A @ (kept @ P @ kept.mT + gain @ model.R @ gain.mT) @ A.T + model.Q
+    deviations = np.sqrt(np.diag(model.P))
+    settled = (np.abs(P - model.P) <= ROUNDING * np.outer(deviations, deviations)).all()
+    return gain, None if settled else (P + P.mT) / 2

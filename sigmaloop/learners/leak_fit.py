@@ -77,7 +77,8 @@ def solve(model: Model, equations: Equations, informed: Mask, basis: Array | Non
         mean = np.concatenate([mean[:, :n], np.vecdot(basis, mean[:, None, n:])], axis=1)
         narrow, root = root, np.zeros((trials, mean.shape[1], mean.shape[1]))
         root[:, :n, :size], root[:, n:, :size] = narrow[:, :n], basis @ narrow[:, n:]
-    return Fit(equations.prediction, mean, root, determined, consistent, spare > 0.5, inflation)
+    checked = spare > 0.01  # refining a state that is already sharp uses up part of an equation
+    return Fit(equations.prediction, mean, root, determined, consistent, checked, inflation)
 
 
 def read_code(model: Model, fit: Fit) -> tuple[Array, Array]:

@@ -76,6 +76,7 @@ def overhear(model, steps, trials, codes=SIGMA_3, period=None, bias=0.0, loss=0.
     rng = np.random.default_rng(0)
     x = np.tile(model.x_target, (trials, 1))
     prediction = x.copy()
+    P = np.tile(model.P, (trials, 1, 1))
     overheard = []
 
     def noise(covariance):
@@ -87,10 +88,15 @@ def overhear(model, steps, trials, codes=SIGMA_3, period=None, bias=0.0, loss=0.
     for k in range(-30, steps):
         sigma = codes[max(k, 0) // period] if period else codes
         sent = (sigma @ (x @ model.C.T + noise(model.R))[..., None])[..., 0]
-        sent = np.where(lost(loss), np.nan, sent)
+        sent = np.where(lost(loss) & (k >= 0), np.nan, sent)
         forwarded = sent + bias
         z = np.linalg.solve(sigma, forwarded[..., None])[..., 0] - prediction @ model.C.T
-        estimate = prediction + np.where(np.isnan(z) | lost(unseen_loss), 0, z) @ model.K.T
+        missing = np.isnan(z[:, :1]) | (lost(unseen_loss) & (k >= 0))
+        gain = model.K[None]
+        if (loss or unseen_loss) and model.R.any():
+            gain = P @ model.C.T @ np.linalg.inv(model.C @ P @ model.C.T + model.R)
+            P = model.A @ (P - ~missing[..., None] * gain @ model.C @ P) @ model.A.T + model.Q
+        estimate = prediction + (gain @ np.where(missing, 0, z)[..., None])[..., 0]
         u = (estimate - model.x_target) @ model.L.T + model.u_target + noise(model.watermark)
         u = np.clip(u, model.u_min, model.u_max)
         prediction = estimate @ model.A.T + u @ model.B.T
