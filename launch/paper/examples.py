@@ -120,8 +120,9 @@ def _learning(done: Experiments) -> Iterator[Claim]:
     yield Claim(
         "Section V",
         "With noise, an eavesdropper cannot find Σ exactly, so its attack is detected.",
-        f"One who knows the control law has ‖Σ⁻¹Σ̂ − I‖ = {leak[heard].code_error:.0e} from {heard} "
-        f"steps; its T_s is {leak[heard].shown_time}, with damage {leak[heard].damage:.0f}.",
+        f"One who knows the control law has ‖Σ⁻¹Σ̂ − I‖ = {leak[heard].code_error:.0e} from "
+        f"{heard} steps; its T_s is {leak[heard].shown_time}, with damage "
+        f"{leak[heard].damage:.0f}.",
         leak[heard].code_error > 1e-9,
     )
 
@@ -136,8 +137,8 @@ def _period(done: Experiments) -> Claim:
     return Claim(
         "Algorithm 3",
         f"With α̃ = {_THRESHOLD:g}, it is enough to change Σ every 5 steps.",
-        f"Against the paper's learner on Σ₃, the first N tried that reaches α̃ is {printed}. Against "
-        f"{search.contest.learner} on Algorithm 1's rotations, the longest safe period is "
+        f"Against the paper's learner on Σ₃, the first N tried that reaches α̃ is {printed}. "
+        f"Against {search.contest.learner} on Algorithm 1's rotations, the longest safe period is "
         f"{search.period}.",
         search.period >= 5,
     )

@@ -60,7 +60,7 @@ def _estimate(done: Experiments, uncoded: _Curve, ignorant: _Curve) -> Plot:
     columns = _draw(left, "delta_z", curves, _CLOSE_UP, band=True)
     columns |= _draw(right, "delta_e", curves, _CLOSE_UP, band=True)
     left.set_ylim(0, 4 * M)
-    left.legend(loc="upper right")
+    right.legend(*left.get_legend_handles_labels(), loc="upper left")
     figure.suptitle(
         f"Σ̂ from {ESTIMATED_FROM} steps by the paper's learner: median and quartiles of "
         f"{TRIALS} trials"
@@ -77,8 +77,8 @@ def _effect_of_n(done: Experiments, ignorant: _Curve) -> Plot:
     (residual, error), (time, damage) = figure.subplots(2, 2)
     columns = _draw(residual, "delta_z", (ignorant, *learnt), _CLOSE_UP)
     residual.lines[0].set(linestyle=(0, (2, 3)), zorder=3)  # N = 2 lies right under it
-    residual.set(ylim=(0, 4 * M), title="The paper's learner")
-    residual.legend(loc="upper right")
+    residual.set(ylim=(0, 6 * M), title="The paper's learner")
+    residual.legend(loc="upper right", fontsize=8.5)
 
     table: Columns = {"N": np.array(LEARNT_FROM, float)}
     panels = (
@@ -97,7 +97,7 @@ def _effect_of_n(done: Experiments, ignorant: _Curve) -> Plot:
         if measure != "code_error":
             axes.axhline(getattr(ignorant.trials, measure), c=MUTED, ls=":", label="Σ₃ ignored")
         axes.set(xscale="log", yscale="log", xlabel="steps heard, N", ylabel=label, title=title)
-    damage.legend(loc="center right")
+    error.legend(*damage.get_legend_handles_labels(), loc="center right")
     figure.suptitle(f"The effect of eavesdropping for N steps on Σ₃: medians of {TRIALS} trials")
     return Plot("5-effect-of-n", figure, {"": columns, "-learners": table})
 

@@ -1,8 +1,9 @@
 """Algorithm 3: the longest period in which a learner gains too little from eavesdropping."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 from sigmaloop.analysis.contest import (
     Contest,
@@ -14,6 +15,7 @@ from sigmaloop.analysis.contest import (
     learning,
 )
 
+_PATIENCE = 4  # the real attack is watched for this many times as long as a win takes
 _DIVERGED = Outcome(0.0, True, 0.0, None, 1.0)  # a plant with no input may not last one epoch
 
 
@@ -39,53 +41,59 @@ class PeriodSearch:
     notes: tuple[str, ...] = ()
 
 
-def is_beaten_by(stage: Stage, contest: Contest, period: int) -> bool:
-    """Whether this contest's learner would force a period shorter than `period`."""
-    injections = attack_sequence(stage, contest)
-    return any(
-        not _is_safe(learning(stage, contest, injections, heard=n, epochs=contest.epochs), contest)
-        for n in _grid(period - 1)
-    )
+def search_period(stage: Stage, contests: Sequence[Contest]) -> PeriodSearch:
+    """The longest period that is safe in every contest, and the table of the one that decides it.
 
+    The contests differ only in their learner. They advance together, so that a learner who never
+    wins is not followed to the cap.
+    """
+    injections = attack_sequence(stage, contests[0])
 
-def search_period(stage: Stage, contest: Contest) -> PeriodSearch:
-    """Raise N until the learner wins in some epoch, bisect, and try the answer in the real loop."""
-    injections = attack_sequence(stage, contest)
-    rows: dict[int, Row] = {}
+    @cache
+    def outcomes(contest: Contest, heard: int, epochs: int) -> list[Outcome]:
+        return learning(stage, contest, injections, heard=heard, epochs=epochs)
 
-    def measure(heard: int, epochs: int) -> Row:
-        outcomes = learning(stage, contest, injections, heard=heard, epochs=epochs)
-        first, *later = outcomes or [_DIVERGED]
-        worst = max(later, key=lambda each: (each.beaten, each.stealth_time), default=None)
-        safe = epochs == contest.epochs and _is_safe(outcomes, contest)
-        rows[heard] = Row(heard, first, worst, safe)
-        return rows[heard]
+    def winners(heard: int) -> Iterator[Contest]:
+        return (each for each in contests if not _is_safe(outcomes(each, heard, each.epochs), each))
 
-    safe, unsafe, printed = 0, None, None
-    for heard in _grid(contest.cap - 1):
-        row = measure(heard, contest.epochs if unsafe is None else 1)
-        if unsafe is None:
-            safe, unsafe = (heard, None) if row.safe else (safe, heard)
-        if printed is None and _reaches(row.first, contest):
-            printed = heard
-        if unsafe is not None and (printed is not None or row.first.alpha is None):
-            break
-    while unsafe is not None and unsafe - safe > 1:
-        middle = (safe + unsafe) // 2
-        safe, unsafe = (middle, unsafe) if measure(middle, contest.epochs).safe else (safe, middle)
-
+    tried, safe = _longest_safe(lambda heard: not any(winners(heard)), contests[0].cap - 1)
+    contest = next(winners(safe + 1)) if safe + 1 in tried else contests[0]
+    rows = [_row(heard, outcomes(contest, heard, contest.epochs), contest) for heard in tried]
     baseline = ignoring(stage, contest, injections)
-    watch = min(
-        len(injections), math.ceil(4 * (1 + contest.threshold) * (baseline.stealth_time + 1))
-    )
-    for heard in [*sorted((n for n in rows if n <= safe), reverse=True), 0]:
-        learnt, ignorant = attacking(stage, contest, heard + 1, watch)
-        if learnt.beaten <= contest.risk:
+    # The table goes on to where the printed algorithm, which knows only one epoch, would stop.
+    for heard in _grid(contest.cap - 1 if baseline.alpha is not None else 0):
+        if heard > rows[-1].heard and not any(_reaches(row.first, contest) for row in rows):
+            rows.append(_row(heard, outcomes(contest, heard, 1), contest))
+    printed = next((row.heard for row in rows if _reaches(row.first, contest)), None)
+
+    watch = math.ceil(_PATIENCE * (1 + contest.threshold) * (baseline.stealth_time + 1))
+    for heard in reversed([0, *(each for each in tried if each <= safe)]):
+        real = {c: attacking(stage, c, heard + 1, min(watch, len(injections))) for c in contests}
+        if all(learnt.beaten <= contest.risk for learnt, _ in real.values()):
             break
-    table = tuple(rows[n] for n in sorted(rows))
-    printed = next((row.heard for row in table if _reaches(row.first, contest)), None)
     notes = (f"The real attack won at period {safe + 1}, so it was shortened.",) * (heard < safe)
-    return PeriodSearch(heard + 1, contest, baseline, table, printed, learnt, ignorant, notes)
+    return PeriodSearch(heard + 1, contest, baseline, tuple(rows), printed, *real[contest], notes)
+
+
+def _longest_safe(is_safe: Callable[[int], bool], last: int) -> tuple[list[int], int]:
+    """Raise N until it is unsafe, then bisect. Gives every N tried, in order, and the answer."""
+    tried, safe, unsafe = [], 0, last + 1
+    for heard in _grid(last):
+        tried.append(heard)
+        if not is_safe(heard):
+            unsafe = heard
+            break
+        safe = heard
+    while unsafe - safe > 1:
+        tried.append(middle := (safe + unsafe) // 2)
+        safe, unsafe = (middle, unsafe) if is_safe(middle) else (safe, middle)
+    return sorted(tried), safe
+
+
+def _row(heard: int, outcomes: list[Outcome], contest: Contest) -> Row:
+    first, *later = outcomes or [_DIVERGED]
+    worst = max(later, key=lambda each: (each.beaten, each.stealth_time), default=None)
+    return Row(heard, first, worst, _is_safe(outcomes, contest))
 
 
 def _is_safe(outcomes: list[Outcome], contest: Contest) -> bool:

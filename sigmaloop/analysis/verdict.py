@@ -91,15 +91,25 @@ def _judge(experiment: Experiment, subspaces: Sequence[margins.Subspace]) -> _Ju
     if type(code) is Keyed:
         # A mask no larger than the signal leaves a blanked packet looking like a measurement.
         return _Judgement(exposes_all=True, stops_blanking=code.mask >= _ample_mask(experiment))
-    if type(code).encode is not Code.encode or type(code).decode is not Code.decode:
+    if (sigma := _first_matrix(code)) is None:
         return _Judgement()
-    sigma = np.array(code.sigma(0)[0])
     if type(code) is Givens:
         return _Judgement(sigma, code.min_margin, "certified", code.min_margin > 0, False)
     margin = margins.smallest_margin(sigma, subspaces)
     if link.code.kind in ("fixed", "designed"):
         return _Judgement(sigma, margin, "exact", margin > 0, False)
     return _Judgement(sigma, margin, "first", margin > 0, False)
+
+
+def _first_matrix(code: Code) -> Array | None:
+    """The Σ that the code applies at step 0, or None if what it does is not y ↦ Σ y."""
+    if code.tag_words:
+        return None
+    probes = np.vstack([np.eye(code.width), -10 * np.cos(1.0 + np.arange(code.width))])
+    sent = np.vstack([code.encode(0, probe[None]) for probe in probes])
+    sigma = sent[:-1].T
+    linear = np.abs(sigma @ probes[-1] - sent[-1]).max() <= 1e-9 * np.abs(sigma).max()
+    return sigma if linear else None
 
 
 def _ample_mask(experiment: Experiment) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 
 from sigmaloop import registry
 from sigmaloop.analysis.contest import Contest, Stage
-from sigmaloop.analysis.period import PeriodSearch, is_beaten_by, search_period
+from sigmaloop.analysis.period import PeriodSearch, search_period
 from sigmaloop.errors import InputError, under
 from sigmaloop.experiment import AttackerPlan, Clock, Experiment, LinkPlan, Scheme
 from sigmaloop.model import Model
@@ -119,21 +119,25 @@ class _Request:
 @lru_cache(maxsize=32)
 def _search(request: _Request) -> PeriodSearch:
     terms, model, stage = request.terms, request.model, _stage(request)
-    # A watermark blurs the commands, though a faint one may leave control-leak the faster.
-    learners = ["likelihood", "control-leak"] if model.watermark.any() else ["control-leak"]
-    learners = list(dict.fromkeys([*learners, "likelihood"])) if model.m else ["likelihood"]
-    first, *others = (
-        Contest(**{**vars(terms), "learner": learner})
-        for learner in ([terms.learner] if terms.learner else learners)
+    learners = [terms.learner] if terms.learner else _strongest_learners(model)
+    search = search_period(
+        stage, [Contest(**{**vars(terms), "learner": each}) for each in learners]
     )
-    search = search_period(stage, first)
-    for other in others:
-        if is_beaten_by(stage, other, search.period):
-            search = search_period(stage, other)
-    if others:
-        note = f"Both {' and '.join(learners)} were tried, and the period is safe against each."
-        return replace(search, notes=(*search.notes, note))
-    return search
+    if len(learners) == 1:
+        return search
+    note = f"Both {' and '.join(learners)} were tried, and the period is safe against each."
+    return replace(search, notes=(*search.notes, note))
+
+
+def _strongest_learners(model: Model) -> list[str]:
+    """The likelier winner first. Either may win: a faint watermark does not stop control-leak, and
+    with more outputs than states the commands do not determine Σ.
+    """
+    if not model.m:
+        return ["likelihood"]
+    return (
+        ["likelihood", "control-leak"] if model.watermark.any() else ["control-leak", "likelihood"]
+    )
 
 
 def _stage(request: _Request) -> Stage:
