@@ -46,11 +46,12 @@ services:
     network_mode: none
     volumes:
       # The scenario's folder, for the plant files beside it. For a built-in, that is the clone.
+      # Without create_host_path, Docker would not cut an absolute FILE/.. to its folder.
       - type: bind
         source: ${SIGMALOOP_SCENARIO:-miao}/..
         target: /scenario
         read_only: true
-        bind: { create_host_path: false }
+        bind: { create_host_path: true }
       - plant:/bundles/plant
       - sensor:/bundles/sensor
       - attacker:/bundles/attacker

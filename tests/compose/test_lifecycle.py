@@ -89,7 +89,8 @@ def test_down_during_a_run_kills_nothing_and_keeps_every_row(project):
 def test_a_scenario_outside_the_clone_finds_its_plant_file(project, tmp_path):
     (own := tmp_path / "my study").mkdir()
     (own / "model.json").write_text('{"A": [[0.9]], "B": [[1]], "C": [[1]]}')
-    (own / "study.toml").write_text('steps = 20\nseed = 3\nplant = { file = "model.json" }\n')
+    plant = 'plant = { file = "model.json", continuous = false }'
+    (own / "study.toml").write_text(f"steps = 20\nseed = 3\n{plant}\n")
     folder = project.up(own / "study.toml")
     project.finished(folder)
     expected = local_trace(own / "study.toml", tmp_path / "local")
@@ -114,6 +115,14 @@ def test_a_bad_scenario_starts_no_node_and_says_why(project, name, text, complai
     assert "Traceback" not in done.stdout + done.stderr
     assert project.inspect("plant")["State"]["Status"] == "created"
     assert project.runs() == before
+
+
+def test_a_private_folder_gets_an_explanation(project, tmp_path):
+    (private := tmp_path / "private").mkdir(mode=0o700)
+    (private / "quick.toml").write_text(QUICK)
+    done = project.compose("up", scenario=private / "quick.toml", check=False)
+    assert done.returncode != 0
+    assert "chmod o+rx" in done.stdout + done.stderr
 
 
 def test_the_manual_s_override_runs_the_example_attacker(project):
