@@ -32,7 +32,13 @@ def apply_each(matrices: Array, signal: Array) -> Array:
 
 def squared_norms(signal: Array) -> Array:
     """‖·‖² of each trial's vector."""
-    squares: Array = np.vecdot(signal, signal) if len(signal) == 1 else (signal * signal).sum(1)
+    if len(signal) == 1:
+        squares: Array = np.vecdot(signal, signal)
+    elif signal.shape[1] == 2:  # the commonest width, at which a reduction's set-up dominates
+        both = np.square(signal)
+        squares = both[:, 0] + both[:, 1]
+    else:
+        squares = np.square(signal).sum(1)
     return squares
 
 

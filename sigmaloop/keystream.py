@@ -19,6 +19,7 @@ KEY_BYTES = 32
 _WORDS_A_BLOCK = 16
 _WORDS_A_FETCH = 512  # for each trial: enough to hide the cost of a call into the cipher
 _NUMBERS_A_BATCH = 2**15  # for all trials: small enough to stay in the processor's cache
+_TRIALS_A_TILE = 128  # turned from a row a trial to a column a trial at once, also in the cache
 
 
 def derive(key: bytes, label: str) -> bytes:
@@ -39,7 +40,7 @@ class Keystream:
         self.trials = len(keys)
         self._ciphers = [Cipher(ChaCha20(key, bytes(16)), None).encryptor() for key in keys]
         self._first_word = 0
-        self._words = np.empty((self.trials, 0), "<u4")
+        self._words = np.empty((0, self.trials), "<u4")
         self._next_block = 0
 
     @property
@@ -50,10 +51,10 @@ class Keystream:
     def uniforms(self, first: int, count: int) -> Array:
         """Rows `first` onward, shaped (count, width, trials)."""
         start, length = first * self.width, count * self.width
-        if not 0 <= start - self._first_word <= self._words.shape[1] - length:
+        if not 0 <= start - self._first_word <= len(self._words) - length:
             self._fetch(start, length * max(1, _WORDS_A_FETCH // length))
         offset = start - self._first_word
-        numbers = self._words[:, offset : offset + length].T.astype(np.float64, order="C")
+        numbers = self._words[offset : offset + length].astype(np.float64)
         numbers += 0.5
         numbers *= 2.0**-32
         return numbers.reshape(count, self.width, self.trials)
@@ -65,22 +66,33 @@ class Keystream:
             counter = block.to_bytes(16, "little")
             for cipher in self._ciphers:
                 cipher.reset_nonce(counter)
-        zeros = bytes(4 * _WORDS_A_BLOCK * (end - block))
-        stream = b"".join([cipher.update(zeros) for cipher in self._ciphers])
-        self._words = np.frombuffer(stream, "<u4").reshape(self.trials, -1)
+        words = _WORDS_A_BLOCK * (end - block)
+        if len(self._words) != words:
+            self._words = np.empty((words, self.trials), "<u4")
+        # Rows a power of two apart would fight for the same cache lines, so a gap goes between.
+        zeros, gap = bytes(4 * words), bytes(4 * _WORDS_A_BLOCK)
+        for first in range(0, self.trials, _TRIALS_A_TILE):
+            tile = slice(first, first + _TRIALS_A_TILE)
+            stream = gap.join([*[cipher.update(zeros) for cipher in self._ciphers[tile]], b""])
+            rows = np.frombuffer(stream, "<u4").reshape(-1, words + _WORDS_A_BLOCK)
+            self._words[:, tile] = rows[:, :words].T
         self._first_word, self._next_block = block * _WORDS_A_BLOCK, end
 
 
 def normals(uniforms: Array) -> Array:
     """Box–Muller along axis 1: (a, b) becomes √(−2 ln a)·(cos 2πb, sin 2πb)."""
     # One tangent of the half angle is cheaper than a sine and a cosine.
-    tangent = np.tan(np.pi * uniforms[:, 1::2])
-    squared = tangent * tangent
-    scale = np.sqrt(-2 * np.log(uniforms[:, 0::2]))
+    tangent = np.pi * uniforms[:, 1::2]
+    np.tan(tangent, out=tangent)
+    squared = np.square(tangent)
+    scale = np.log(uniforms[:, 0::2])
+    scale *= -2
+    np.sqrt(scale, out=scale)
     scale /= 1 + squared
     result = np.empty_like(uniforms)
-    np.multiply(1 - squared, scale, out=result[:, 0::2])
-    np.multiply(2 * tangent, scale, out=result[:, 1::2])
+    np.multiply(np.subtract(1, squared, out=squared), scale, out=result[:, 0::2])
+    tangent *= 2
+    np.multiply(tangent, scale, out=result[:, 1::2])
     return result
 
 

@@ -18,6 +18,8 @@ from sigmaloop.loop.physics import Physics
 from sigmaloop.loop.receiver import LinkReport
 from sigmaloop.registry import Blueprint
 
+_KEYLESS = ("none", "fixed")  # deriving a key costs as much as thirty steps of a trial
+
 
 class Frame(NamedTuple):
     """One step of every trial or, in the monitor, many steps of one trial."""
@@ -63,7 +65,7 @@ class ClosedLoop:
         plan, attacker, trials = experiment.estimator, experiment.attacker, len(x)
         links: dict[Link, LinkPlan] = {"sensor": plan.link, "actuator": plan.actuator.link}
         self.codes = {
-            name: prepared_code(link, () if link.code.kind == "none" else keys(f"{name} code"))
+            name: prepared_code(link, () if link.code.kind in _KEYLESS else keys(f"{name} code"))
             for name, link in links.items()
         }
         self.physics = Physics(plan.model, x)

@@ -1,6 +1,6 @@
 """The results of a trial, gathered in constant memory. Runs and campaigns share these."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,8 @@ class Scorecard:
         self._state_breach = _BREACH**2 * float(model.spread.state @ model.spread.state)
         self._error_breach = _BREACH**2 * float(model.spread.error @ model.spread.error)
         self._targeted = bool(model.x_target.any() or model.u_target.any())
+        self._state_cost = _quadratic_form(model.state_weight)
+        self._input_cost = _quadratic_form(model.input_weight)
         self.steps = 0
         self._first = {
             event: np.full(trials, NEVER)
@@ -56,16 +58,18 @@ class Scorecard:
     def measure(self, frame: Frame, twin: Frame) -> Measures:
         """Each value is an array along the frame's first axis, or one number for all of it."""
         delta_x = frame.x - twin.x
-        delta_e = squared_norms(delta_x - frame.xhat + twin.xhat)
+        moved = squared_norms(delta_x) > self._state_breach
+        delta_x -= frame.xhat
+        delta_x += twin.xhat
+        delta_e = squared_norms(delta_x)
         delta_z = squared_norms(frame.z - twin.z)
         comparable = (frame.measured == twin.measured) & (frame.measured >= 0)
         sensor, actuator = frame.sensor_link, frame.actuator_link
         return {
             "delta_z": np.sqrt(delta_z if comparable is True else np.where(comparable, delta_z, 0)),
             "delta_e": np.sqrt(delta_e),
-            "diverged": np.fmax(squared_norms(frame.x), squared_norms(frame.xhat)) > self._limit,
-            "breach": (squared_norms(delta_x) > self._state_breach)
-            | (delta_e > self._error_breach),
+            "diverged": self._diverged(frame),
+            "breach": moved | (delta_e > self._error_breach),
             "peak": frame.statistic,
             "baseline_peak": twin.statistic,
             "alarms": frame.alarm,
@@ -87,24 +91,35 @@ class Scorecard:
 
         def first(event: str, happens: Mask) -> Counts:
             known = self._first[event]
-            if (known == NEVER).any() and happens.any():
-                np.minimum(known, np.where(happens, step, NEVER).min(axis=0), out=known)
+            if (new := (known == NEVER) & happens.any(axis=0)).any():
+                columns = happens if happens.shape[1] == 1 else happens[:, new]
+                known[new] = step[columns.argmax(axis=0), 0]
             return known
 
-        alive = step < first("diverged", block["diverged"])
-        since = alive & (step >= first("attack", alive & block["attacked_steps"]))
-        exposed = first("exposed", since & (block["delta_z"] > self._residual_bound))
-        alarmed = first("alarm", since & block["alarms"])
-        first("baseline alarm", since & block["baseline_alarms"])
-        first("breach", since & block["breach"])
+        def before(event: Counts) -> Mask:
+            """In most blocks all trials agree, and one column then stands for them."""
+            if event.min() > step[-1, 0] or event.max() <= step[0, 0]:
+                event = event[:1]
+            earlier: Mask = step < event
+            return earlier
 
-        block = {**block, "attacked_alarms": block["alarms"] & block["attacked_steps"]}
+        alive = before(first("diverged", block["diverged"]))
+        since = _both(alive, ~before(first("attack", _both(alive, block["attacked_steps"]))))
+        exposed = first("exposed", _both(since, block["delta_z"] > self._residual_bound))
+        alarmed = first("alarm", _both(since, block["alarms"]))
+        first("baseline alarm", _both(since, block["baseline_alarms"]))
+        first("breach", _both(since, block["breach"]))
+
+        block = {**block, "attacked_alarms": _both(block["attacked_steps"], block["alarms"])}
         for name, total in self._sums.items():
-            total += (block[name] if alive.all() else np.where(alive, block[name], 0)).sum(axis=0)
+            values = block[name] if alive.all() else np.where(alive, block[name], 0)
+            # Flags are summed as bytes, which is many times faster and holds a short block.
+            short = values.dtype == bool and len(values) < 256
+            total += values.view(np.uint8).sum(0, np.uint8) if short else values.sum(axis=0)
         _raise(self._largest["delta_z"], block["delta_z"], alive)
         _raise(self._largest["delta_e"], block["delta_e"], alive)
-        _raise(self._largest["damage"], block["delta_e"], since & (step < alarmed))
-        _raise(self._largest["stealth_damage"], block["delta_e"], since & (step <= exposed))
+        _raise(self._largest["damage"], block["delta_e"], _both(since, before(alarmed)))
+        _raise(self._largest["stealth_damage"], block["delta_e"], _both(since, before(exposed + 1)))
         for name, peak in self._peaks.items():
             _raise(peak, block[name], since)
 
@@ -141,9 +156,30 @@ class Scorecard:
         model, x, u = self._model, frame.x, frame.applied
         if self._targeted:
             x, u = x - model.x_target, u - model.u_target
-        cost: Array = (x * apply(model.state_weight, x)).sum(axis=1)
-        cost += (u * apply(model.input_weight, u)).sum(axis=1)
+        cost = self._state_cost(x)
+        cost += self._input_cost(u)
         return cost
+
+    def _diverged(self, frame: Frame) -> Mask:
+        # One sum over all trials is cheap, and is seldom past the limit (or NaN).
+        x, xhat = frame.x.ravel("K"), frame.xhat.ravel("K")
+        if x.dot(x) + xhat.dot(xhat) <= self._limit / 2:
+            return np.zeros(len(frame.x), bool)
+        past: Mask = np.fmax(squared_norms(frame.x), squared_norms(frame.xhat)) > self._limit
+        return past
+
+
+def _quadratic_form(weight: Array) -> Callable[[Array], Array]:
+    """vᵀ W v for each trial's v."""
+    diagonal = np.diag(weight).copy()
+    if np.array_equal(weight, np.diag(diagonal)):
+        return lambda signal: diagonal.dot(np.square(signal).T)
+    return lambda signal: (signal * apply(weight, signal)).sum(axis=1)
+
+
+def _both(seldom_false: Mask, other: Mask) -> Mask:
+    """Their conjunction. NumPy is slow to spread one column of flags over many, so avoid it."""
+    return other if seldom_false.all() else seldom_false & other
 
 
 def _raise(largest: Array, values: Array, counted: Mask) -> None:
