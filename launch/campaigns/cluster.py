@@ -2,6 +2,7 @@
 
 import itertools
 import pickle
+import queue
 import time
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
@@ -44,7 +45,7 @@ def run_on_cluster(
             f"no Dask scheduler answers at {address} ({error}); start one with `dask scheduler`."
         ) from None
     try:
-        yield from _gather(dask, client, chunks, say)
+        yield from _gather(client, chunks, say)
     except dask.KilledWorker:
         raise RunError(
             "one chunk killed several Dask workers; finished trials are kept, so check their "
@@ -52,7 +53,11 @@ def run_on_cluster(
         ) from None
     except ImportError as error:
         raise RunError(f"the cluster lacks a module ({error}); install sigmaloop there.") from None
-    except (OSError, CancelledError) as error:
+    except RunError:
+        raise
+    except Exception as error:  # Dask has many kinds for a connection that has closed
+        if client.status == "running" and not isinstance(error, OSError | CancelledError):
+            raise RunError(f"the cluster failed ({error!r}); see its workers' logs.") from error
         raise RunError(
             f"the scheduler at {address} was lost ({type(error).__name__}); finished trials are "
             "kept, so run it again."
@@ -61,10 +66,9 @@ def run_on_cluster(
         client.close()
 
 
-def _gather(
-    dask: Any, client: Any, chunks: Iterator[Chunk], say: Callable[[str], None]
-) -> Iterator[Finished]:
-    flying: set[Any] = set()
+def _gather(client: Any, chunks: Iterator[Chunk], say: Callable[[str], None]) -> Iterator[Finished]:
+    flying: set[Any] = set()  # Dask drops the work of a future that nobody holds
+    landed: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threads, counted = None, -_POLL
     while True:
         if threads is None or time.monotonic() - counted >= _POLL:
@@ -74,16 +78,17 @@ def _gather(
         room = max(0, _CHUNKS_A_THREAD * max(threads, 1) - len(flying))
         for chunk in itertools.islice(chunks, room):
             # As bytes, the chunk is neither searched by Dask nor unpickled by another version.
-            flying.add(client.submit(compute_there, versions(), pickle.dumps(chunk), pure=False))
+            future = client.submit(compute_there, versions(), pickle.dumps(chunk), pure=False)
+            future.add_done_callback(landed.put)
+            flying.add(future)
         if not flying:
             return
         try:
-            dask.wait(flying, timeout=_POLL, return_when="FIRST_COMPLETED")
-        except TimeoutError:
+            future = landed.get(timeout=_POLL)
+        except queue.Empty:
             continue
-        for future in [each for each in flying if each.done()]:
-            flying.remove(future)
-            yield future.result()
+        flying.remove(future)
+        yield future.result()
 
 
 def compute_there(wanted: dict[str, str], chunk: bytes) -> Finished:

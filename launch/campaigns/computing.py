@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from launch.campaigns.blocks import Block, Chunk
 from launch.campaigns.columns import RESULTS, STATUSES, WHOLE_RESULTS, csv_line, number_texts
 from launch.campaigns.sweep import one_line
+from nodes.recording.folder import WriteError
 from sigmaloop.errors import RunError
 from sigmaloop.loop.batch import simulate
 from sigmaloop.scenario.scenario import Scenario, experiment_of
@@ -42,9 +43,15 @@ def _block_file(chunk: Chunk, block: Block, run: Callable[[range], Results]) -> 
     def attempt(first: int, end: int) -> None:
         try:
             results = run(seeds[first:end])
-        except MemoryError:  # the machine's fault, not a trial's, so it must not be recorded
-            raise RunError("a worker ran out of memory; use fewer --workers.") from None
         except (Exception, SystemExit) as error:
+            if isinstance(error, MemoryError | WriteError) or isinstance(
+                error.__cause__, MemoryError
+            ):
+                # The machine's fault, not the trial's, so it must not be recorded as a result.
+                raise RunError(
+                    f"a worker ran out of memory or disk ({_sentence(error)}); finished trials are "
+                    "kept, so make room or use fewer --workers, and run it again."
+                ) from None
             errors[first] = _sentence(error) if end - first == 1 else ""
         else:
             numbers[:, first:end] = [results[name] for name in RESULTS]

@@ -81,6 +81,7 @@ def roc(attacked: Array, quiet: Array) -> tuple[Array, Array, float]:
     thresholds = np.unique(np.concatenate(marks))[::-1]
 
     def passing(peaks: Array) -> Array:
-        return np.append(1 - np.searchsorted(peaks, thresholds, "right") / len(peaks), 1.0)
+        share = 1 - np.searchsorted(peaks, thresholds, "right") / len(peaks)
+        return np.append(share, 1.0)
 
     return passing(quiet), passing(attacked), area

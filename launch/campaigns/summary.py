@@ -7,6 +7,7 @@ import numpy as np
 from launch.campaigns.columns import CELL_COLUMNS, STATUSES
 from launch.campaigns.estimates import clopper_pearson, kaplan_meier, paired_p_value, roc
 from sigmaloop.arrays import Array, Mask
+from sigmaloop.experiment import Experiment
 
 Row = dict[str, float | int | None]
 Curves = dict[str, tuple[Array, Array]]
@@ -15,12 +16,14 @@ NEEDED = (
     "steps", "attack_start", "attacked_steps", "attacked_alarms", "baseline_alarms",
     "detection_delay", "baseline_delay", "stealth_time", "breach_time", "damage", "stealth_damage",
     "max_delta_e", "peak_statistic", "baseline_peak", "control_cost", "baseline_cost", "code_error",
-    "code_identified",
+    "code_identified", "rejected", "rejected_commands",
 )  # fmt: skip
 
 
-def summarise(trials: Mapping[str, Array], steps: int, window: int | None) -> tuple[Row, Curves]:
-    """`trials` has `status` and the `NEEDED` results; `steps` is the planned length of a run."""
+def summarise(
+    trials: Mapping[str, Array], experiment: Experiment, window: int | None
+) -> tuple[Row, Curves]:
+    """`trials` has `status` and the `NEEDED` results."""
     ran = trials["status"] != STATUSES.index("failed")
     attacked = ~np.isnan(trials["attack_start"])
     row: Row = dict.fromkeys(CELL_COLUMNS)
@@ -45,11 +48,24 @@ def summarise(trials: Mapping[str, Array], steps: int, window: int | None) -> tu
     for name in ("damage", "stealth_damage", "max_delta_e"):
         row[f"{name}_median"] = _quantile(trials[name][attacked])
     row["damage_p90"] = _quantile(trials["damage"][attacked], 0.9)
-    times, curves = _times(trials, attacked, steps)
-    if not np.isnan(peaks := trials["peak_statistic"][attacked]).all():
-        false_alarms, detections, row["roc_area"] = roc(peaks, trials["baseline_peak"][attacked])
-        curves["roc"] = false_alarms, detections
-    return row | times, curves
+    times, curves = _times(trials, attacked, experiment.steps)
+    peaks, quiet_peaks = _peaks(trials, experiment)
+    false_alarms, detections, row["roc_area"] = roc(peaks[attacked], quiet_peaks[attacked])
+    return row | times, curves | {"roc": (false_alarms, detections)}
+
+
+def _peaks(trials: Mapping[str, Array], experiment: Experiment) -> tuple[Array, Array]:
+    """The highest threshold at which each trial, and its twin, would still raise an alarm.
+
+    A rejected packet or total silence raises one at any threshold. Leaving those out would draw
+    encryption, whose forged packets never reach the detector, as the worst defence of all.
+    """
+    peak, quiet = trials["peak_statistic"], trials["baseline_peak"]
+    certain = np.isnan(peak) & ~np.isnan(trials["detection_delay"])
+    if experiment.estimator.link.alarm_on_rejected:
+        certain |= trials["rejected"] + trials["rejected_commands"] > 0
+    certain_in_twin = np.isnan(quiet) & ~np.isnan(trials["baseline_delay"])
+    return np.where(certain, np.inf, peak), np.where(certain_in_twin, np.inf, quiet)
 
 
 def _detection(trials: Mapping[str, Array], attacked: Mask, failed: int, window: int | None) -> Row:

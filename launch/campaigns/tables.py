@@ -11,6 +11,7 @@ from launch.campaigns.folder import CELLS, CURVES, TRIALS, block_path, replacing
 from launch.campaigns.plan import Plan
 from launch.campaigns.summary import NEEDED, summarise
 from sigmaloop.arrays import Array
+from sigmaloop.scenario.scenario import experiment_of
 
 
 def write_tables(folder: Path, plan: Plan) -> None:
@@ -24,8 +25,9 @@ def write_tables(folder: Path, plan: Plan) -> None:
         cells.write(csv_line([*axes, *CELL_COLUMNS]).encode())
         curves.write(b"cell,curve,x,y\n")
         for cell in plan.cells:
+            experiment = experiment_of(cell.scenario)
             row, lines = summarise(
-                _copy_rows(folder, plan, cell.number, trials), cell.scenario.steps, plan.window
+                _copy_rows(folder, plan, cell.number, trials), experiment, plan.window
             )
             values = [row[name] for name in CELL_COLUMNS]
             cells.write(csv_line([cell.number, *cell.labels, *values]).encode())

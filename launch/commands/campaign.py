@@ -94,13 +94,14 @@ def _print_cells(result: "CampaignResult") -> None:
     table = Table(box=None, pad_edge=False)
     for name in names:
         table.add_column(name, overflow="fold")
-    for name in ("detected", "no attack", "stealth time", "damage"):
+    for name in ("detected", "no attack", "delay", "stealth time", "damage"):
         table.add_column(name, justify="right", no_wrap=True)
     for cell in result.cells[:_CELLS_PRINTED]:
         table.add_row(
             *[wording.label(cell[name]) for name in names],
             wording.percent(cell["detection_probability"]),
             wording.percent(cell["baseline_probability"]),
+            wording.median_time(cell, "detection_delay"),
             wording.median_time(cell, "stealth_time"),
             wording.number(cell["damage_median"]),
         )

@@ -94,7 +94,22 @@ def _notices(manifest: Manifest, cells: Sequence[Cell]) -> Iterator[str]:
             f"False alarms alone would detect up to {percent(chance)} of the trials. Compare the "
             "alarms a step, or set a shorter window in the campaign, or a lower false_alarm_rate."
         )
+    if caught := [str(cell["cell"]) for cell in cells if _caught_while_stealthy(cell)]:
+        numbers = ", ".join(caught[:12]) + ", …" * (len(caught) > 12)
+        yield (
+            f"A long stealth time is not an escape in cell{'s' * (len(caught) > 1)} {numbers}: "
+            "alarms came although ‖Δz‖ never passed M, as when a packet is rejected or withheld "
+            "and so has no residual. Read the detection delay there."
+        )
     yield from manifest["warnings"]
+
+
+def _caught_while_stealthy(cell: Cell) -> bool:
+    if cell["stealth_time_median"] is not None or cell["detection_delay_median"] is None:
+        return False
+    return bool(cell["detection_probability"] - cell["baseline_probability"] > _HIGH_CHANCE) or (
+        cell["alarm_rate"] > _HIGH_CHANCE
+    )
 
 
 def _tables(page: Page, names: Sequence[str], cells: Sequence[Cell]) -> None:

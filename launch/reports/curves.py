@@ -17,7 +17,7 @@ from launch.figures import new_figure
 from launch.reports.grid import Grid, numbered, pages
 from launch.reports.page import Exhibit, line_style, wrapped
 
-_PANELS, _LINES = 12, 8  # in one figure
+_PANELS, _LINES = 12, 10  # in one figure
 
 Points = tuple[list[float], list[float]]
 
@@ -60,8 +60,8 @@ ROC = CurveKind(
     "roc", "roc", "ROC curves",
     "The share of trials, and of their twins, in which the first detector's statistic passes a "
     "threshold between the attack's first step and the end of the run, as that threshold falls. "
-    "The diagonal is chance. Alarms for rejected or missing packets, and those of further "
-    "detectors, have no part in it; a cell in which no measurement got through has no curve.",
+    "The diagonal is chance. An alarm for a rejected packet, or for total silence, counts at every "
+    "threshold; those of further detectors and of the actuator's gate do not count.",
     "false-alarm probability", "detection probability", _draw_roc, _finish_roc,
 )  # fmt: skip
 SURVIVAL = CurveKind(

@@ -122,7 +122,7 @@ def _draw(grid: Grid, kind: HeatMap, rows: Sequence[int], columns: Sequence[int]
             axes.add_artist(Rectangle(corner, 1, 1, fc="white", ec=_HATCH, hatch="////", lw=0))
         border = Rectangle(corner, 1, 1, fc=face, fill=not tile.hatched, ec="white", lw=1.5)
         axes.add_artist(border)
-        ink = "white" if (tile.shade or 0) > 0.6 else _INK
+        ink = "white" if (tile.shade or 0) > 0.55 else _INK
         texts = [(tile.text, 0.0, 8)]
         if tile.small_print:
             texts = [(tile.text, 4.5 * (lines - 1), 9), (tile.small_print, -5.5, 7)]

@@ -132,7 +132,8 @@ class Page:
 def line_style(index: int) -> dict[str, Any]:
     """Colour and dashes both differ, for grey print. The palette's yellow is too pale for lines."""
     colours = (*figures.SERIES[:-1], figures.ALARM, figures.MUTED)
-    return {"color": colours[index % len(colours)], "linestyle": ("-", "--", "-.", ":")[index % 4]}
+    lap, colour = divmod(index, len(colours))
+    return {"color": colours[colour], "linestyle": ("-", "--", "-.", ":")[(index + lap) % 4]}
 
 
 def _tag(name: str, content: Entry, style: str = "") -> str:

@@ -77,7 +77,8 @@ def _facts(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if summary.get("attack_start") is not None:
         alarmed = f"alarms on {shown('attacked_alarms')} of its {shown('attacked_steps')} steps"
         yield "attack", f"from step {shown('attack_start')}, with {alarmed}"
-        yield "first alarm", f"{after('detection_delay')}; in the twin, {after('baseline_delay')}"
+        yield "first alarm", after("detection_delay")
+        yield "the twin's first alarm", after("baseline_delay")
         yield "‖Δz‖ passed M", after("stealth_time")
         yield "breach", after("breach_time")
         yield (

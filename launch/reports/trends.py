@@ -17,10 +17,10 @@ from launch.reports.grid import Axis, Cell, grouped, label_of, numbered, pages, 
 from launch.reports.page import Exhibit, line_style, wrapped
 from sigmaloop.arrays import Array, Mask
 
-_LINES = 8  # in one figure
+_LINES = 10  # in one figure
 _CHARACTERS_ACROSS = 36  # a panel
 _ENDLESS = ("never", "omit")
-_KNOWN_KEYS = {"observe": "N, the steps eavesdropped", "period": "the period of Σ, in steps"}
+_KNOWN_KEYS = {"observe": "N, the steps eavesdropped", "period": "the period of Σ"}
 _CAPTION = (
     "Medians over the trials. Bars are 95% intervals. A triangle is a lower bound: over half the "
     "trials never passed M in the steps watched. A long stealth time is harmless if the damage "
@@ -130,7 +130,8 @@ def _scale(axes: Axes) -> None:
         axes.set_ylim(bottom=0)
     else:
         axes.set_yscale("log")
-        axes.yaxis.set_major_locator(LogLocator(numticks=7))
+        narrow = positive.max() < 300 * positive.min()
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,), numticks=7))
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axes.yaxis.set_minor_formatter(NullFormatter())
 

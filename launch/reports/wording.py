@@ -23,7 +23,9 @@ def percent(share: float | None) -> str:
         return ABSENT
     if share in (0, 1):
         return f"{share:.0%}"
-    return "<0.1%" if share < 0.001 else ">99.9%" if share > 0.999 else f"{share:.1%}"
+    if share < 0.00995:  # false-alarm rates live here, and need two digits to be compared
+        return "<0.001%" if share < 1e-5 else f"{100 * share:#.2g}%"
+    return ">99.9%" if share > 0.999 else f"{share:.1%}"
 
 
 def median_time(cell: Mapping[str, Any], name: str) -> str:

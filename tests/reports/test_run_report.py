@@ -1,0 +1,76 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import launch
+from launch.reports.traces import read_envelope
+from launch.reports.writing import write_report
+from nodes.recording.folder import claim
+from sigmaloop import InputError
+from tests.support import command, paper_scenario
+
+
+def run(folder, **tables):
+    return launch.run(paper_scenario(**{"steps": 50, **tables}), folder, engine="local")
+
+
+def test_the_command_reports_a_run_with_lost_packets_and_a_torn_last_row(tmp_path):
+    attacks = [{"kind": "stealthy", "start": 10, "learner": "oracle"}]
+    result = run(tmp_path, title="<i>mine</i>", attacks=attacks, links={"sensor": {"loss": 0.5}})
+    assert np.isnan(result.trace["statistic"]).any()
+    trace = tmp_path / "trace.csv"
+    trace.write_bytes(trace.read_bytes()[:-40])
+    ended = command("report", tmp_path, "--parquet")
+    assert (ended.returncode, ended.stdout, ended.stderr) == (0, f"{tmp_path}/report.html\n", "")
+    page = (tmp_path / "report.html").read_text()
+    assert "&lt;i&gt;mine" in page
+    assert "<i>" not in page
+    assert "49 whole rows" in page
+    assert page.count("<img") == len(list((tmp_path / "figures").glob("*.pdf"))) == 2
+    statistic = pd.read_parquet(tmp_path / "trace.parquet").statistic
+    np.testing.assert_array_equal(statistic, result.trace["statistic"][:49])
+
+
+@pytest.mark.parametrize("trace", ["", "step,x_0,xh", "step,x_0\n", "step,x_0\n0,1."])
+def test_a_run_that_recorded_nothing_says_so(tmp_path, trace):
+    claim(tmp_path, paper_scenario().to_toml(), force=False)
+    (tmp_path / "trace.csv").write_text(trace)
+    page = write_report(tmp_path, parquet=True).read_text()
+    assert "did not finish" in page
+    assert "nothing to draw" in page
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {"steps": 1, "attacks": [{"kind": "drop"}]},
+        {"steps": 200, "attacks": [{"kind": "scale", "factor": -3.0}]},
+        {"plant": {"A": [[0.5]], "C": [[1.0]]}, "attacks": [{"kind": "bias", "value": 1e308}]},
+    ],
+)
+def test_odd_runs_are_drawn(tmp_path, tables):
+    with np.errstate(all="ignore"):
+        run(tmp_path, **tables)
+    assert write_report(tmp_path).read_text().count("<img") == 2
+
+
+def test_thinning_a_long_trace_keeps_every_spike(tmp_path):
+    values = np.random.default_rng(0).normal(size=300_500)
+    values[::7] = np.nan
+    lines = [f"{step},{value!r}\n" for step, value in enumerate(values.tolist())]
+    (tmp_path / "trace.csv").write_text("".join(["step,x_0\n", *lines]))
+    envelope = read_envelope(tmp_path / "trace.csv")
+    bins = pd.Series(values).groupby(np.arange(len(values)) // envelope.stride)
+    np.testing.assert_array_equal(envelope.high["x_0"], bins.max())
+    np.testing.assert_array_equal(envelope.low["x_0"], bins.min())
+
+
+def test_other_folders_are_bad_input(tmp_path):
+    with pytest.raises(InputError, match="give a run's or a campaign's folder"):
+        write_report(tmp_path / "nowhere")
+    run(tmp_path)
+    with (tmp_path / "trace.csv").open("a") as trace:
+        trace.write("1,two\n")
+    with pytest.raises(InputError, match="not a trace"):
+        write_report(tmp_path)
