@@ -77,7 +77,7 @@ def _effect_of_n(done: Experiments, ignorant: _Curve) -> Plot:
     (residual, error), (time, damage) = figure.subplots(2, 2)
     columns = _draw(residual, "delta_z", (ignorant, *learnt), _CLOSE_UP)
     residual.lines[0].set(linestyle=(0, (2, 3)), zorder=3)  # N = 2 lies right under it
-    residual.set(ylim=(0, 6 * M), title="The paper's learner")
+    residual.set(ylim=(0, 5 * M), title="The paper's learner")
     residual.legend(loc="upper right", fontsize=8.5)
 
     table: Columns = {"N": np.array(LEARNT_FROM, float)}

@@ -66,7 +66,7 @@ def attack(scenario, eigenvalue, direction, steps):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(42), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(42, 420))]
+    "seed", [*range(14), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(14, 420))]
 )
 def test_the_verdict_agrees_with_simulation(seed):
     plant, modes, sigma, rng = random_case(seed)

@@ -97,11 +97,11 @@ def test_a_weaker_learner_or_a_larger_risk_allows_a_longer_period():
     [
         {"controller": {"watermark": 1.0}},
         {"plant": Plant([[1, 0], [0, 0.5]], None, np.eye(2))},
-        {"plant": Plant(1, 1, [[1], [2], [3]])},
+        pytest.param({"plant": Plant(1, 1, [[1], [2], [3]])}, marks=pytest.mark.slow),
     ],
 )
 def test_likelihood_takes_over_where_the_commands_leak_nothing(tables):
-    assert search({"cap": 8}, **tables).contest.learner == "likelihood"
+    assert search(**tables).contest.learner == "likelihood"
 
 
 def test_the_searchs_attack_is_scaled_to_the_noise_when_the_scenario_has_none():

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from launch.paper.examples import printed_sequence
+from launch.paper.reproduce import reproduce
 from launch.paper.runs import PRINTED_ESTIMATE, SIGMA_3, STEALTHY, learn, run
+from sigmaloop import InputError
 from tests.support import command
 
 
@@ -26,10 +28,11 @@ def test_an_attack_that_outlasts_the_watch_is_shown_as_a_bound():
 
 def test_results_are_never_overwritten_unasked(tmp_path):
     (tmp_path / "claims.md").write_text("mine")
-    done = command("paper", "--out", tmp_path)
-    assert (done.returncode, (tmp_path / "claims.md").read_text()) == (2, "mine")
-    assert "--force" in done.stderr
-    assert command("paper", "--out", tmp_path / "claims.md").returncode == 2
+    with pytest.raises(InputError, match="--force"):
+        reproduce(tmp_path)
+    with pytest.raises(InputError, match="cannot write"):
+        reproduce(tmp_path / "claims.md", force=True)
+    assert (tmp_path / "claims.md").read_text() == "mine"
 
 
 @pytest.mark.slow
