@@ -30,7 +30,7 @@ from sigmaloop.loop.closed_loop import trial_keys
 from sigmaloop.loop.physics import Noise
 from sigmaloop.scenario.scenario import experiment_of
 
-STEPS, START, BOUND, TRIALS, ROUNDS = 1000, 50, 0.5, 4096, 5
+STEPS, START, BOUND, TRIALS, ROUNDS = 1000, 50, 0.5, 8000, 5
 SIGMA = np.array([[0.7, 0.5], [-0.5, 0.7]])
 FIXED = {"kind": "fixed", "matrix": SIGMA}
 

@@ -5,22 +5,23 @@ campaign alone: never on the workers, the chunk size, the machine or what was al
 """
 
 import itertools
+import math
 from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from launch.campaigns.columns import csv_line
 from launch.campaigns.plan import Plan, first_seed
-from sigmaloop.experiment import Experiment
+from sigmaloop.experiment import Experiment, Faults
 from sigmaloop.scenario.scenario import Scenario, experiment_of
+from sigmaloop.theory.givens import PASSING_SHARE
 
-_WIDEST = 4096  # past this, a step's arrays leave the processor's cache
+_WIDEST = 8192  # past this, a step's arrays leave the processor's cache
 _NARROWEST = 500  # below this, Python's own time a step outweighs the arithmetic
 _BLOCKS_WANTED = 16  # in the whole campaign, so that a small one still fills several cores
-_BYTES_A_BLOCK = 200 * 2**20
+_BYTES_A_BLOCK = 256 * 2**20
 _STEPS_A_BLOCK = 20_000_000  # of all its trials: seconds of work, which an interruption may lose
-_BYTES_OF_STREAMS = 24_000  # a trial's ciphers and their buffered output
-_BYTES_OF_REDRAWS = 50_000  # the same for a rotating code's further attempts at a matrix
+_BYTES_A_STREAM = 3_500  # one trial's cipher and its buffered output
 
 
 class Block(NamedTuple):
@@ -77,8 +78,12 @@ def bytes_a_trial(experiment: Experiment) -> int:
         if plan.learner and plan.learner.kind != "oracle":
             heard = max(_whole(attributes.get("observe")), attacker.sensor_scheme.period or 0)
             floats += 2 * min(heard, experiment.steps) * (p + m) + 4 * (p * p + n) ** 2
-    rotating = sum(link.code.kind == "givens" for link in links)
-    return 8 * floats + _BYTES_OF_STREAMS + rotating * _BYTES_OF_REDRAWS
+    streams = 5 + len(attacker.attacks) + 3 * sum(link.faults != Faults() for link in links)
+    if estimator.link.code.attributes.get("min_margin"):
+        # Each redraw of a poor matrix has its own stream, and the unluckiest draw sets their count.
+        epochs = -(-experiment.steps // (attacker.sensor_scheme.period or experiment.steps))
+        streams += min(64, math.ceil(math.log(_WIDEST * epochs) / -math.log(1 - PASSING_SHARE)))
+    return 8 * floats + streams * _BYTES_A_STREAM
 
 
 def _block_count(plan: Plan, cell: int) -> int:

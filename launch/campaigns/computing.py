@@ -87,6 +87,8 @@ def _over_the_network(scenario: Scenario, seeds: range) -> Results:
     with tempfile.TemporaryDirectory(prefix="sigmaloop-") as folder:
         try:
             summary = run(scenario, folder, seed=seed).summary
+        except WriteError:
+            raise
         except RunError:  # a trial's own fault comes back; a busy machine's seldom does
             summary = run(scenario, folder, seed=seed, force=True).summary
     results = {name: np.array([summary[name]], float) for name in RESULTS}

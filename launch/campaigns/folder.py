@@ -24,8 +24,9 @@ FORMAT = 1
 MANIFEST, TRIALS, CELLS, CURVES = "campaign.json", "trials.csv", "cells.csv", "curves.csv"
 REPORT, FIGURES, SCENARIOS = "report.html", "figures", "scenarios"
 TABLES = (TRIALS, CELLS, CURVES)
+BLOCKS = ".blocks"  # and any other work in progress
 
-_BLOCKS, _LOCK = ".blocks", ".lock"
+_LOCK = ".lock"
 _FIGURES = ("heat-map-*", "trend-*", "roc*", "survival*", "run-*")
 # A run's files too. The manifest is last, so that a clearing cut short is noticed.
 _RESULTS = (
@@ -151,7 +152,7 @@ def scenario_path(folder: Path, cell: int) -> Path:
 
 
 def block_path(folder: Path, block: "Block") -> Path:
-    return folder / _BLOCKS / f"{block.cell}-{block.first}-{block.trials}.npz"
+    return folder / BLOCKS / f"{block.cell}-{block.first}-{block.trials}.npz"
 
 
 def is_stored(folder: Path, block: "Block") -> bool:
@@ -165,7 +166,7 @@ def is_stored(folder: Path, block: "Block") -> bool:
 
 def discard_blocks(folder: Path) -> None:
     with contextlib.suppress(FileNotFoundError):
-        shutil.rmtree(folder / _BLOCKS)
+        shutil.rmtree(folder / BLOCKS)
 
 
 def _holds_finished(folder: Path, wanted: Manifest) -> bool:

@@ -28,12 +28,19 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
-def run_locally(chunks: Iterator[Chunk], workers: int) -> Generator[Finished, None, None]:
-    """Each chunk's blocks, as they finish. Closing the generator ends the workers."""
+def run_locally(
+    chunks: Iterator[Chunk], workers: int, scratch: Path
+) -> Generator[Finished, None, None]:
+    """Each chunk's blocks, as they finish. Closing the generator ends the workers.
+
+    Their temporary files go in `scratch`, since a killed worker cannot tidy up.
+    """
+    environment = os.environ | ONE_THREAD
+    environment |= {"PYTHONPATH": _import_path(), "TMPDIR": str(scratch.absolute())}
     pool: list[_Worker] = []
     try:
         for _, chunk in zip(range(workers), chunks, strict=False):
-            pool.append(_Worker(chunk))
+            pool.append(_Worker(chunk, environment))
         for worker in pool:  # only now, since a large chunk waits for its reader to start
             worker.send()
         while pool:
@@ -54,8 +61,9 @@ def run_locally(chunks: Iterator[Chunk], workers: int) -> Generator[Finished, No
 
 
 class _Worker:
-    def __init__(self, chunk: Chunk) -> None:
+    def __init__(self, chunk: Chunk, environment: dict[str, str]) -> None:
         self.chunk, self.deaths = chunk, 0
+        self._environment = environment
         self._start()
 
     def send(self) -> None:
@@ -105,7 +113,7 @@ class _Worker:
                     [sys.executable, "-P", "-m", "launch.campaigns.worker"],
                     stdin=its_input.fileno(),
                     stdout=its_output.fileno(),
-                    env=os.environ | ONE_THREAD | {"PYTHONPATH": _import_path()},
+                    env=self._environment,
                     process_group=0,  # Ctrl-C is for the parent, which ends the workers
                 )
         except OSError as error:

@@ -78,13 +78,13 @@ def conduct(
     force: bool, progress: Progress, say: Callable[[str], None],
 ) -> CampaignResult:  # fmt: skip
     """`campaign`, with a say in where warnings and notes go."""
-    runner = _runner(workers, scheduler, say)
     _check_count("--chunk", chunk, MAX_TRIALS)
     if parquet:
         check_parquet()
     if out is None:  # a file's own name, so that the same command finds the folder again
         out = Path("results", file.stem) if file else fresh_name(Path("results"), "campaign")
     folder = Path(out)
+    runner = _runner(workers, scheduler, folder, say)
     with threadpool_limits(1):  # a threaded design may round differently
         seed = None if force else campaign_folder.recorded_seed(folder)
         plan = read_plan(file, keys, list(plugins), seed)
@@ -111,10 +111,13 @@ def conduct(
     return result
 
 
-def _runner(workers: int | None, scheduler: str | None, say: Callable[[str], None]) -> Runner:
+def _runner(
+    workers: int | None, scheduler: str | None, folder: Path, say: Callable[[str], None]
+) -> Runner:
     _check_count("--workers", workers, _MAX_WORKERS)
     if scheduler is None:
-        return partial(run_locally, workers=workers or usable_cores())
+        scratch = folder / campaign_folder.BLOCKS
+        return partial(run_locally, workers=workers or usable_cores(), scratch=scratch)
     if workers is not None:
         raise InputError("--workers", "a scheduler has its own workers; give one or the other.")
     check_scheduler(scheduler)
@@ -146,6 +149,8 @@ def _run_blocks(
     progress(done, total)
     if done == total:
         return
+    with contextlib.suppress(OSError):  # writing the first block says what is wrong
+        (folder / campaign_folder.BLOCKS).mkdir(exist_ok=True)
     with contextlib.closing(runner(chunks_of(plan, stored, chunk))) as results:
         for finished in results:
             for block, data in finished:

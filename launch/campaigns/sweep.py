@@ -19,6 +19,7 @@ from sigmaloop.scenario.tables import Table, as_table, match, spelling
 Label = str | int | float
 
 _LONGEST_LABEL = 48
+_LONGEST_LIST = 16  # characters, inside a table's label
 _DEEPEST = 16  # tables within tables; a scenario's go three deep
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
@@ -156,7 +157,8 @@ def _words(value: Any, *, nested: bool = False) -> str:
         return f"({' '.join(words)})" if nested and len(words) > 1 else " ".join(words) or "default"
     if isinstance(value, list) and all(isinstance(each, Mapping) for each in value):
         return " + ".join(_words(each, nested=nested) for each in value) or "none"
-    return value if isinstance(value, str) else inline_toml(value)
+    text = value if isinstance(value, str) else inline_toml(value)
+    return "[…]" if nested and isinstance(value, list) and len(text) > _LONGEST_LIST else text
 
 
 def _distinct(labels: Sequence[Label]) -> tuple[Label, ...]:

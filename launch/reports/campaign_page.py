@@ -141,11 +141,11 @@ def _tables(page: Page, names: Sequence[str], cells: Sequence[Cell]) -> None:
 def _entries(cell: Cell) -> Iterator[Entry]:
     for name in ("detection", "baseline"):
         share, low, high = (cell[f"{name}_{end}"] for end in ("probability", "low", "high"))
-        yield percent(share), "" if share is None else f"{percent(low)} – {percent(high)}"
+        yield percent(share), "" if share is None else wording.interval(low, high)
     yield percent(cell["alarm_rate"]), f"({percent(cell['baseline_alarm_rate'])})"
     for name in ("detection_delay", "stealth_time"):
         low, high = cell[f"{name}_low"], cell[f"{name}_high"]
-        interval = f"≥ {number(low)}" if high is None else f"{number(low)} – {number(high)}"
+        interval = f"≥ {number(low)}" if high is None else f"{number(low)}–{number(high)}"
         yield wording.median_time(cell, name), "" if low in (None, cell["horizon"]) else interval
     yield number(cell["damage_median"])
     yield number(cell["control_cost_median"]), f"({number(cell['baseline_cost_median'])})"

@@ -101,7 +101,7 @@ def _draw(
     points: dict[int, Points],
 ) -> Figure:  # fmt: skip
     rows = [row for row in rows if any(grid.cells[row][at]["cell"] in points for at in columns)]
-    across = 2 if len(rows) == 4 else min(len(rows), 3 if len(rows) <= 9 else 4)
+    across = 2 if len(rows) == 4 else min(len(rows), 3 if len(rows) in (3, 5, 6, 9) else 4)
     down = -(-len(rows) // across)
     width, height = (4.6, 3.2) if across == 1 else (7.0, 0.6 + (2.1 if across < 4 else 1.7) * down)
     figure = new_figure(width, height + 0.6 * bool(grid.across))

@@ -56,14 +56,18 @@ def house_style() -> Iterator[None]:
 
 
 def wrapped(text: str, width: int, lines: int = 3) -> str:
-    return textwrap.fill(text, width, max_lines=lines, placeholder="…")
+    """What does not fit is cut from the middle, since labels mostly differ at one end."""
+    parts, kept = textwrap.wrap(text, width), min(len(text), width * lines) // 2
+    while len(parts) > lines and kept:
+        parts, kept = textwrap.wrap(f"{text[:kept]}…{text[-kept:]}", width), kept - 1
+    return "\n".join(parts)
 
 
 class Page:
     def __init__(self, folder: Path, title: str) -> None:
         self._folder, self._title = folder, title
         self._parts = [_tag("h1", title)]
-        self._figures = 0
+        self._figures: set[str] = set()
 
     def heading(self, text: str) -> None:
         self._parts.append(_tag("h2", text))
@@ -91,23 +95,27 @@ class Page:
             tags = [_tag(name, each, "text" * (at < texts)) for at, each in enumerate(entries)]
             return f"<tr>{''.join(tags)}</tr>"
 
+        # A dotted key may break after its dots, or it would set its column's width.
+        head = line("th", header).replace(".", ".<wbr>")
         body = "\n".join(line("td", row) for row in rows)
         self._parts.append(
-            f'<div class="scroll"><table><thead>{line("th", header)}</thead>\n'
-            f"<tbody>{body}</tbody></table></div>"
+            f'<div class="scroll"><table><thead>{head}</thead>\n<tbody>{body}</tbody></table></div>'
         )
 
     def exhibit(self, exhibit: Exhibit) -> None:
         """Embed a figure, and save it as PDF too."""
-        figure, pdf, svg = exhibit.figure, f"{FIGURES}/{exhibit.name}.pdf", io.BytesIO()
+        name = exhibit.name
+        while name in self._figures:  # two axes' names may differ only in what a file's cannot hold
+            name += "_"
+        self._figures.add(name)
+        figure, pdf, svg = exhibit.figure, f"{FIGURES}/{name}.pdf", io.BytesIO()
         figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
         figure.set_layout_engine("none")  # it is laid out now, which is half the time of saving
         with replacing(self._folder / pdf, durable=False) as file:
             figure.savefig(file, format="pdf", metadata={"CreationDate": None})
-        self._figures += 1
         source = f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
         width = round(figure.get_figwidth() * _PIXELS_AN_INCH)
-        heading = _tag("b", f"Figure {self._figures}. {exhibit.heading}.")
+        heading = _tag("b", f"Figure {len(self._figures)}. {exhibit.heading}.")
         self._parts.append(
             f'<figure><img alt="{escape(exhibit.heading)}" width="{width}" src="{source}">\n'
             f'<figcaption>{heading} {escape(exhibit.caption)} <a href="{escape(pdf)}">PDF</a>'

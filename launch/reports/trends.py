@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 
 from launch.campaigns.columns import CELL_COLUMNS
-from launch.figures import MUTED, new_figure
+from launch.figures import new_figure
 from launch.reports import wording
 from launch.reports.curves import add_legend
 from launch.reports.grid import Axis, Cell, grouped, label_of, numbered, pages, title_of, varying
@@ -19,12 +19,14 @@ from sigmaloop.arrays import Array, Mask
 
 _LINES = 10  # in one figure
 _CHARACTERS_ACROSS = 36  # a panel
+_CHANCE = "#d5d5d5"
+_NEGLIGIBLE = 1e-6  # of the largest value: rounding, which would take up most of a log scale
 _ENDLESS = ("never", "omit")
 _KNOWN_KEYS = {"observe": "N, the steps eavesdropped", "period": "the period of Σ"}
 _CAPTION = (
     "Medians over the trials. Bars are 95% intervals. A triangle is a lower bound: over half the "
     "trials never passed M in the steps watched. A long stealth time is harmless if the damage "
-    "stays small. The dotted grey line is the twins' chance of an alarm."
+    "stays small. The broad grey line is the twins' chance of an alarm."
 )
 
 
@@ -84,7 +86,7 @@ def _draw(lines: Sequence[Sequence[Cell]], along: Axis) -> Figure:
         _plot(damage, x, column["stealth_damage_median"], style)
         _plot(detection, x, column["detection_probability"], style)
         _bars(detection, x, column["detection_low"], column["detection_high"], style)
-        detection.plot(x, column["baseline_probability"], ":", color=MUTED, lw=1, zorder=0)
+        detection.plot(x, column["baseline_probability"], color=_CHANCE, lw=3, zorder=0)
         _plot(last, x, column[last_key], style)
     stealth.set_ylabel("stealth time, steps")
     damage.set_ylabel("damage ‖Δe‖ while stealthy")
@@ -125,9 +127,10 @@ def _scale(axes: Axes) -> None:
     if not len(positive) or positive.max() < 30 * positive.min():
         axes.set_ylim(0, 1.08 * axes.dataLim.y1 if len(positive) else 1)
         return
-    if (values == 0).any():
-        axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(positive.min())), linscale=0.4)
-        axes.set_ylim(bottom=0)
+    if (values < (floor := _NEGLIGIBLE * positive.max())).any():
+        linear = 10 ** np.floor(np.log10(positive[positive >= floor].min()))
+        axes.set_yscale("symlog", linthresh=linear, linscale=0.4)
+        axes.set_ylim(-0.15 * linear, 1.5 * axes.dataLim.y1)
     else:
         axes.set_yscale("log")
         narrow = positive.max() < 300 * positive.min()

@@ -7,7 +7,7 @@ ABSENT = "–"
 
 
 def label(value: object) -> str:
-    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def number(value: float | None) -> str:
@@ -26,6 +26,10 @@ def percent(share: float | None) -> str:
     if share < 0.00995:  # false-alarm rates live here, and need two digits to be compared
         return "<0.001%" if share < 1e-5 else f"{100 * share:#.2g}%"
     return ">99.9%" if share > 0.999 else f"{share:.1%}"
+
+
+def interval(low: float, high: float) -> str:
+    return f"{percent(low).rstrip('%')}–{percent(high)}"
 
 
 def median_time(cell: Mapping[str, Any], name: str) -> str:
