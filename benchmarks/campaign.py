@@ -34,6 +34,13 @@ STEPS, START, BOUND, TRIALS, ROUNDS = 1000, 50, 0.5, 8000, 5
 SIGMA = np.array([[0.7, 0.5], [-0.5, 0.7]])
 FIXED = {"kind": "fixed", "matrix": SIGMA}
 
+# A child inherits its parent's record of peak memory, so a small process stands between.
+MEASURE = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
 
 def scenario(coding: dict[str, Any], **attack: Any) -> Scenario:
     attacks = [{"kind": "stealthy", "start": START, "bound": BOUND, **attack}]
@@ -131,13 +138,9 @@ def whole_campaign(trials: int, workers: int) -> tuple[float, float]:
         (folder / "c.toml").write_text(f'scenario = "base.toml"\ntrials = {trials}\nseed = 1\n')
         line = [sys.executable, "-P", "-m", "launch", "campaign", "c.toml", f"--workers={workers}"]
         began = time.monotonic()
-        process = subprocess.Popen(line, cwd=folder, stdout=subprocess.DEVNULL)
-        _, process.returncode, usage = os.wait4(process.pid, 0)
-        if process.returncode:
-            raise SystemExit("the campaign failed")
-        return time.monotonic() - began, usage.ru_maxrss / (
-            1e6 if sys.platform == "darwin" else 1e3
-        )
+        line = [sys.executable, "-c", MEASURE, *line]
+        peak = int(subprocess.check_output(line, cwd=folder))
+        return time.monotonic() - began, peak / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 def main() -> None:

@@ -15,10 +15,17 @@ ComplexArray = NDArray[np.complex128]
 Mask = NDArray[np.bool_]
 Counts = NDArray[np.int64]
 
+_WIDE = 1024  # trials
+
 
 def apply(matrix: Array, signal: Array) -> Array:
     """One matrix times the vector of every trial."""
-    product: Array = matrix.dot(signal.T).T
+    if len(signal) < _WIDE:  # `dot` is the quickest to call, but clears its result first
+        product: Array = matrix.dot(signal.T).T
+    else:
+        product = (
+            matrix * signal.T if matrix.shape[1:] == signal.shape[1:] == (1,) else matrix @ signal.T
+        ).T
     return product
 
 

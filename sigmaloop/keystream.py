@@ -52,7 +52,9 @@ class Keystream:
         """Rows `first` onward, shaped (count, width, trials)."""
         start, length = first * self.width, count * self.width
         if not 0 <= start - self._first_word <= len(self._words) - length:
-            self._fetch(start, length * max(1, _WORDS_A_FETCH // length))
+            # Many streams are read once only, so the first fetch does not look ahead.
+            ahead = _WORDS_A_FETCH // length if len(self._words) else 1
+            self._fetch(start, length * max(1, ahead))
         offset = start - self._first_word
         numbers = self._words[offset : offset + length].astype(np.float64)
         numbers += 0.5

@@ -7,13 +7,12 @@ campaign alone: never on the workers, the chunk size, the machine or what was al
 import itertools
 import math
 from collections.abc import Container, Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
 
+from launch.campaigns.chunk import Block, Chunk
 from launch.campaigns.columns import csv_line
 from launch.campaigns.plan import Plan, first_seed
 from sigmaloop.experiment import Experiment, Faults
-from sigmaloop.scenario.scenario import Scenario, experiment_of
+from sigmaloop.scenario.scenario import experiment_of
 from sigmaloop.theory.givens import PASSING_SHARE
 
 _WIDEST = 8192  # past this, a step's arrays leave the processor's cache
@@ -22,23 +21,6 @@ _BLOCKS_WANTED = 16  # in the whole campaign, so that a small one still fills se
 _BYTES_A_BLOCK = 256 * 2**20
 _STEPS_A_BLOCK = 20_000_000  # of all its trials: seconds of work, which an interruption may lose
 _BYTES_A_STREAM = 3_500  # one trial's cipher and its buffered output
-
-
-class Block(NamedTuple):
-    cell: int
-    first: int
-    trials: int
-
-
-@dataclass(frozen=True)
-class Chunk:
-    """Whole blocks of one cell, with all that a worker needs to compute them."""
-
-    scenario: Scenario
-    engine: str
-    first_seed: int
-    row_start: str  # the cell's number and labels, as its rows of trials.csv begin
-    blocks: tuple[Block, ...]
 
 
 def blocks_of(plan: Plan, cell: int) -> Iterator[Block]:
@@ -51,12 +33,13 @@ def chunks_of(plan: Plan, done: Container[Block], trials: int | None) -> Iterato
     """The blocks still to do, in chunks of at least `trials` trials; by default a block each."""
     for cell in plan.cells:
         row_start = csv_line([cell.number, *cell.labels]).rstrip("\n")
+        experiment = experiment_of(cell.scenario)
+        work = cell.scenario if plan.engine == "network" else experiment
         waiting = (block for block in blocks_of(plan, cell.number) if block not in done)
         for block in waiting:
             more = itertools.islice(waiting, ((trials or 1) - 1) // block.trials)
-            yield Chunk(
-                cell.scenario, plan.engine, first_seed(plan.seed), row_start, (block, *more)
-            )
+            bulky = block.trials * bytes_a_trial(experiment) > _BYTES_A_BLOCK // 16
+            yield Chunk(work, first_seed(plan.seed), row_start, (block, *more), bulky)
 
 
 def bytes_a_trial(experiment: Experiment) -> int:

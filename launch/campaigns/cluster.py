@@ -9,7 +9,7 @@ from concurrent.futures import CancelledError
 from importlib.util import find_spec
 from typing import Any
 
-from launch.campaigns.blocks import Chunk
+from launch.campaigns.chunk import Chunk
 from launch.campaigns.computing import Finished, compute
 from launch.campaigns.folder import versions
 from sigmaloop.errors import InputError, RunError

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -45,7 +46,12 @@ WHOLE_CELL_COLUMNS = frozenset(
 
 RESERVED = frozenset({"cell", *TRIAL_COLUMNS, *CELL_COLUMNS})
 
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+
+
+def one_line(text: str) -> str:
+    return _CONTROL_CHARACTERS.sub(" ", text)
 
 
 def csv_line(values: Iterable[object]) -> str:

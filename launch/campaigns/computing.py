@@ -1,22 +1,31 @@
 """What a worker does, be it local or on a cluster: from a chunk to its blocks' files."""
 
+import gc
 import io
 import tempfile
-from collections.abc import Callable, Mapping
-from functools import partial
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from launch.campaigns.blocks import Block, Chunk
-from launch.campaigns.columns import RESULTS, STATUSES, WHOLE_RESULTS, csv_line, number_texts
-from launch.campaigns.sweep import one_line
+from launch.campaigns.chunk import Block, Chunk
+from launch.campaigns.columns import (
+    RESULTS,
+    STATUSES,
+    WHOLE_RESULTS,
+    csv_line,
+    number_texts,
+    one_line,
+)
 from nodes.recording.folder import WriteError
 from sigmaloop.errors import RunError
+from sigmaloop.experiment import Experiment
 from sigmaloop.loop.batch import simulate
-from sigmaloop.scenario.scenario import Scenario, experiment_of
+
+if TYPE_CHECKING:
+    from sigmaloop.scenario.scenario import Scenario
 
 _PARTS = 8  # that a failing batch is cut into, in the search for the trials at fault
 _LONGEST_ERROR = 300
@@ -28,13 +37,18 @@ Finished = list[tuple[Block, bytes]]
 def compute(chunk: Chunk) -> Finished:
     """Each block as the bytes of an .npz file, so that workers need no disk in common."""
     threadpool_limits(1)  # for good: a Dask worker's other threads may be in mid-block
-    run: Callable[[range], Results] = partial(simulate, experiment_of(chunk.scenario))
-    if chunk.engine == "network":
-        run = partial(_over_the_network, chunk.scenario)
-    return [(block, _block_file(chunk, block, run)) for block in chunk.blocks]
+    return [(block, _block_file(chunk, block)) for block in chunk.blocks]
 
 
-def _block_file(chunk: Chunk, block: Block, run: Callable[[range], Results]) -> bytes:
+def _run(chunk: Chunk, seeds: range) -> Results:
+    if not isinstance(chunk.work, Experiment):
+        return _over_the_network(chunk.work, seeds)
+    if chunk.bulky and len(seeds) * _PARTS >= chunk.blocks[0].trials:
+        gc.collect()  # the codes of the batch before, and their buffers, are in reference cycles
+    return simulate(chunk.work, seeds)
+
+
+def _block_file(chunk: Chunk, block: Block) -> bytes:
     seeds = range(chunk.first_seed + block.first, chunk.first_seed + block.first + block.trials)
     numbers = np.full((len(RESULTS), block.trials), np.nan)
     status = np.full(block.trials, STATUSES.index("failed"), np.int8)
@@ -42,7 +56,7 @@ def _block_file(chunk: Chunk, block: Block, run: Callable[[range], Results]) -> 
 
     def attempt(first: int, end: int) -> None:
         try:
-            results = run(seeds[first:end])
+            results = _run(chunk, seeds[first:end])
         except (Exception, SystemExit) as error:
             if isinstance(error, MemoryError | WriteError) or isinstance(
                 error.__cause__, MemoryError
@@ -80,7 +94,7 @@ def _block_file(chunk: Chunk, block: Block, run: Callable[[range], Results]) -> 
     return file.getvalue()
 
 
-def _over_the_network(scenario: Scenario, seeds: range) -> Results:
+def _over_the_network(scenario: "Scenario", seeds: range) -> Results:
     from launch.running import run  # ZeroMQ stays out of the batch engine's workers
 
     (seed,) = seeds

@@ -17,7 +17,7 @@ import sigmaloop
 from sigmaloop.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from launch.campaigns.blocks import Block
+    from launch.campaigns.chunk import Block
     from launch.campaigns.plan import Plan
 
 FORMAT = 1

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from launch.campaigns.columns import RESERVED
-from launch.campaigns.sweep import Axis, Label, inline_toml, one_line, read_axes, read_overrides
+from launch.campaigns.columns import RESERVED, one_line
+from launch.campaigns.sweep import Axis, Label, inline_toml, read_axes, read_overrides
 from sigmaloop.component import parameter
 from sigmaloop.errors import InputError
 from sigmaloop.limits import MAX_STEPS, MAX_TRIALS

@@ -13,12 +13,14 @@ from collections.abc import Generator, Iterator
 from multiprocessing.connection import Connection, Pipe, wait
 from pathlib import Path
 
-from launch.campaigns.blocks import Chunk
+from launch.campaigns.chunk import Chunk
 from launch.campaigns.computing import Finished
 from nodes.main import ONE_THREAD
 from sigmaloop.errors import RunError
 
 _ATTEMPTS = 3  # at a chunk whose worker dies
+# Else glibc returns each step's arrays to the kernel, and the next step faults them in again.
+_KEEP_FREED_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**26), "MALLOC_MMAP_THRESHOLD_": str(2**24)}
 _PACKAGES = Path(__file__).resolve().parents[2]
 
 
@@ -35,7 +37,7 @@ def run_locally(
 
     Their temporary files go in `scratch`, since a killed worker cannot tidy up.
     """
-    environment = os.environ | ONE_THREAD
+    environment = _KEEP_FREED_MEMORY | os.environ | ONE_THREAD
     environment |= {"PYTHONPATH": _import_path(), "TMPDIR": str(scratch.absolute())}
     pool: list[_Worker] = []
     try:

@@ -12,7 +12,8 @@ import scipy.linalg  # noqa: F401  (loaded now, so that the limit on threads rea
 from threadpoolctl import threadpool_limits
 
 from launch.campaigns import folder as campaign_folder
-from launch.campaigns.blocks import Chunk, blocks_of, chunks_of
+from launch.campaigns.blocks import blocks_of, chunks_of
+from launch.campaigns.chunk import Chunk
 from launch.campaigns.cluster import check_scheduler, run_on_cluster
 from launch.campaigns.computing import Finished
 from launch.campaigns.folder import block_path, is_stored, replacing, scenario_path

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from launch.campaigns.columns import one_line
 from sigmaloop.errors import InputError
 from sigmaloop.limits import MAX_SWEEP_CELLS
 from sigmaloop.plant import Plant
@@ -21,7 +22,6 @@ Label = str | int | float
 _LONGEST_LABEL = 48
 _LONGEST_LIST = 16  # characters, inside a table's label
 _DEEPEST = 16  # tables within tables; a scenario's go three deep
-_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 
 @dataclass(frozen=True)
@@ -58,10 +58,6 @@ def read_axes(sweep: object, cases: object) -> list[Axis]:
 def read_overrides(table: object, key: str) -> Table:
     """Dotted keys and their values. TOML reads a.b = 1 as a = {b = 1}, so tables are merged."""
     return {name: _plain(value, f"{key}.{name}") for name, value in _leaves(table, key)}
-
-
-def one_line(text: str) -> str:
-    return _CONTROL_CHARACTERS.sub(" ", text)
 
 
 def inline_toml(value: Any) -> str:

@@ -4,6 +4,7 @@ Both pipes lead to its parent alone. Standard input closes when the parent dies,
 """
 
 import os
+import pickle
 import queue
 import sys
 import threading
@@ -18,8 +19,7 @@ def main() -> None:
     waiting: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(questions, waiting), daemon=True).start()
 
-    import pickle
-
+    # Imported only now, so that a parent that dies meanwhile is noticed at once.
     from launch.campaigns.computing import compute
     from sigmaloop.errors import RunError
 

@@ -76,7 +76,11 @@ def _progress() -> Iterator[Callable[[int, int], None]]:
                 began, resumed = now, done
                 bar = stack.enter_context(common.progress_bar("trials", total - done))
             bar(done - resumed)
-            if not sys.stderr.isatty() and done > resumed and now - logged > _SECONDS_A_LOG_LINE:
+            if (
+                not sys.stderr.isatty()
+                and resumed < done < total
+                and now - logged > _SECONDS_A_LOG_LINE
+            ):
                 logged, left = now, (now - began) * (total - done) / (done - resumed)
                 common.say(f"{done:,} of {total:,} trials, about {left:,.0f} s left")
 

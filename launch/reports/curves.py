@@ -115,7 +115,8 @@ def _draw(
         axes.tick_params(labelleft=place % across == 0)
         name = grid.rows[row]
         if name and not name[0].isalpha():
-            name = f"{grid.down} = {name}"
+            keys = grid.down.removeprefix("attacks.0.").replace(", attacks.0.", ", ")
+            name = f"{keys} = {name}"
         axes.set_title(wrapped(name, 84 // across, 2))
     figure.supxlabel(kind.x_label, size=9)
     figure.supylabel(kind.y_label, size=9)
