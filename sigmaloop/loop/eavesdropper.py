@@ -69,6 +69,7 @@ class Eavesdropper(Insight):
     """Listens for `observe` steps before `start`, and again after each rotation.
 
     An estimate never outlives its epoch: until the new Σ is identified, Σ̂ is the identity.
+    One that `narrate` makes before `start` is only shown, since a batch would not have it.
     """
 
     def __init__(
@@ -125,9 +126,11 @@ class Eavesdropper(Insight):
         self._last_heard = step
 
     def disguise(self, injection: Array) -> Array:
-        return apply_each(self._estimate, injection)
+        return apply_each(self._estimate, injection) if self._started else injection
 
     def decode(self, values: Array) -> Array:
+        if not self._started:
+            return values
         if self._inverse is None:
             self._inverse = np.asarray(np.linalg.pinv(self._estimate), np.float64)
         return apply_each(self._inverse, values)

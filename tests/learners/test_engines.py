@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import launch
+from sigmaloop.attacks.stealthy import Stealthy
 from tests.learners.in_the_loop import FIXED, attacked, givens
 from tests.support import frames, signal, trials
 
@@ -39,3 +40,18 @@ def test_control_leak_beats_a_fixed_code_over_the_network(tmp_path):
 def test_relearning_is_the_same_over_the_network(tmp_path):
     summary = over_the_network(attacked("control-leak", givens(3), 11, steps=60), tmp_path)
     assert summary["code_error"] < 1e-8
+
+
+def test_what_is_shown_before_the_start_is_not_what_an_attack_decodes_with(monkeypatch, tmp_path):
+    """Only a node fits before the start, for the live page. Σ₃ is known there from step 6."""
+    changed = {}
+
+    def listen(self, tap):
+        uses = tap.decode, tap.encode, tap.disguise
+        if tap.link == "sensor":
+            changed[tap.step] = [not np.array_equal(use(tap.values), tap.values) for use in uses]
+
+    monkeypatch.setattr(Stealthy, "listen", listen)
+    run = launch.run(attacked("control-leak", FIXED, 20, steps=22), tmp_path, engine="local")
+    assert run.trace["code_error"][15] < 1e-8
+    assert changed == {step: [step >= 20] * 3 for step in range(22)}
