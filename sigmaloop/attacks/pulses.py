@@ -11,17 +11,19 @@ so Δe piles up along v while Δz is a partial sum of one pulse's finitely many 
 
 from collections.abc import Iterator
 from itertools import count
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sigmaloop.arrays import Array, ComplexArray
 from sigmaloop.attacks.steering import BLOCK
-from sigmaloop.attacks.zeros import kernel
 from sigmaloop.errors import InputError
 from sigmaloop.model import Model
 
 _SPARE_STEPS = 30  # beyond the n that a pulse may need; they let it be gentler
 _RANK = 1e-11
+_NEGLIGIBLE = 1e-10
 
 
 def design(model: Model, channels: list[int]) -> tuple[complex, ComplexArray, ComplexArray]:
@@ -34,7 +36,7 @@ def design(model: Model, channels: list[int]) -> tuple[complex, ComplexArray, Co
     others = others / np.maximum(np.linalg.norm(others, axis=1), np.finfo(float).tiny)[:, None]
     for mode in modes:
         right = mode.right if mode.eigenvalue.imag else mode.right.real
-        hidden = right @ kernel(others @ right)
+        hidden = right @ _kernel(others @ right)
         if not hidden.size:
             continue
         if found := _gentlest_pulse(model, channels, mode.eigenvalue, hidden):
@@ -68,7 +70,7 @@ def _gentlest_pulse(
     final_error, residuals = _responses(model, spread, length)
     U, values, Vt = np.linalg.svd(final_error)
     rank = np.count_nonzero(values > _RANK * values[0])
-    reachable = hidden @ kernel(U[:, rank:].T @ hidden)
+    reachable = hidden @ _kernel(U[:, rank:].T @ hidden)
     if not reachable.size:
         return None
     target = reachable[:, 0]
@@ -99,3 +101,10 @@ def _responses(model: Model, spread: Array, length: int) -> tuple[Array, Array]:
         residuals[step, :, step * width : (step + 1) * width] += spread
         error -= model.K @ residuals[step]
     return error, residuals
+
+
+def _kernel(matrix: NDArray[Any]) -> NDArray[Any]:
+    """Orthonormal columns that `matrix`, whose rows are of order one, shrinks to nothing."""
+    _, values, Vh = np.linalg.svd(matrix)
+    columns: NDArray[Any] = Vh[np.count_nonzero(values > _NEGLIGIBLE) :].conj().T
+    return columns

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sigmaloop.arrays import Array
+from sigmaloop.arrays import Array, ComplexArray
 from sigmaloop.attacks.base import Attack, Tap, Target
-from sigmaloop.attacks.zeros import Zero, fastest_zero
 from sigmaloop.component import parameter
 from sigmaloop.errors import InputError
 from sigmaloop.model import Model
@@ -37,10 +36,13 @@ class ZeroDynamics(Attack):
 
     def settle(self, model: Model) -> None:
         from sigmaloop.theory.modes import describe  # SciPy stays out of the nodes
+        from sigmaloop.theory.zeros import fastest_zero
 
         B = model.B[:, self.channels or slice(None)]
         zero = fastest_zero(model.A, B, model.C, self.growth)
         if zero is None:
+            if self.channels and fastest_zero(model.A, model.B, model.C, self.growth):
+                raise InputError("channels", "these inputs alone have no zero; omit this key.")
             raise self._refusal(model)
         if abs(zero.value) <= 1 + 1e-8:
             self.warn(
@@ -50,7 +52,7 @@ class ZeroDynamics(Attack):
         # An eigenvector's phase is arbitrary; fixing it makes the attack the same everywhere.
         largest = zero.input[np.argmax(abs(zero.input) >= (1 - 1e-6) * abs(zero.input).max())]
         zero = zero._replace(state=zero.state / largest, input=zero.input / largest)
-        self.direction = zero.input * self._amplitude(model, zero)
+        self.direction = zero.input * self._amplitude(model, zero.state)
         self.modulus, self.angle = abs(zero.value), float(np.angle(zero.value))
 
     def tamper(self, tap: Tap) -> Array:
@@ -58,22 +60,20 @@ class ZeroDynamics(Attack):
         power = size * np.exp(1j * self.angle * tap.elapsed)
         return self.inject(tap, (power[:, None] * self.direction).real)
 
-    def _amplitude(self, model: Model, zero: Zero) -> float:
+    def _amplitude(self, model: Model, state: ComplexArray) -> float:
         seen = model.C
         if self.bound is None:
             seen = np.linalg.solve(np.linalg.cholesky(model.S), seen)
         forgetting = model.A - model.A @ model.K @ model.C
-        miss, peak = zero.state.real, 0.0
+        miss, peak = state.real, 0.0
         for _ in range(_TRANSIENT_STEPS):
             miss = forgetting @ miss
             peak = max(peak, float(np.linalg.norm(seen @ miss)))
-        if peak <= 1e-12 * np.linalg.norm(seen) * np.linalg.norm(zero.state):
+        if peak <= 1e-12 * np.linalg.norm(seen) * np.linalg.norm(state):
             return 1.0  # the input moves only what no sensor sees, so any size is as quiet
         return (self.bound or _USUAL_DEVIATIONS) / peak
 
     def _refusal(self, model: Model) -> InputError:
-        if self.channels and fastest_zero(model.A, model.B, model.C, self.growth):
-            return InputError("channels", "these inputs alone have no zero; omit this key.")
         reason = "every motion that its inputs cause shows in the outputs"
         if np.linalg.matrix_rank(model.C) == model.n:
             reason = "its sensors read the whole state"

@@ -17,6 +17,7 @@ from sigmaloop.theory.spectrum import NOISE, balance
 OUTSIDE = 1e-6
 _RANK = 1e-10
 _AGREEMENT = 1e-6
+_UNDRIVEN = 1e-7  # above the scatter of a double mode
 
 
 class Zeros(NamedTuple):
@@ -28,6 +29,45 @@ class Zeros(NamedTuple):
         """Those with |z| > 1, largest first, one of each conjugate pair."""
         found = self.finite[(np.abs(self.finite) > 1 + OUTSIDE) & (self.finite.imag >= 0)]
         return tuple(sorted(map(complex, found), key=lambda z: (-abs(z), -z.real)))
+
+
+class Motion(NamedTuple):
+    """The state `state`·valueᵏ under the input `input`·valueᵏ, which no output shows."""
+
+    value: complex
+    state: ComplexArray
+    input: ComplexArray
+
+
+def fastest_zero(A: Array, B: Array, C: Array, preferred: float) -> Motion | None:
+    """The motion at the zero of largest modulus, or at `preferred` where every number is one."""
+    zeros = invariant_zeros(A, B, C)
+    values = [complex(preferred)] if zeros.blind_inputs else list(map(complex, zeros.finite))
+    values.sort(key=lambda z: (round(abs(z), 11), z.imag), reverse=True)
+    return next(filter(None, (_motion(A, B, C, value) for value in values)), None)
+
+
+def _motion(A: Array, B: Array, C: Array, zero: complex) -> Motion | None:
+    """None for an unobservable mode, which no input starts, and for a zero that the outputs only
+    nearly share, which a growing motion would give away in the end.
+    """
+    A, scale = balance(A)
+    B = B / scale[:, None]
+    pushes, seen = _column_basis(B), _column_basis((C * scale).T).T
+    n, m = pushes.shape
+    if not m:
+        return None
+    shift = (zero if zero.imag else zero.real) * np.eye(n) - A
+    _, values, Vh = np.linalg.svd(np.block([[shift, -pushes], [seen, np.zeros((len(seen), m))]]))
+    hidden = Vh[int((values > _RANK * max(1, abs(zero))).sum()) :].conj().T
+    _, efforts, mixes = np.linalg.svd(hidden[n:])
+    if efforts.max(initial=0) <= _UNDRIVEN:
+        return None
+    motion = (hidden @ mixes[0].conj()).astype(complex)
+    lengths = np.linalg.norm(B, axis=0)
+    lengths[lengths == 0] = 1
+    inputs = np.linalg.pinv(B / lengths, _RANK) @ pushes @ motion[n:] / lengths
+    return Motion(zero, scale * motion[:n], inputs)
 
 
 def invariant_zeros(A: Array, B: Array, C: Array) -> Zeros:

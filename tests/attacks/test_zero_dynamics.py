@@ -4,7 +4,7 @@ import pytest
 from scipy.signal import tf2ss
 
 from sigmaloop import InputError
-from sigmaloop.attacks.zeros import fastest_zero
+from sigmaloop.theory.zeros import fastest_zero
 from tests.support import assert_rate, frames, paper_scenario, trials
 
 ATTACK = {"kind": "zero-dynamics"}
@@ -96,3 +96,10 @@ def test_a_stable_zero_is_a_warning():
 def test_no_zero_is_refused_with_the_reason(plant, keys, words):
     with pytest.raises(InputError, match=words):
         paper_scenario(plant=plant, attacks=[ATTACK | keys])
+
+
+def test_an_unobservable_mode_gives_way_to_a_slower_zero_that_an_input_can_start():
+    seen = with_zeros([1.05], poles=(0.5, 0.6))
+    A = np.block([[seen["A"], np.zeros((2, 1))], [0, 0, 1.5]])
+    zero = fastest_zero(A, np.vstack([seen["B"], [1]]), np.hstack([seen["C"], [[0]]]), 1.02)
+    assert zero.value == pytest.approx(1.05)
