@@ -8,7 +8,19 @@ from typing import Annotated
 import typer
 
 import sigmaloop
-from launch.commands import common, demo, nodes, packets, run
+from launch.commands import (
+    analyse,
+    campaign,
+    catalogue,
+    common,
+    demo,
+    new,
+    nodes,
+    packets,
+    paper,
+    report,
+    run,
+)
 from nodes.main import ONE_THREAD
 from sigmaloop.errors import InputError, RunError
 
@@ -20,7 +32,13 @@ app = typer.Typer(
     context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
 )
 app.command()(demo.demo)
+app.command("list")(catalogue.catalogue)
+app.command()(new.new)
 app.command()(run.run)
+app.command()(analyse.analyse)
+app.command()(campaign.campaign)
+app.command()(report.report)
+app.command()(paper.paper)
 app.command()(nodes.provision)
 # A node reads its own options, which are the same under `python -m nodes.<role>`.
 app.command(

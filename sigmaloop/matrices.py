@@ -14,6 +14,7 @@ import numpy as np
 from sigmaloop.arrays import Array
 from sigmaloop.errors import InputError
 from sigmaloop.limits import MAX_STATES, MAX_STEPS
+from sigmaloop.text import plain_symbols
 
 Shape = tuple[int | None, int | None]
 
@@ -25,7 +26,8 @@ _SINGULAR = 1e-12
 # Room for the largest plant, and for a long sequence of attack values.
 _MAX_ENTRIES = max(MAX_STATES**2, MAX_STEPS)
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.ASCII)
-_SPELLINGS = str.maketrans("−–‐‑－dDE", "-----eee")  # typeset minus signs, Fortran exponents
+_DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?")
+_SPELLINGS = str.maketrans("dDE", "eee")  # Fortran exponents
 
 
 def as_matrix(value: object, key: str, shape: Shape = (None, None)) -> Array:
@@ -84,7 +86,7 @@ def as_covariance(value: object, key: str, size: int, definite: bool = False) ->
 
 def parse_number(word: str) -> float | None:
     """The value of a number written with a decimal point, or None if `word` is not one."""
-    plain = word.strip().translate(_SPELLINGS)
+    plain = plain_symbols(word).strip().translate(_SPELLINGS)
     return float(plain) if _NUMBER.fullmatch(plain) else None
 
 
@@ -185,6 +187,9 @@ def _number(entry: object, key: str) -> float:
 
 def _parse_matlab(text: str, key: str) -> Any:
     """The words of a MATLAB literal, in rows. Nothing is evaluated."""
+    text = plain_symbols(text)
+    if re.search(r"\d\s*%\s*$", text):  # as a comment, it would make 5% into 5
+        raise InputError(key, f"{reprlib.repr(text)} is a percentage; write 5% as 0.05.")
     text = re.sub(r"\.\.\..*\n", " ", re.sub(r"[%#].*", "", text)).strip().rstrip("; ")
     if parse_number(text) is not None:
         return text
@@ -197,9 +202,12 @@ def _parse_matlab(text: str, key: str) -> Any:
         body = ";".join(re.split(r"\][\s,;]*\[", body[1:].removesuffix("]").replace("\n", " ")))
     lines = [line.strip().removesuffix(",") for line in re.split(r"[;\n]", body) if line.strip()]
     for line in lines:
-        if re.search(r"\d,\d", line) and re.search(r"[^,\s]\s+[^,\s]", line):
+        spaced = re.search(r"\d,\d", line) and re.search(r"[^,\s]\s+[^,\s]", line)
+        if spaced or re.search(r"\d,0\d", line) or _DECIMAL_COMMA.fullmatch(text):
             raise InputError(
-                key, f"the commas in {reprlib.repr(line)} may be decimal; write decimal points."
+                key,
+                f"the commas in {reprlib.repr(line)} may be decimal; write decimal points, "
+                "and a list in brackets.",
             )
     rows = [re.split(r"\s*,\s*|\s+", line.strip()) for line in lines]
     return np.array(_from_list(rows, key)).T if transposed else rows

@@ -16,6 +16,31 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f]")
+# Not Unicode's own normalisation, which would turn 10² into 102.
+_PLAIN_SYMBOLS = {
+    **dict.fromkeys([0xA0, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000], " "),
+    **dict.fromkeys([0xAD, *range(0x200B, 0x2010), 0x2060, 0xFEFF], ""),  # invisible
+    **dict.fromkeys([*range(0x2010, 0x2015), 0x2212], "-"),
+    **{wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)},  # full-width ASCII
+}
+# What TOML makes of the backslashes in "data\new\tank.mat".
+_UNESCAPED = str.maketrans({"\b": "/b", "\t": "/t", "\n": "/n", "\f": "/f", "\r": "/r", "\\": "/"})
+
+
+def plain_symbols(text: str) -> str:
+    """With ASCII for the spaces, dashes and wide letters of web pages and word processors."""
+    return text.translate(_PLAIN_SYMBOLS)
+
+
+def typed_path(name: str | Path, folder: Path) -> Path:
+    """The path that `name` gives from `folder`, even if it was written on Windows."""
+    try:
+        path = folder / Path(name).expanduser()
+        if path.exists():
+            return path
+        return folder / Path(str(name).translate(_UNESCAPED)).expanduser()
+    except (OSError, RuntimeError):
+        return folder / name  # reading it gives the reason
 
 
 def read_text(path: Path, key: str) -> str:

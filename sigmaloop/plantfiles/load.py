@@ -16,11 +16,12 @@ from sigmaloop.plantfiles.market import parse_market
 from sigmaloop.plantfiles.matlab import read_mat
 from sigmaloop.plantfiles.timebase import checked_timebase, settle_timebase
 from sigmaloop.plantfiles.workspace import Unusable, Workspace
-from sigmaloop.text import read_bytes, read_text
+from sigmaloop.text import read_bytes, read_text, typed_path
 
 FILE_KEYS = ("file", "system", "variables", "decimal")
 
-_FILE_NAME = re.compile(r"[^\[\n]*\.(?![eEdD][+-]?\d+$)[A-Za-z]\w*")
+# A line break may be the "\n" of a Windows path.
+_FILE_NAME = re.compile(r"(?:[^\[\n]*|[^\[%#]*)\.(?![eEdD][+-]?\d+$)[A-Za-z]\w*")
 _MATRIX_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".mtx", ".mm", ".npy", ".json", ".mat")
 _LITERAL = re.compile(r"^[ \t]*(?:\w+\s*=\s*)?(\[[\s\[]*[+−-]?\.?\d)", re.M)
 
@@ -65,12 +66,7 @@ def _names_file(value: object) -> bool:
 def _path(name: object, folder: Path, key: str) -> Path:
     if not isinstance(name, str | Path) or not str(name).strip():
         raise InputError(key, 'must be the name of a file, such as "model.mat".')
-    try:
-        path = folder / Path(name).expanduser()
-        # A scenario written on Windows should run elsewhere.
-        return path if path.exists() else folder / Path(str(name).replace("\\", "/")).expanduser()
-    except (OSError, RuntimeError):
-        return folder / name  # reading it gives the reason
+    return typed_path(name, folder)
 
 
 def _is_folder(path: Path) -> bool:

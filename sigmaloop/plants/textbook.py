@@ -10,7 +10,7 @@ def miao(**overrides: Any) -> Plant:
     keys: dict[str, Any] = {
         "name": "miao",
         "source": "Miao, Zhu, Pajic and Pappas, Coding Schemes for Securing Cyber-Physical "
-        "Systems Against Stealthy Data Injection Attacks",
+        "Systems Against Stealthy Data Injection Attacks, 2017",
         "A": [[0.8, 0], [0.5, 1]],
         "B": [[1], [0.5]],
         "C": [[2, 0.5], [0, 1]],

@@ -30,6 +30,19 @@ def kind_class(
         return registry.find(family, match(kind, registry.kinds(family, plugins)), plugins)
 
 
+def create(
+    family: Family, table: Table, others: Iterable[str], plugins: Sequence[Plugin]
+) -> tuple[Any, str, Plugin | None]:
+    """The component of a table, with its keys checked but not yet against the model."""
+    table = dict(table)
+    kind = take(table, "kind", _DEFAULT_KINDS.get(family))
+    with under("kind"):
+        cls, plugin = kind_class(family, kind, plugins)
+    # An entry point's name need not be its class's `kind`.
+    kind = kind if kind == cls.kind else match(kind, registry.kinds(family, plugins))
+    return checked(cls, table, ["kind", *others]), kind, plugin
+
+
 @dataclass
 class Workshop:
     """Settles a scenario's components against its model, and gathers what they warn of.
@@ -47,7 +60,9 @@ class Workshop:
         with under(key):
             if table and match("kind", table) not in table:
                 raise InputError("kind", 'it is missing; add it, as in kind = "givens".')
-            code, kind, plugin = self._create("code", table, _SUBTABLES * (link == "sensor"))
+            code, kind, plugin = create(
+                "code", table, _SUBTABLES * (link == "sensor"), self.plugins
+            )
             assert isinstance(code, Code)
             resolved = {"kind": kind, **table_of(code)}
             if link == "actuator" and not self.model.m and kind != "none":
@@ -58,14 +73,14 @@ class Workshop:
 
     def detector(self, table: Table, key: str, others: Iterable[str]) -> tuple[Blueprint, Table]:
         with under(key):
-            detector, kind, plugin = self._create("detector", table, others)
+            detector, kind, plugin = create("detector", table, others, self.plugins)
             resolved = {"kind": kind, **table_of(detector)}
             detector.settle(self.model)
         return self._blueprint("detector", kind, detector, plugin, key), resolved
 
     def attack(self, table: Table, key: str, schemes: Sequence[Scheme]) -> tuple[AttackPlan, Table]:
         with under(key):
-            attack, kind, plugin = self._create("attack", table, ())
+            attack, kind, plugin = create("attack", table, (), self.plugins)
             assert isinstance(attack, Attack)
             resolved = {"kind": kind, **table_of(attack)}
             learner = self._learner(attack, schemes)
@@ -85,17 +100,6 @@ class Workshop:
             )
         kind = match(attack.learner, registry.kinds("learner", self.plugins))
         return Blueprint("learner", kind, vars(cls()), plugin)
-
-    def _create(
-        self, family: Family, table: Table, others: Iterable[str]
-    ) -> tuple[Any, str, Plugin | None]:
-        table = dict(table)
-        kind = take(table, "kind", _DEFAULT_KINDS.get(family))
-        with under("kind"):
-            cls, plugin = kind_class(family, kind, self.plugins)
-        # An entry point's name need not be its class's `kind`.
-        kind = kind if kind == cls.kind else match(kind, registry.kinds(family, self.plugins))
-        return checked(cls, table, ["kind", *others]), kind, plugin
 
     def _blueprint(
         self, family: Family, kind: str, component: Component, plugin: Plugin | None, key: str

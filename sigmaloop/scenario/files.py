@@ -1,27 +1,28 @@
 """Finding and parsing scenario files."""
 
 import re
-import tomllib
 from pathlib import Path
 
 import tomli_w
 
 from sigmaloop.errors import InputError, suggest
 from sigmaloop.scenario.tables import Table, match
-from sigmaloop.text import read_text
+from sigmaloop.scenario.typed_toml import parse_toml
+from sigmaloop.text import read_text, typed_path
 
 BUILT_IN = Path(__file__).parent.parent / "scenarios"
 
+_PLANT_SUFFIXES = (".mat", ".npz", ".npy", ".mtx", ".csv")
 _NUMBER_A_LINE = re.compile(r"\[\n((?: +[-+.\de]+,\n)+) *\]")
 
 
 def built_in_scenarios() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(BUILT_IN.glob("*.toml"))}
+    return dict(sorted((path.stem, path) for path in BUILT_IN.glob("*.toml")))
 
 
 def locate(source: str | Path, folder: Path = Path()) -> Path:
     """The file that `source` names: a path from `folder`, or else a built-in scenario."""
-    path, built_in = folder / source, built_in_scenarios()
+    path, built_in = typed_path(source, folder), built_in_scenarios()
     name = match(str(source), built_in)
     if name in built_in and not path.is_file():
         return built_in[name]
@@ -33,11 +34,11 @@ def locate(source: str | Path, folder: Path = Path()) -> Path:
 
 
 def read_toml(path: Path, key: str) -> Table:
-    text = read_text(path, key)
-    try:
-        return tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(path.name, f"this is not valid TOML: {error}.") from None
+    if path.suffix.lower() in _PLANT_SUFFIXES and path.is_file():
+        raise InputError(
+            key, f"'{path}' is data, not TOML; for a plant, run `sigmaloop new --plant {path}`."
+        )
+    return parse_toml(read_text(path, key), path.name)
 
 
 def write_toml(table: Table) -> str:

@@ -1,6 +1,5 @@
 """Dotted keys such as "attacks.0.learner", as `--set` and sweeps use them."""
 
-import tomllib
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
@@ -9,6 +8,7 @@ from sigmaloop.errors import InputError
 from sigmaloop.registry import Family, Plugin
 from sigmaloop.scenario.components import kind_class
 from sigmaloop.scenario.tables import Table, keys_of, match, spelling
+from sigmaloop.scenario.typed_toml import parse_toml
 
 _FAMILIES: dict[str, Family] = {"coding": "code", "detector": "detector", "attacks": "attack"}
 _OMITTED = ("omit", "never")  # TOML has no null
@@ -20,8 +20,8 @@ def parse_assignment(text: str) -> tuple[str, Any]:
     if not (equals and key.strip() and value.strip()):
         raise InputError("--set", f"'{text}' is not KEY=VALUE; try --set coding.period=5.")
     try:
-        return key.strip(), tomllib.loads(f"value = {value}")["value"]
-    except tomllib.TOMLDecodeError:
+        return key.strip(), parse_toml(f"value = {value}", "--set")["value"]
+    except InputError:
         return key.strip(), value.strip()
 
 
@@ -37,7 +37,7 @@ def overridden(table: Table, overrides: Mapping[str, Any], plugins: Sequence[Plu
     ):
         path, value = key.split("."), overrides[key]
         parent = _descend(result, path, key)
-        omitted = value is None or (isinstance(value, str) and value in _OMITTED)
+        omitted = value is None or (isinstance(value, str) and spelling(value) in _OMITTED)
         if isinstance(parent, list):
             index = _index(parent, path[-1], key)
             parent[index : index + 1] = [] if omitted else [_copy(value)]

@@ -16,8 +16,8 @@ from sigmaloop.matrices import as_covariance, as_matrix, as_vector
 from sigmaloop.model import Model
 from sigmaloop.plant import Plant
 from sigmaloop.registry import Blueprint, Plugin
-from sigmaloop.scenario import auto_period, settings
-from sigmaloop.scenario.components import Workshop
+from sigmaloop.scenario import auto_period, footprint, settings
+from sigmaloop.scenario.components import Workshop, create
 from sigmaloop.scenario.links import plan_actuator, plan_link
 from sigmaloop.scenario.tables import (
     Table,
@@ -95,6 +95,11 @@ def _resolve(table: Mapping[str, Any], plant: Plant, plugins: Sequence[Plugin]) 
     assert run.seed is not None
     given = as_table(table)
     tables = {name: as_table(take(given, name, {}), name) for name in _TABLES[1:]}
+    faults = _faults(tables["links"], plant)
+    attack_tables = as_tables(take(given, "attacks", []), "attacks")
+    for index, each in enumerate(attack_tables):
+        with under(f"attacks.{index}"):
+            footprint.check_attack(plant, create("attack", each, (), plugins)[0])
     resolved: Table = {**table_of(run), "plant": plant.to_table()}
 
     def read(cls: type[Settings], name: str) -> Settings:
@@ -125,19 +130,13 @@ def _resolve(table: Mapping[str, Any], plant: Plant, plugins: Sequence[Plugin]) 
         ("actuator", model.m, actuator_code),
     ):
         with under(f"links.{name}"):
-            faults = checked(settings.FaultSettings, as_table(take(tables["links"], name, {})))
             rate = resolved["detector"]["false_alarm_rate"]
-            links[name] = plan_link(width, code, faults, alarms, rate, clock)
-        resolved["links"][name] = table_of(faults)
-    for name in tables["links"]:
-        raise InputError(
-            f"links.{name}",
-            f"faults go in [links.sensor] or [links.actuator]; {suggest(name, links)}",
-        )
+            links[name] = plan_link(width, code, faults[name], alarms, rate, clock)
+        resolved["links"][name] = table_of(faults[name])
 
     attacks = [
         workshop.attack(each, f"attacks.{index}", (sensor_scheme, actuator_scheme))
-        for index, each in enumerate(as_tables(take(given, "attacks", []), "attacks"))
+        for index, each in enumerate(attack_tables)
     ]
     resolved["attacks"] = [each for _, each in attacks]
 
@@ -159,6 +158,21 @@ def _resolve(table: Mapping[str, Any], plant: Plant, plugins: Sequence[Plugin]) 
         clock=clock,
     )
     return Resolved(plant, experiment, resolved, tuple(workshop.warnings))
+
+
+def _faults(table: Table, plant: Plant) -> dict[str, settings.FaultSettings]:
+    faults = {}
+    for name in ("sensor", "actuator"):
+        with under(f"links.{name}"):
+            faults[name] = checked(settings.FaultSettings, as_table(take(table, name, {})))
+    for name in table:
+        raise InputError(
+            f"links.{name}",
+            f"faults go in [links.sensor] or [links.actuator]; {suggest(name, faults)}",
+        )
+    with under("links.sensor"):
+        footprint.check_lateness(plant, faults["sensor"])
+    return faults
 
 
 def _detectors(

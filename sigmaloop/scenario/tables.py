@@ -10,6 +10,7 @@ from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
 from sigmaloop.component import Matrix, Numbers
 from sigmaloop.errors import InputError, suggest
+from sigmaloop.text import plain_symbols
 
 Table = dict[str, Any]
 Declared = TypeVar("Declared")
@@ -19,7 +20,7 @@ _BOUNDS = ("ge", "gt", "le", "lt")
 
 def spelling(word: str) -> str:
     """What two spellings of one key or name have in common."""
-    return word.strip().casefold().replace("-", "_").replace(" ", "_")
+    return plain_symbols(word).strip().casefold().replace("-", "_").replace(" ", "_")
 
 
 def match(word: str, choices: Iterable[str]) -> str:

@@ -1,0 +1,32 @@
+"""`sigmaloop list`."""
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from launch.commands import common
+
+
+class Topic(StrEnum):
+    plants = "plants"
+    scenarios = "scenarios"
+    attacks = "attacks"
+    learners = "learners"
+    codes = "codes"
+    detectors = "detectors"
+
+
+def catalogue(
+    topic: Annotated[
+        Topic | None,
+        typer.Argument(metavar="TOPIC", case_sensitive=False, help=f"{', '.join(Topic)}."),
+    ] = None,
+    plugins: common.PluginOption = None,
+) -> None:
+    """Show the plants, scenarios, attacks, learners, codes and detectors, with their keys."""
+    from sigmaloop.registry import Plugin
+    from sigmaloop.scenario.catalogue import describe
+
+    loaded = [Plugin.read(path) for path in plugins or ()]
+    print("\n\n".join(describe(each, loaded) for each in ([topic] if topic else Topic)))

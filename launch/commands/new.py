@@ -1,0 +1,76 @@
+"""`sigmaloop new`."""
+
+import os
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from launch.commands import common
+from sigmaloop.errors import InputError
+
+
+def new(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The scenario to write.")] = Path(
+        "scenario.toml"
+    ),
+    plant: Annotated[
+        str, typer.Option(metavar="NAME_OR_FILE", help="A built-in plant, or your file or folder.")
+    ] = "miao",
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="A key of the plant, as in plant.dt=0.01."),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Write a commented scenario to start from."""
+    from sigmaloop.scenario.starter import starter
+
+    if file.suffix.lower() != ".toml":
+        raise InputError("FILE", f"'{file}' must end in .toml; a plant goes after --plant.")
+    table = _plant_table(plant, assignments or [])
+    try:
+        text = starter(table, file)
+    except InputError as error:
+        raise _with_option(error) from None
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        with file.open("w" if force else "x", encoding="utf-8") as opened:
+            opened.write(text)
+    except OSError as error:
+        if isinstance(error, FileExistsError) and file.exists():
+            raise InputError("FILE", f"'{file}' exists; name another, or add --force.") from None
+        raise InputError(
+            "FILE", f"'{file}' cannot be written ({error.strerror}); choose another place."
+        ) from None
+    print(file)
+    common.say(f"Next: sigmaloop analyse {shlex.quote(str(file))}")
+
+
+def _plant_table(plant: str, assignments: list[str]) -> dict[str, Any]:
+    from sigmaloop.plants import PLANTS
+    from sigmaloop.scenario.overrides import overridden, parse_assignment
+    from sigmaloop.scenario.tables import match
+
+    name, path = match(plant, PLANTS), Path(plant)
+    is_bare_word = plant == path.stem and not os.path.lexists(path)
+    is_name = is_bare_word or (name in PLANTS and not path.is_file())
+    table = {"name": name} if is_name else {"file": plant}
+    overrides = dict(map(parse_assignment, assignments))
+    for key in overrides:
+        if not key.lower().startswith("plant."):
+            raise InputError(
+                "--set", f"'{key}' does not begin with 'plant.'; set other keys in the file."
+            )
+    found: dict[str, Any] = overridden({"plant": table}, overrides, ())["plant"]
+    return found
+
+
+def _with_option(error: InputError) -> InputError:
+    """There is no file yet in which to set the key that the message asks for."""
+    if error.key == "plant.name" or "there is no file" in error.problem:
+        return InputError("--plant", error.problem)
+    if " = " not in error.problem:
+        return error
+    return InputError(error.key, f"{error.problem[:-1]} (here, keys go in --set plant.KEY=VALUE).")

@@ -1,0 +1,47 @@
+"""Keys that are each within their limit, but together would fill the memory.
+
+This needs only the plant's sizes, so it comes before the design, which may take minutes.
+"""
+
+from sigmaloop.attacks.base import Attack
+from sigmaloop.errors import InputError
+from sigmaloop.experiment import Faults
+from sigmaloop.limits import MAX_STORE_BYTES
+from sigmaloop.plant import Plant
+from sigmaloop.scenario.settings import FaultSettings
+
+_LEARNERS_MATRICES = 4  # that a fit holds at once
+
+
+def check_lateness(plant: Plant, settings: FaultSettings) -> None:
+    """To put a late measurement in its place, the filter keeps a covariance for each step."""
+    window = Faults(**vars(settings)).window
+    _check(
+        (window + 1) * plant.n**2,
+        "delay" if settings.delay >= settings.jitter else "jitter",
+        f"filtering {plant.n:,} states with packets up to {window} steps late",
+        "shorten it, or reduce the model",
+    )
+
+
+def check_attack(plant: Plant, attack: Attack) -> None:
+    if attack.learns:
+        _check(
+            _LEARNERS_MATRICES * (plant.p**2 + plant.n) ** 2,
+            "learner",
+            f"fitting the {plant.p**2:,} entries of Σ",
+            'use fewer outputs, or "oracle"',
+        )
+    record = getattr(attack, "record", None)
+    if attack.kind == "replay" and record:
+        width = sum(plant.p if link == "sensor" else plant.m for link in attack.links)
+        _check(record * width, "record", f"{record:,} steps of {width:,} channels", "record fewer")
+
+
+def _check(numbers: int, key: str, task: str, cure: str) -> None:
+    if 8 * numbers > MAX_STORE_BYTES:
+        raise InputError(
+            key,
+            f"{task} would take {-(-8 * numbers // 2**20):,} MiB, over the limit of "
+            f"{MAX_STORE_BYTES >> 20:,} MiB; {cure}.",
+        )
