@@ -24,6 +24,7 @@ from sigmaloop.learners.leak_fit import (
     solve,
     state_at_step_zero,
 )
+from sigmaloop.learners.leak_redundant import solve_redundant, split_outputs
 from sigmaloop.learners.leak_rotations import solve_angle, solve_pairs
 from sigmaloop.model import Model
 
@@ -56,6 +57,7 @@ class ControlLeak(Learner):
         # The history is folded into equations once these take less room than it does.
         self.block = max(16, width * (width + model.n) // (2 * (model.p + model.m)))
         self.parts = list(trial_slices(trials, width * (2 * width + self.block * model.m)))
+        self.split = split_outputs(model)
         self.first_epoch = True
         self.steps = 0
         # Both lists have one entry for each part of the trials, or none.
@@ -150,5 +152,7 @@ class ControlLeak(Learner):
             return solve(model, equations, informed)
         if model.p == 2:
             return solve_angle(model, equations, informed)
+        if self.split.read.size and self.split.ignored.size:
+            return solve_redundant(model, equations, informed, self.split)
         packets, _ = stack_packets([self.latest.forwarded], self.parts[index])
         return solve_pairs(model, equations, informed, packets[:, 0])

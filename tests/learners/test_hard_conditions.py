@@ -85,3 +85,9 @@ def test_an_attack_cannot_write_into_the_senders_array(monkeypatch):
     monkeypatch.setattr(Stealthy, "tamper", lambda self, tap: np.add(tap.values, 1, out=tap.values))
     with pytest.raises(ValueError, match="read-only"):
         trials(attacked("none", FIXED, 0, steps=2), 2)
+
+
+def test_with_no_equation_to_spare_a_lost_packet_makes_control_leak_believe_a_wrong_code():
+    links = {"sensor": {"loss": 0.1}}
+    results = trials(attacked("control-leak", FIXED, 6, steps=7, links=links), 200)
+    assert (results["code_identified"] & (results["code_error"] > 0.1)).any()
