@@ -1,0 +1,93 @@
+"""The product as users get it: in a clean environment, away from the checkout, without extras."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import matio
+import numpy as np
+import pytest
+
+import sigmaloop
+
+ROOT = Path(__file__).parents[2]
+PACKAGES = ("sigmaloop", "protocol", "nodes", "launch")
+
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not (ROOT / ".git").exists(), reason="needs a Git checkout"),
+]
+
+
+def run(*line, cwd, status=0):
+    hidden = ("PYTHONPATH", "VIRTUAL_ENV", "GIT_DIR", "GIT_INDEX_FILE", "GIT_WORK_TREE")
+    env = {name: value for name, value in os.environ.items() if name not in hidden}
+    done = subprocess.run(line, cwd=cwd, env=env, capture_output=True, text=True, timeout=1800)
+    assert done.returncode == status, done.stdout + done.stderr
+    return done
+
+
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    """A repository of the tree as it is now, because building leaves litter where it happens."""
+    copy = tmp_path_factory.mktemp("source")
+    listed = run("git", "ls-files", "-z", "--cached", "--others", "--exclude-standard", cwd=ROOT)
+    for name in listed.stdout.split("\0"):
+        if (ROOT / name).is_file():
+            (copy / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, copy / name)
+    run("git", "init", cwd=copy)
+    run("git", "add", ".", cwd=copy)
+    author = ("-c", "user.name=test", "-c", "user.email=test@example.invalid")
+    run("git", *author, "commit", "--no-gpg-sign", "-m", "Copy the tree", cwd=copy)
+    return copy
+
+
+@pytest.fixture(scope="module", params=["wheel", "git"])
+def venv(request, source, tmp_path_factory):
+    folder = tmp_path_factory.mktemp(request.param)
+    target = f"git+{source.as_uri()}"
+    if request.param == "wheel":  # by way of the source archive, which must be whole too
+        run(sys.executable, "-m", "build", "--outdir", folder, source, cwd=folder)
+        [target] = folder.glob("*.whl")
+    run(sys.executable, "-m", "venv", "venv", cwd=folder)
+    run(folder / "venv/bin/pip", "install", "-c", source / "constraints.txt", target, cwd=folder)
+    yield folder / "venv"
+    shutil.rmtree(folder)
+
+
+def test_the_demo_runs(venv, tmp_path):
+    command = venv / "bin/sigmaloop"
+    assert sigmaloop.__version__ in run(command, "--version", cwd=tmp_path).stdout
+    assert "rotated" in run(command, "demo", "--out", "demo", cwd=tmp_path).stdout
+    assert (tmp_path / "demo/demo.png").is_file()
+
+
+def test_a_built_in_scenario_is_watched_and_reported(venv, tmp_path):
+    command = venv / "bin/sigmaloop"
+    short = ("--set", "steps=120", "--set", "clock.period=0.002")
+    done = run(command, "run", "batch-reactor", "--watch", *short, "--out", "run", cwd=tmp_path)
+    assert "The live page is at" in done.stderr
+    run(command, "report", "run", cwd=tmp_path)
+    assert (tmp_path / "run/report.html").is_file()
+
+
+def test_every_file_of_the_packages_is_installed(venv, source):
+    [installed] = venv.glob("lib/python*/site-packages")
+    names = run("git", "ls-files", *PACKAGES, cwd=source).stdout.splitlines()
+    assert {".js", ".css", ".html", ".toml"} <= {Path(name).suffix for name in names}
+    assert not [name for name in names if not (installed / name).is_file()]
+
+
+def test_a_missing_extra_is_named(venv, tmp_path):
+    matio.save_to_mat(tmp_path / "model.mat", dict.fromkeys("ABC", np.eye(2)), version="v7.3")
+    (tmp_path / "study.toml").write_text('scenario = "miao"\ntrials = 2')
+    for extra, arguments in {
+        "matlab": ["new", "--plant", "model.mat"],
+        "cluster": ["campaign", "study.toml", "--scheduler", "tcp://127.0.0.1:0"],
+        "parquet": ["campaign", "study.toml", "--parquet"],
+    }.items():
+        message = run(venv / "bin/sigmaloop", *arguments, cwd=tmp_path, status=2).stderr
+        assert f"pip install 'sigmaloop[{extra}]'" in message and "Traceback" not in message
