@@ -3,8 +3,8 @@
     python benchmarks/campaign.py [--million]
 
 The work is the paper's plant, a fixed Σ, the stealthy attack and 1,000 steps a trial. The one-core
-figures are CPU time, the best of several rounds taken in turn. Whole campaigns are wall time, from
-the start of the command to its written report.
+figures are CPU time, the best of several rounds taken in turn. Whole campaigns are timed from the
+start of the command to its written report; their ratio to FilterPy is by CPU time.
 """
 
 import os
@@ -38,7 +38,8 @@ FIXED = {"kind": "fixed", "matrix": SIGMA}
 MEASURE = """
 import resource, subprocess, sys
 subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
 """
 
 
@@ -130,8 +131,8 @@ def one_core() -> float:
     return best["FilterPy"]
 
 
-def whole_campaign(trials: int, workers: int) -> tuple[float, float]:
-    """Its seconds, and the peak megabytes of its largest process."""
+def whole_campaign(trials: int, workers: int) -> tuple[float, float, float]:
+    """Its wall and CPU seconds, and the peak megabytes of its largest process."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "base.toml").write_text(scenario(FIXED).to_toml(), encoding="utf-8")
@@ -139,8 +140,8 @@ def whole_campaign(trials: int, workers: int) -> tuple[float, float]:
         line = [sys.executable, "-P", "-m", "launch", "campaign", "c.toml", f"--workers={workers}"]
         began = time.monotonic()
         line = [sys.executable, "-c", MEASURE, *line]
-        peak = int(subprocess.check_output(line, cwd=folder))
-        return time.monotonic() - began, peak / (1e6 if sys.platform == "darwin" else 1e3)
+        cpu, peak = map(float, subprocess.check_output(line, cwd=folder).split())
+        return time.monotonic() - began, cpu, peak / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 def main() -> None:
@@ -148,13 +149,12 @@ def main() -> None:
     parser.add_argument("--million", action="store_true", help="also run 1,000,000 trials")
     million = parser.parse_args().million
     baseline = one_core()
-    print(f"{'trials':>9}{'workers':>9}{'seconds':>9}{'× FilterPy':>12}{'largest process, MB':>21}")
+    print("   trials  workers  wall, s  CPU, s  × FilterPy  largest process, MB")
     for trials, workers in [(10**5, 1), (10**5, 2), *[(10**6, 1), (10**6, 2)] * million]:
-        seconds, megabytes = whole_campaign(trials, workers)
-        ratio = baseline * 1e-9 * trials * STEPS / seconds
-        print(
-            f"{trials:>9,}{workers:>9}{seconds:>9.1f}{ratio:>12.0f}{megabytes:>21.0f}", flush=True
-        )
+        wall, cpu, megabytes = whole_campaign(trials, workers)
+        ratio = baseline * 1e-9 * trials * STEPS / cpu
+        line = f"{trials:>9,}{workers:>9}{wall:>9.1f}{cpu:>8.1f}{ratio:>12.0f}{megabytes:>21.0f}"
+        print(line, flush=True)
 
 
 if __name__ == "__main__":
