@@ -15,7 +15,15 @@ from typing import Any
 from nodes.main import ONE_THREAD
 from protocol.messages import Role
 
-_PACKAGES = str(Path(__file__).resolve().parent.parent)
+_PACKAGES = Path(__file__).resolve().parent.parent
+
+
+def child_environment() -> dict[str, str]:
+    """With `python -P`, a child then imports our packages and not a user's of the same name."""
+    given = os.environ.get("PYTHONPATH", "").split(os.pathsep)
+    own = [] if _PACKAGES.name in ("site-packages", "dist-packages") else [str(_PACKAGES)]
+    path = [*own, *(each for each in given if each and Path(each).resolve() != Path.cwd())]
+    return os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(path)}
 
 
 class Child:
@@ -25,18 +33,13 @@ class Child:
         self.role = role
         self.failure: str | None = None
         self._unread = b""
-        # -P keeps the working directory, and a user's nodes.py in it, off the import path.
         command = [sys.executable, "-P", "-m", f"nodes.{role}", "--bundle", "-", *arguments]
-        path = os.environ.get("PYTHONPATH", "").split(os.pathsep)
-        installed = Path(_PACKAGES).name in ("site-packages", "dist-packages")
-        own = [] if installed else [_PACKAGES]
-        path = [*own, *(each for each in path if each and Path(each).resolve() != Path.cwd())]
         self.process = subprocess.Popen(
             [*command, "--supervised", str(listening.fileno())],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             pass_fds=[listening.fileno()],
-            env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(path)},
+            env=child_environment(),
             process_group=0,  # Ctrl-C is for the supervisor, which stops the nodes in order
         )
         assert self.process.stdin and self.process.stdout

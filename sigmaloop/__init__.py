@@ -14,12 +14,16 @@ _HOMES = {
     "Attack": "attacks.base",
     "Code": "codes.base",
     "Detector": "detectors.base",
+    "Evidence": "detectors.base",
     "Guess": "learners.base",
     "InputError": "errors",
     "Learner": "learners.base",
+    "Model": "model",
+    "Overheard": "learners.base",
     "Plant": "plant",
     "RunError": "errors",
     "Scenario": "scenario.scenario",
+    "Tap": "attacks.base",
     "analyse": "analysis.verdict",
     "parameter": "component",
 }
@@ -29,12 +33,16 @@ __all__ = [
     "Attack",
     "Code",
     "Detector",
+    "Evidence",
     "Guess",
     "InputError",
     "Learner",
+    "Model",
+    "Overheard",
     "Plant",
     "RunError",
     "Scenario",
+    "Tap",
     "analyse",
     "parameter",
 ]
@@ -42,12 +50,13 @@ __all__ = [
 if TYPE_CHECKING:
     from sigmaloop.analysis.result import Analysis
     from sigmaloop.analysis.verdict import analyse
-    from sigmaloop.attacks.base import Attack
+    from sigmaloop.attacks.base import Attack, Tap
     from sigmaloop.codes.base import Code
     from sigmaloop.component import parameter
-    from sigmaloop.detectors.base import Detector
+    from sigmaloop.detectors.base import Detector, Evidence
     from sigmaloop.errors import InputError, RunError
-    from sigmaloop.learners.base import Guess, Learner
+    from sigmaloop.learners.base import Guess, Learner, Overheard
+    from sigmaloop.model import Model
     from sigmaloop.plant import Plant
     from sigmaloop.scenario.scenario import Scenario
 

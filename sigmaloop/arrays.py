@@ -39,14 +39,19 @@ def apply_each(matrices: Array, signal: Array) -> Array:
 
 def squared_norms(signal: Array) -> Array:
     """‖·‖² of each trial's vector."""
-    if len(signal) == 1:
-        squares: Array = np.vecdot(signal, signal)
-    elif signal.shape[1] == 2:  # the commonest width, at which a reduction's set-up dominates
-        both = np.square(signal)
-        squares = both[:, 0] + both[:, 1]
-    else:
-        squares = np.square(signal).sum(1)
+    squares: Array = np.vecdot(signal, signal) if len(signal) == 1 else sums_of_squares(signal)
     return squares
+
+
+def sums_of_squares(rows: Array) -> Array:
+    """`squared_norms`, rounded alike however many rows there are.
+
+    The trace needs this, since the monitor takes steps in batches whose size depends on timing.
+    """
+    squares = np.square(rows)
+    # At the commonest width, a reduction's set-up would dominate.
+    sums: Array = squares[:, 0] + squares[:, 1] if rows.shape[1] == 2 else squares.sum(1)
+    return sums
 
 
 def for_trials(vector: NDArray[Any], trials: int) -> Array:

@@ -17,6 +17,7 @@ from sigmaloop.arrays import Array
 
 KEY_BYTES = 32
 _WORDS_A_BLOCK = 16
+_COUNTER_BLOCKS = 2**32
 _WORDS_A_FETCH = 512  # for each trial: enough to hide the cost of a call into the cipher
 _NUMBERS_A_BATCH = 2**15  # for all trials: small enough to stay in the processor's cache
 _TRIALS_A_TILE = 128  # turned from a row a trial to a column a trial at once, also in the cache
@@ -64,10 +65,11 @@ class Keystream:
     def _fetch(self, start: int, length: int) -> None:
         block = start // _WORDS_A_BLOCK
         end = -(-(start + length) // _WORDS_A_BLOCK)
-        if block != self._next_block:
-            counter = block.to_bytes(16, "little")
-            for cipher in self._ciphers:
-                cipher.reset_nonce(counter)
+        if block != self._next_block or not block % _COUNTER_BLOCKS:
+            self._seek(block)
+        if block // _COUNTER_BLOCKS != (end - 1) // _COUNTER_BLOCKS:
+            self._fetch_across(block, end)
+            return
         words = _WORDS_A_BLOCK * (end - block)
         if len(self._words) != words:
             self._words = np.empty((words, self.trials), "<u4")
@@ -79,6 +81,19 @@ class Keystream:
             rows = np.frombuffer(stream, "<u4").reshape(-1, words + _WORDS_A_BLOCK)
             self._words[:, tile] = rows[:, :words].T
         self._first_word, self._next_block = block * _WORDS_A_BLOCK, end
+
+    def _seek(self, block: int) -> None:
+        counter = block.to_bytes(16, "little")
+        for cipher in self._ciphers if block or self._next_block else ():
+            cipher.reset_nonce(counter)
+
+    def _fetch_across(self, block: int, end: int) -> None:
+        """The library refuses to carry its counter into the nonce, so fetch each side apart."""
+        carry = end - end % _COUNTER_BLOCKS
+        self._fetch(block * _WORDS_A_BLOCK, (carry - block) * _WORDS_A_BLOCK)
+        before = self._words.copy()
+        self._fetch(carry * _WORDS_A_BLOCK, (end - carry) * _WORDS_A_BLOCK)
+        self._words, self._first_word = np.vstack([before, self._words]), block * _WORDS_A_BLOCK
 
 
 def normals(uniforms: Array) -> Array:

@@ -15,13 +15,12 @@ from pathlib import Path
 
 from launch.campaigns.chunk import Chunk
 from launch.campaigns.computing import Finished
-from nodes.main import ONE_THREAD
+from launch.children import child_environment
 from sigmaloop.errors import RunError
 
 _ATTEMPTS = 3  # at a chunk whose worker dies
 # Else glibc returns each step's arrays to the kernel, and the next step faults them in again.
 _KEEP_FREED_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**26), "MALLOC_MMAP_THRESHOLD_": str(2**24)}
-_PACKAGES = Path(__file__).resolve().parents[2]
 
 
 def usable_cores() -> int:
@@ -37,8 +36,7 @@ def run_locally(
 
     Their temporary files go in `scratch`, since a killed worker cannot tidy up.
     """
-    environment = _KEEP_FREED_MEMORY | os.environ | ONE_THREAD
-    environment |= {"PYTHONPATH": _import_path(), "TMPDIR": str(scratch.absolute())}
+    environment = _KEEP_FREED_MEMORY | child_environment() | {"TMPDIR": str(scratch.absolute())}
     pool: list[_Worker] = []
     try:
         for _, chunk in zip(range(workers), chunks, strict=False):
@@ -120,10 +118,3 @@ class _Worker:
                 )
         except OSError as error:
             raise RunError(f"cannot start a worker ({error.strerror}); use fewer.") from None
-
-
-def _import_path() -> str:
-    given = os.environ.get("PYTHONPATH", "").split(os.pathsep)
-    own = [] if _PACKAGES.name in ("site-packages", "dist-packages") else [str(_PACKAGES)]
-    others = [each for each in given if each and Path(each).resolve() != Path.cwd()]
-    return os.pathsep.join([*own, *others])

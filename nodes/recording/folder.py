@@ -22,7 +22,9 @@ SCENARIO, TRACE, SUMMARY, CAPTURE = "scenario.toml", "trace.csv", "summary.json"
 
 UNFINISHED = "the run was still going when this was written."
 
-_RESULTS = (TRACE, SUMMARY, CAPTURE, "report.html", "trials.csv", "cells.csv")
+_RESULTS = (TRACE, SUMMARY, CAPTURE, "report.html", "trace.parquet")
+_FIGURES = "figures/run-*.pdf"
+_CAMPAIGN = "campaign.json"
 _NOTHING_YET = {
     "status": "aborted", "reason": "the run had not begun when this was written.", "steps": 0,
     "alarms": 0, "stealth_time": None, "max_delta_z": 0.0, "max_delta_e": 0.0, "code_error": None,
@@ -46,9 +48,11 @@ def claim(folder: Path, scenario: str, *, force: bool) -> None:
     """Make the folder ours, or raise. Of two runs that race for it, one is refused."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
+        if (folder / _CAMPAIGN).exists():
+            raise InputError("--out", f"{folder} holds a campaign; choose another folder.")
         if force:
-            for name in _RESULTS:
-                (folder / name).unlink(missing_ok=True)
+            for path in [*(folder / name for name in _RESULTS), *folder.glob(_FIGURES)]:
+                path.unlink(missing_ok=True)
         elif taken := [name for name in (*_RESULTS, SCENARIO) if (folder / name).exists()]:
             raise _occupied(folder, taken[0])
         try:

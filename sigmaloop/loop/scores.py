@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmaloop.arrays import Array, Counts, Mask, apply, squared_norms
+from sigmaloop.arrays import Array, Counts, Mask, apply, sums_of_squares
 from sigmaloop.experiment import Experiment
 from sigmaloop.loop.closed_loop import Frame
 from sigmaloop.loop.physics import divergence_limit
@@ -58,11 +58,11 @@ class Scorecard:
     def measure(self, frame: Frame, twin: Frame) -> Measures:
         """Each value is an array along the frame's first axis, or one number for all of it."""
         delta_x = frame.x - twin.x
-        moved = squared_norms(delta_x) > self._state_breach
+        moved = sums_of_squares(delta_x) > self._state_breach
         delta_x -= frame.xhat
         delta_x += twin.xhat
-        delta_e = squared_norms(delta_x)
-        delta_z = squared_norms(frame.z - twin.z)
+        delta_e = sums_of_squares(delta_x)
+        delta_z = sums_of_squares(frame.z - twin.z)
         comparable = (frame.measured == twin.measured) & (frame.measured >= 0)
         sensor, actuator = frame.sensor_link, frame.actuator_link
         return {
@@ -165,7 +165,7 @@ class Scorecard:
         x, xhat = frame.x.ravel("K"), frame.xhat.ravel("K")
         if x.dot(x) + xhat.dot(xhat) <= self._limit / 2:
             return np.zeros(len(frame.x), bool)
-        past: Mask = np.fmax(squared_norms(frame.x), squared_norms(frame.xhat)) > self._limit
+        past: Mask = np.fmax(sums_of_squares(frame.x), sums_of_squares(frame.xhat)) > self._limit
         return past
 
 

@@ -57,7 +57,7 @@ def test_on_a_terminal_the_page_outlives_the_run_until_ctrl_c(tmp_path):
     watched = np.loadtxt(tmp_path / "watched" / "trace.csv", delimiter=",", skiprows=1)
     launch.run(Scenario.load("miao", keys), tmp_path / "plain", engine="local")
     plain = np.loadtxt(tmp_path / "plain" / "trace.csv", delimiter=",", skiprows=1)
-    np.testing.assert_allclose(watched, plain, rtol=1e-14)
+    np.testing.assert_array_equal(watched, plain)
 
 
 def test_in_a_script_it_ends_by_itself(tmp_path):

@@ -38,7 +38,13 @@ def page_tick(kind, count):
 
 
 def chacha_block(key, counter):
-    start = [*struct.unpack("<12I", b"expand 32-byte k" + key), counter, 0, 0, 0]
+    start = [
+        *struct.unpack("<12I", b"expand 32-byte k" + key),
+        counter % 2**32,
+        counter >> 32,
+        0,
+        0,
+    ]
     x = list(start)
     columns = [(i, 4 + i, 8 + i, 12 + i) for i in range(4)]
     diagonals = [(i, 4 + (i + 1) % 4, 8 + (i + 2) % 4, 12 + (i + 3) % 4) for i in range(4)]
@@ -126,3 +132,10 @@ def test_redraws_follow_the_page():
     givens = code(kind="givens", period=1)
     for epoch in range(60):  # about one draw in eight is poor
         np.testing.assert_allclose(givens.sigma(epoch)[0], page_givens(epoch), atol=1e-14)
+
+
+@pytest.mark.parametrize("first", [2**32 - 40, 2**32 - 32, 2**32 - 1, 2**32])
+def test_the_block_counter_carries_into_the_nonce(first):
+    stream = Keystream([SEED], 16)
+    for block in (*range(first, first + 45), 0):
+        assert stream.uniforms(block, 1).ravel().tolist() == page_row(SEED, block, 16)
