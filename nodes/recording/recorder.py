@@ -109,6 +109,10 @@ class Recorder:
         results["detector_alarms"] = dict(
             zip(self._detectors, self._detector_alarms.tolist(), strict=True)
         )
+        detectors = zip(self._detectors, self._experiment.estimator.detectors, strict=True)
+        results["thresholds"] = {
+            name: float(each.attributes["threshold"]) for name, each in detectors
+        }
         if self._experiment.clock.real_time:
             results |= {
                 "missed_deadlines": self._missed,
