@@ -1,15 +1,16 @@
 """With `keyed` on both links, does an alarm come before every breach?
 
-python examples/campaigns/keyed_study.py [FOLDER [TRIALS [WORKERS]]]
+python examples/campaigns/keyed_study.py [--out FOLDER] [--trials N] [--workers N] [PLANT ...]
 
 One campaign a plant, with every kind of attack on each link, from faint to huge. It is written in
-Python because the sizes follow each plant's noise.
+Python because the sizes follow each plant's noise. It prints each plant's totals, and under them
+the attacks for which under 99% of the breaches had an earlier alarm.
 """
 
-import sys
+import argparse
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,12 @@ PLANTS: dict[str, Table] = {name: {"name": name} for name in BUILT_IN} | {
 }
 SIZES = (0.3, 1, 2, 3, 5, 10, 30, 1000)  # in deviations of the residual, or of the command
 START = 50
+
+
+class Counts(NamedTuple):
+    breaches: int
+    earlier: int  # those with an alarm at an earlier step
+    by_then: int  # at an earlier step or the same one
 
 
 def defended(plant: str) -> Scenario:
@@ -76,7 +83,7 @@ def attacks_on(base: Scenario, sizes: tuple[float, ...]) -> dict[str, Table]:
     for learner in ("bilinear", "likelihood", "control-leak"):
         keys = {"kind": "stealthy", "bound": noise["sensor"], "learner": learner}
         attacks[f"sensor stealthy, {learner}"] = keys
-    for size in sizes:
+    for size in sizes:  # these attacks pile up, so their steps are a tenth of the size
         bound = size / 10 * noise["sensor"]
         attacks[f"sensor stealthy {size}"] = {"kind": "stealthy", "bound": bound}
         attacks[f"actuator zero-dynamics {size}"] = {"kind": "zero-dynamics", "bound": bound}
@@ -97,8 +104,7 @@ def applies(base: Scenario, case: Table) -> bool:
 
 def study(
     plant: str, out: Path, trials: int, workers: int | None, sizes: tuple[float, ...] = SIZES
-) -> dict[str, tuple[int, int, int]]:
-    """For each attack: breaches, those with an alarm at an earlier step, and those with one by then."""
+) -> dict[str, Counts]:
     base = defended(plant)
     result = launch.campaign(
         title=f"The keyed code on both links of {plant}",
@@ -109,28 +115,41 @@ def study(
         out=out,
         workers=workers,
     )
-    counts = {}
-    for cell in result.cells:
-        times = result.trials("breach_time", "detection_delay", cell=cell["cell"])
-        breach, alarm = times["breach_time"], times["detection_delay"]  # NaN for "never"
-        events = np.isfinite(breach), alarm < breach, alarm <= breach
-        breaches, earlier, by_then = (int(event.sum()) for event in events)
-        counts[cell["attack"]] = breaches, earlier, by_then
-    return counts
+    counts = breach_counts(result)
+    return {cell["attack"]: counts[cell["cell"]] for cell in result.cells}
 
 
-def main(folder: str = "results/keyed-study", trials: str = "1000", workers: str = "0") -> None:
-    for plant in PLANTS:
-        counts = study(plant, Path(folder) / plant, int(trials), int(workers) or None)
-        breaches, earlier, by_then = np.sum(list(counts.values()), axis=0)
-        print(
-            f"{plant}: {len(counts)} attacks, {breaches} breaches, alarm earlier in {earlier}, "
-            f"by the same step in {by_then}"
-        )
-        for attack, (breaches, earlier, by_then) in counts.items():
-            if earlier < 0.99 * breaches:
-                print(f"    {attack:34}{breaches:7}{earlier:7}{by_then:7}")
+def breach_counts(result: launch.CampaignResult) -> list[Counts]:
+    times = result.trials("cell", "breach_time", "detection_delay")
+    breach, alarm = times["breach_time"], times["detection_delay"]  # NaN for "never"
+    events = np.isfinite(breach), alarm < breach, alarm <= breach
+    sums = (np.bincount(times["cell"][event], minlength=len(result.cells)) for event in events)
+    return [Counts(*map(int, row)) for row in zip(*sums, strict=True)]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("plants", nargs="*", help=f"omitted: all of {', '.join(PLANTS)}")
+    parser.add_argument("--out", type=Path, default=Path("results/keyed-study"))
+    parser.add_argument("--trials", type=int, default=1000)
+    parser.add_argument("--workers", type=int)
+    options = parser.parse_args()
+    if unknown := [plant for plant in options.plants if plant not in PLANTS]:
+        parser.error(f"{unknown[0]} is not one of {', '.join(PLANTS)}")
+    print(f"{'':40}  breaches   earlier   by then")
+    for plant in options.plants or PLANTS:
+        counts = study(plant, options.out / plant, options.trials, options.workers)
+        breaching = sum(each.breaches > 0 for each in counts.values())
+        total = Counts(*np.sum(list(counts.values()), axis=0))
+        rows = {f"{plant}: {breaching} of {len(counts)} breach": total}
+        rows |= {
+            f"    {attack}": each
+            for attack, each in counts.items()
+            if each.earlier < 0.99 * each.breaches
+        }
+        for name, row in rows.items():
+            print(f"{name:40}" + "".join(f"{count:10}" for count in row), flush=True)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()
