@@ -22,6 +22,7 @@ def advice(analysis: Analysis) -> Iterator[str]:
     elif analysis.margin is not None and analysis.margin < GOOD_MARGIN / 2:
         yield f"The margin is small, so an attack is exposed late. {_linear_choices(analysis)}"
 
+    yield from _promptness(analysis)
     if analysis.attackable and analysis.exposes_all and analysis.sigma is not None:
         yield from _secrecy(analysis)
     if analysis.stops_blanking is False and analysis.code == "keyed":
@@ -39,6 +40,23 @@ def advice(analysis: Analysis) -> Iterator[str]:
             'Protect the commands too, with coding.actuator.kind = "aead" or "keyed", or add a '
             "sensor that sees the hidden motion."
         )
+
+
+def _promptness(analysis: Analysis) -> Iterator[str]:
+    exposure = analysis.exposure
+    if exposure is None or not (exposure.large or exposure.damage_censored):
+        return
+    problem = (
+        "The attack does large damage before it is exposed."
+        if exposure.large
+        else "The watch ended before the damage was known; run a longer attack to see it."
+    )
+    changing = analysis.code == "keyed" or analysis.period == 1
+    other = "" if changing else f", or analyse again with {_KEYED}, which changes at every step"
+    yield (
+        f'{problem} Use coding.kind = "aead", which rejects the first altered packet{other}. '
+        "Sensors on the states that drift may help too."
+    )
 
 
 def _linear_choices(analysis: Analysis) -> str:

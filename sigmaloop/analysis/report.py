@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 
 from sigmaloop.analysis.contest import Outcome
+from sigmaloop.analysis.exposure import LARGE, Exposure
 from sigmaloop.analysis.period import PeriodSearch
 from sigmaloop.analysis.result import Analysis, ModeVerdict
 from sigmaloop.arrays import Array
@@ -12,6 +13,7 @@ from sigmaloop.theory.modes import describe
 _WIDTH = 96
 _LARGEST_SHOWN = 6  # rows or columns of a matrix
 _MOST_MODES = 20
+_LOUD = 3  # standard deviations of the residual
 
 
 def report(analysis: Analysis) -> str:
@@ -22,6 +24,7 @@ def report(analysis: Analysis) -> str:
         f"{analysis.title} ({', '.join(sizes)})": _prose(_headline(analysis)),
         "Is the plant open to a stealthy attack?": _openness(analysis),
         "Does the code expose it?": _code(analysis) if analysis.attackable else (),
+        "How soon, and at what damage?": _exposure(analysis.exposure) if analysis.exposure else (),
         "How often should Σ change?": _period(search) if search else (),
         "What else gets through?": _bullets(_gaps(analysis)),
         "What rests on a tolerance?": _bullets(analysis.caveats),
@@ -47,8 +50,54 @@ def _headline(analysis: Analysis) -> str:
     verdict = (
         f"COVERED: the code exposes every stealthy attack by someone who does not know {secret}."
     )
-    unmeasured = analysis.sigma is not None and analysis.period != 1 and not analysis.period_search
-    return verdict + " An eavesdropper may learn it, though." * unmeasured
+    return verdict + _lateness(analysis.exposure) + _learnability(analysis)
+
+
+def _lateness(exposure: Exposure | None) -> str:
+    if exposure is None or not (exposure.large or exposure.damage_censored):
+        return ""
+    warning = "But LATE" if exposure.large else "But perhaps late"
+    return f" {warning}: {_hiding(exposure)}."
+
+
+def _learnability(analysis: Analysis) -> str:
+    if analysis.sigma is None or analysis.period == 1 or analysis.period_search:
+        return ""
+    if analysis.period is None:
+        return " This Σ never changes, so an eavesdropper who learns it beats the code."
+    return " An eavesdropper may learn Σ, though."
+
+
+def _hiding(exposure: Exposure) -> str:
+    steps = f"{exposure.stealth_time:,} step{'s' * (exposure.stealth_time != 1)}"
+    return (
+        f"the attack stays hidden for {'at least ' * exposure.time_censored}{steps} and ‖Δe‖ "
+        f"reaches {'at least ' * exposure.damage_censored}{exposure.damage:.3g}, against a normal "
+        f"error of {exposure.normal_error:.3g}"
+    )
+
+
+def _exposure(exposure: Exposure) -> Iterator[str]:
+    sentences = [f"If the attacker does not learn, {_hiding(exposure)}."]
+    if exposure.large:
+        sentences.append(f"That damage is large: more than {LARGE} times the normal error.")
+    if exposure.hidden:
+        sentences.append(
+            f"In {_count(exposure.hidden, 'trial')} it was still hidden when the watch ended, "
+            f"after {exposure.horizon:,} steps or when the loop diverged."
+        )
+    sentences.append(
+        f"These are medians of {exposure.trials} trials of the stealthy attack on the fastest "
+        f"mode, with bound {exposure.bound:g}; a quieter attack, or one on another mode, may last "
+        f"longer. It is exposed when ‖Δz‖ passes M = {exposure.residual_bound:g} or a packet is "
+        "rejected, which need not be when the detector alarms."
+    )
+    if (ratio := exposure.residual_bound / exposure.residual_deviation) > _LOUD:
+        sentences.append(
+            f"That M is {ratio:.0f} times the residual's standard deviation, so a χ² detector "
+            "would alarm sooner; lower detector.residual_bound and the attack's bound."
+        )
+    yield from _prose(" ".join(sentences))
 
 
 def _openness(analysis: Analysis) -> Iterator[str]:

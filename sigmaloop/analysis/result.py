@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from sigmaloop.analysis.exposure import Exposure
 from sigmaloop.analysis.period import PeriodSearch
 from sigmaloop.arrays import Array, ComplexArray
 
@@ -53,6 +54,7 @@ class Analysis:
     margin: float | None  # None without a code, a mode, or a matrix that lasts
     margin_kind: MarginKind | None
     exposes_all: bool | None  # None where there is nothing to expose, or the code is not known
+    exposure: Exposure | None  # None where there is nothing to expose, or some attack stays hidden
     printed_test: bool | None  # the paper's Lemma 2, under `sigma`
     printed_covert_test: bool | None  # the paper's Theorem 2, under `sigma`
     stops_blanking: bool | None

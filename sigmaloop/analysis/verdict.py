@@ -9,6 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from sigmaloop.analysis.advice import advice
+from sigmaloop.analysis.exposure import measure_exposure
 from sigmaloop.analysis.result import Analysis, MarginKind, ModeVerdict
 from sigmaloop.arrays import Array, ComplexArray
 from sigmaloop.codes.aead import Aead
@@ -47,6 +48,8 @@ def analyse(scenario: Scenario | Plant | str | Path) -> Analysis:
     tested = judged.sigma if modes else None
     zeros = invariant_zeros(model.A, model.B, model.C)
     detector = experiment.estimator.detectors[0]
+    # Where some attack stays hidden, the time to expose another would only reassure falsely.
+    worth_timing = bool(modes) and judged.exposes_all is not False
     analysis = Analysis(
         title=scenario.title,
         seed=scenario.seed,
@@ -66,6 +69,7 @@ def analyse(scenario: Scenario | Plant | str | Path) -> Analysis:
         margin=judged.margin if modes else None,
         margin_kind=judged.kind if modes else None,
         exposes_all=judged.exposes_all if modes else None,
+        exposure=measure_exposure(experiment) if worth_timing else None,
         printed_test=None if tested is None else margins.printed_test(tested, subspaces),
         printed_covert_test=None if tested is None else margins.printed_covert_test(tested),
         stops_blanking=judged.stops_blanking,
