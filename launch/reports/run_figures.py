@@ -1,11 +1,12 @@
 """A single run, step by step."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
 from launch.figures import ALARM, SERIES, new_figure
@@ -13,11 +14,15 @@ from launch.reports.page import Exhibit
 from launch.reports.traces import Envelope
 
 _CHANNELS = 4  # of each signal
+_LONGEST_NAME = 32  # characters; a longer one would squeeze the panels away
 _SHADE = "#f1f1f1"
 _DRAWABLE = 1e100  # Matplotlib's arithmetic overflows near the largest floats
 
 
-def run_figures(trace: Envelope, bound: float | None) -> Iterator[Exhibit]:
+def run_figures(
+    trace: Envelope, bound: float | None, threshold: float | None, names: Mapping[str, str]
+) -> Iterator[Exhibit]:
+    """`names` gives the label of a trace's column, where it has a better one than its own."""
     shared = " Grey marks the attacked steps, and a gap a step with no value."
     if trace.stride > 1:
         shared += f" Lines span the least and the greatest value of every {trace.stride:,} steps."
@@ -25,15 +30,17 @@ def run_figures(trace: Envelope, bound: float | None) -> Iterator[Exhibit]:
         "The first detector's statistic with every alarm above it, and the differences of the "
         "residual and of the estimation error from the attack-free twin's."
     )
-    yield Exhibit("run-detection", _detection(trace, bound), "Detection", caption + shared)
+    yield Exhibit(
+        "run-detection", _detection(trace, bound, threshold), "Detection", caption + shared
+    )
     caption = (
         "Solid lines are the true state, what was sent and what was commanded; dashed lines are "
         f"the estimate, what was received and what was applied. At most {_CHANNELS} channels each."
     )
-    yield Exhibit("run-signals", _signals(trace), "Signals", caption + shared)
+    yield Exhibit("run-signals", _signals(trace, names), "Signals", caption + shared)
 
 
-def _detection(trace: Envelope, bound: float | None) -> Figure:
+def _detection(trace: Envelope, bound: float | None, threshold: float | None) -> Figure:
     labels = {"statistic": "statistic", "delta_z": "‖Δz‖", "delta_e": "‖Δe‖"}
     if "code_error" in trace.low:
         labels["code_error"] = "attacker's error in Σ"
@@ -53,29 +60,53 @@ def _detection(trace: Envelope, bound: float | None) -> Figure:
         panels[0].text(
             1.01, 1.06, "alarms", color=ALARM, va="center", transform=panels[0].transAxes
         )
+    if threshold is not None:
+        _level(panels[0], threshold, f"threshold = {threshold:.4g}")
     if bound is not None:
-        panels[1].axhline(bound, color=ALARM, linestyle="--", linewidth=1)
-        side = panels[1].get_yaxis_transform()
-        panels[1].text(1.01, bound, f"M = {bound:g}", color=ALARM, va="center", transform=side)
+        _level(panels[1], bound, f"M = {bound:g}")
     for axes in panels:
         axes.autoscale_view(scalex=False)
         axes.set_ylim(bottom=0)
     return figure
 
 
-def _signals(trace: Envelope) -> Figure:
+def _level(axes: Axes, level: float, label: str) -> None:
+    axes.axhline(level, color=ALARM, linestyle="--", linewidth=1)
+    # Hung below the line, so that a level at the top stays clear of the alarms' label.
+    axes.annotate(
+        label, (1.01, level), xycoords=axes.get_yaxis_transform(), xytext=(0, 3),
+        textcoords="offset points", color=ALARM, va="top", annotation_clip=False,
+    )  # fmt: skip
+
+
+def _signals(trace: Envelope, names: Mapping[str, str]) -> Figure:
     pairs = {
         "state": ("x", "xhat"), "sensor link": ("sent", "received"), "input": ("u", "applied"),
     }  # fmt: skip
     pairs = {label: pair for label, pair in pairs.items() if f"{pair[0]}_0" in trace.low}
     figure, panels = _panels(trace, list(pairs))
     for axes, (solid, dashed) in zip(panels, pairs.values(), strict=True):
+        lines, labels = [], []
         for channel in range(_CHANNELS):
-            if f"{solid}_{channel}" in trace.low:
-                _line(axes, trace, f"{solid}_{channel}", SERIES[channel])
+            if (column := f"{solid}_{channel}") in trace.low:
+                lines.append(_line(axes, trace, column, SERIES[channel]))
+                labels.append(_shortened(names.get(column, column)))
                 _line(axes, trace, f"{dashed}_{channel}", SERIES[channel], "--")
-        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), labelspacing=0.15)
+        blanks = [""] * len(lines)
+        legend = axes.legend(
+            lines, blanks, loc="center left", bbox_to_anchor=(1, 0.5), labelspacing=0.15
+        )
+        # Names stay text: Matplotlib would typeset "$…$", and drop one that starts with "_".
+        for text, label in zip(legend.get_texts(), labels, strict=True):
+            text.set(text=label, parse_math=False)
     return figure
+
+
+def _shortened(name: str) -> str:
+    """Cut in the middle, since the unit comes last."""
+    name = "".join(each if each.isprintable() else " " for each in name)
+    half = _LONGEST_NAME // 2
+    return name if len(name) <= _LONGEST_NAME else f"{name[: half - 1]}…{name[-half:]}"
 
 
 def _panels(trace: Envelope, labels: Sequence[str]) -> tuple[Figure, list[Axes]]:
@@ -98,10 +129,11 @@ def _panels(trace: Envelope, labels: Sequence[str]) -> tuple[Figure, list[Axes]]
     return figure, panels
 
 
-def _line(axes: Axes, trace: Envelope, name: str, colour: str, dashes: str = "-") -> None:
+def _line(axes: Axes, trace: Envelope, name: str, colour: str, dashes: str = "-") -> Line2D:
     steps, values = trace.line(name)
     values = np.where(abs(values) < _DRAWABLE, values, np.nan)
     known = np.pad(~np.isnan(values), 1)
     alone = known[1:-1] & ~known[:-2] & ~known[2:]  # a line cannot show a point between two gaps
-    axes.plot(steps, values, dashes, color=colour, linewidth=0.9, label=name)
+    (line,) = axes.plot(steps, values, dashes, color=colour, linewidth=0.9, label=name)
     axes.plot(steps[alone], values[alone], ".", color=colour, markersize=2)
+    return line

@@ -1,6 +1,7 @@
 """A single run's report, whether the run finished or not."""
 
 import contextlib
+import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -22,8 +23,10 @@ def write_run_report(result: RunResult) -> Path:
     trace = read_envelope(folder / TRACE)
     if trace.rows and (lacking := sorted(_DRAWN - trace.low.keys())):
         raise InputError("", f"{folder / TRACE} has no column {lacking[0]}; run it again.")
-    title, bound = _title_and_bound(folder / SCENARIO)
-    page = Page(folder, title)
+    scenario = _plain_scenario(folder / SCENARIO)
+    bound = _finite(_table(scenario, "detector").get("residual_bound"))
+    threshold = _finite(next(iter(_table(summary, "thresholds").values()), None))
+    page = Page(folder, str(scenario.get("title") or "A run"))
     if summary.get("status") == "aborted":
         page.paragraph(f"The run did not finish: {summary.get('reason', 'it stopped.')}", "notice")
     if summary.get("status") == "diverged":
@@ -41,7 +44,7 @@ def write_run_report(result: RunResult) -> Path:
         raise InputError("", f"{folder} has a damaged summary.json; run it again.") from None
     if trace.rows:
         with house_style():
-            for exhibit in run_figures(trace, bound):
+            for exhibit in run_figures(trace, bound, threshold, _signal_names(scenario)):
                 page.exhibit(exhibit)
     else:
         page.paragraph("No step was recorded, so there is nothing to draw.")
@@ -49,14 +52,36 @@ def write_run_report(result: RunResult) -> Path:
     return page.write()
 
 
-def _title_and_bound(path: Path) -> tuple[str, float | None]:
+def _plain_scenario(path: Path) -> Mapping[str, Any]:
     """Read as plain TOML: building the scenario could need a plug-in that is not at hand."""
-    title, bound = "A run", None
-    with contextlib.suppress(InputError, KeyError, TypeError, ValueError):
-        table = read_toml(path, "scenario")
-        title = str(table.get("title") or title)
-        bound = float(table["detector"]["residual_bound"])
-    return title, bound
+    with contextlib.suppress(InputError):
+        return read_toml(path, "scenario")
+    return {}
+
+
+def _table(parent: Mapping[str, Any], key: str) -> Mapping[str, Any]:
+    table = parent.get(key)
+    return table if isinstance(table, Mapping) else {}
+
+
+def _finite(value: Any) -> float | None:
+    with contextlib.suppress(TypeError, ValueError, OverflowError):
+        return float(value) if math.isfinite(value) else None
+    return None
+
+
+def _signal_names(scenario: Mapping[str, Any]) -> dict[str, str]:
+    """The plant's name for each column of the trace that has one."""
+    plant = _table(scenario, "plant")
+    names: dict[str, str] = {}
+    keys = {"x": "states", "u": "inputs"}
+    # A code mixes the outputs, so what it sends has neither their names nor their units.
+    if _table(scenario, "coding").get("kind", "none") == "none":
+        keys["sent"] = "outputs"
+    for signal, key in keys.items():
+        if isinstance(labels := plant.get(key), list):
+            names |= {f"{signal}_{index}": str(label) for index, label in enumerate(labels)}
+    return names
 
 
 def _facts(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

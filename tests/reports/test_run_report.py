@@ -1,8 +1,12 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import launch
+from launch.reports.page import Page
 from launch.reports.traces import read_envelope
 from launch.reports.writing import write_report
 from nodes.recording.folder import claim
@@ -74,3 +78,43 @@ def test_other_folders_are_bad_input(tmp_path):
         trace.write("1,two\n")
     with pytest.raises(InputError, match="not a trace"):
         write_report(tmp_path)
+
+
+def drawn(folder, monkeypatch):
+    """The panels of the detection figure and of the signals figure."""
+    figures, exhibit = [], Page.exhibit
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            Page, "exhibit", lambda page, each: (figures.append(each.figure), exhibit(page, each))
+        )
+        write_report(folder)
+    return [figure.axes for figure in figures]
+
+
+@pytest.mark.parametrize(
+    ("kind", "sent"), [("none", ["gauge [V]", "dial [V]"]), ("givens", ["sent_0", "sent_1"])]
+)
+def test_signals_have_the_plants_names_as_plain_text(tmp_path, monkeypatch, kind, sent):
+    names = {
+        "states": ["_level [cm]", r"$\nonsense{$"],
+        "inputs": ["pump [l/s]"],
+        "outputs": ["gauge [V]", "dial [V]"],
+    }
+    plant = {"A": [[0.8, 0], [0.5, 1]], "B": [[1], [0.5]], "C": [[2, 0.5], [0, 1]], **names}
+    run(tmp_path, plant=plant, coding={"kind": kind})
+    _, panels = drawn(tmp_path, monkeypatch)
+    legends = [[text.get_text() for text in axes.get_legend().get_texts()] for axes in panels]
+    assert legends == [names["states"], sent, names["inputs"]]
+
+
+def test_the_first_detectors_threshold_is_drawn_if_the_summary_has_it(tmp_path, monkeypatch):
+    def levels():
+        lines = drawn(tmp_path, monkeypatch)[0][0].lines
+        return [line.get_ydata()[0] for line in lines if line.get_linestyle() == "--"]
+
+    run(tmp_path, detector={"also": [{"kind": "cusum"}]})
+    assert levels() == [pytest.approx(stats.chi2.ppf(0.99, 2))]
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    del summary["thresholds"]
+    (tmp_path / "summary.json").write_text(json.dumps(summary))
+    assert levels() == []
