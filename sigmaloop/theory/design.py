@@ -15,7 +15,7 @@ from sigmaloop.theory.equations import (
     solve_riccati,
     symmetric,
 )
-from sigmaloop.theory.modes import describe, unstable_modes
+from sigmaloop.theory.modes import Mode, describe, unstable_modes
 from sigmaloop.theory.setpoint import equilibrium
 from sigmaloop.theory.spectrum import RESOLUTION
 from sigmaloop.theory.spread import spread
@@ -157,31 +157,41 @@ def _check_regulator(A: Array, B: Array, L: Array) -> None:
 
 
 def _check_detectable(A: Array, C: Array) -> None:
-    if (eigenvalue := _hidden(A, C)) is not None:
+    if (mode := _hidden(A, C)) is not None:
         raise InputError(
             "plant.C",
-            f"the plant is not detectable: a mode at {_pole(eigenvalue)} does not decay and shows "
-            "in no output, so no filter can track it; add a sensor that sees it, or remove it "
-            "from the model.",
+            f"the plant is not detectable: a mode at {_pole(mode.eigenvalue)} does not decay and "
+            "shows in no output, so no filter can track it; add a sensor that sees it, or remove "
+            f"it from the model{_sampling_hint(mode)}.",
         )
 
 
 def _check_stabilisable(A: Array, B: Array) -> None:
-    if (eigenvalue := _hidden(A.T, B.T)) is not None:
+    if (mode := _hidden(A.T, B.T)) is not None:
         raise InputError(
             "plant.B",
-            f"the plant is not stabilisable: a mode at {_pole(eigenvalue)} does not decay and no "
-            "input moves it, so no controller can hold it; add an actuator that reaches it, or "
-            "leave B out to study estimation alone.",
+            f"the plant is not stabilisable: a mode at {_pole(mode.eigenvalue)} does not decay and "
+            "no input moves it, so no controller can hold it; add an actuator that reaches it, or "
+            f"leave B out to study estimation alone{_sampling_hint(mode)}.",
         )
 
 
-def _hidden(A: Array, C: Array, *, on_circle: bool = False) -> complex | None:
-    """The PBH test: an eigenvalue with |λ| ≥ 1 (or = 1) and C v = 0 for some eigenvector v."""
+def _sampling_hint(mode: Mode) -> str:
+    """Sampling hides a mode only by merging eigenvalues that differ by a multiple of 2πi/dt."""
+    if mode.right.shape[1] < 2:
+        return ""
+    return (
+        ". The eigenvalue is repeated, as when sampling merges two modes (an oscillation of "
+        "frequency ω at dt = π/ω); if this model was sampled, try another plant.dt"
+    )
+
+
+def _hidden(A: Array, C: Array, *, on_circle: bool = False) -> Mode | None:
+    """The PBH test: a mode with |λ| ≥ 1 (or = 1) and C v = 0 for some eigenvector v."""
     for mode in unstable_modes(A, C):
         counts = not on_circle or abs(mode.eigenvalue) <= 1 + RESOLUTION
         if counts and mode.outputs.shape[1] < mode.right.shape[1]:
-            return mode.eigenvalue
+            return mode
     return None
 
 
@@ -190,7 +200,8 @@ def _unweighted(A: Array, weight: Array) -> complex | None:
     root = square_root(weight)
     if np.linalg.matrix_rank(root) == len(A):
         return None
-    return _hidden(A, root.T, on_circle=True)
+    mode = _hidden(A, root.T, on_circle=True)
+    return None if mode is None else mode.eigenvalue
 
 
 def _unsolved(A: Array, C: Array, ports: str) -> str:

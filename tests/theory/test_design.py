@@ -211,3 +211,20 @@ def test_a_quickly_sampled_companion_form_matches_its_cascade(order, dt):
     assert near(easy.S, rel=1e-7) == hard.S
     assert near(easy.L @ easy.B, rel=1e-4) == hard.L @ hard.B
     assert hard.spread.output == near(easy.spread.output, rel=1e-4)
+
+
+@pytest.mark.parametrize(("C", "lost"), [([[1, 0]], "detectable"), (np.eye(2), "stabilisable")])
+def test_a_mode_lost_by_sampling_points_to_the_sample_time(C, lost):
+    def oscillator(dt):
+        held = linalg.expm(dt * np.array([[0, 1, 0], [-4, 0, 1], [0, 0, 0]]))
+        return build(held[:2, :2], held[:2, 2:], C)
+
+    with pytest.raises(InputError, match=rf"not {lost}.*another plant\.dt"):
+        oscillator(np.pi / 2)
+    oscillator(1.0)
+
+
+def test_a_simple_hidden_mode_is_not_blamed_on_sampling():
+    with pytest.raises(InputError, match="not detectable") as caught:
+        build(np.diag([1.1, 0.5]), np.eye(2), [[0, 1]])
+    assert "plant.dt" not in str(caught.value)
