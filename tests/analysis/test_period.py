@@ -97,11 +97,18 @@ def test_a_weaker_learner_or_a_larger_risk_allows_a_longer_period():
     [
         {"controller": {"watermark": 1.0}},
         {"plant": Plant([[1, 0], [0, 0.5]], None, np.eye(2))},
-        pytest.param({"plant": Plant(1, 1, [[1], [2], [3]])}, marks=pytest.mark.slow),
     ],
 )
 def test_likelihood_takes_over_where_the_commands_leak_nothing(tables):
     assert search(**tables).contest.learner == "likelihood"
+
+
+@pytest.mark.slow
+def test_control_leak_decides_even_with_more_outputs_than_states():
+    plant = Plant(1, 1, [[1], [2], [3]])
+    both = search(plant=plant)
+    assert both.contest.learner == "control-leak"
+    assert both.period <= search({"learner": "likelihood"}, plant=plant).period
 
 
 def test_the_searchs_attack_is_scaled_to_the_noise_when_the_scenario_has_none():
