@@ -14,6 +14,7 @@ import time
 from pathlib import Path
 
 import msgpack
+import numpy as np
 import psutil
 import zmq
 
@@ -24,29 +25,48 @@ from sigmaloop import Scenario
 WORK = {"coding.period": 5, "attacks.0.learner": "none", "attacks.0.start": 0, "seed": 1}
 
 
-def ring_node(index, ports, ready, laps, result):
+def arithmetic(hop):
+    """The least that a NumPy node must do at each hop: no check, key, detector or telemetry."""
+    M, state = np.array([[0.6, 0.1], [-0.1, 0.6]]), np.zeros(2)
+
+    def plant(u):
+        state[:] = M.dot(state) + M.dot(u) + 0.1
+        return M.dot(state) + 0.1
+
+    def estimator(Y):
+        estimate = state + M.dot(M.dot(Y) - M.dot(state))
+        u = M.dot(estimate)
+        state[:] = 0.1 * (M.dot(estimate) + M.dot(u))
+        return u
+
+    work = [plant, M.dot, lambda Y: Y + 0.1, estimator, None, None][hop]
+    return work and (lambda message: [message[0], work(np.frombuffer(message[1])).tobytes()])
+
+
+def ring_node(index, computes, ports, ready, laps, result):
     context = zmq.Context()
     inbox, outbox = context.socket(zmq.PULL), context.socket(zmq.PUSH)
     ports[index] = inbox.bind_to_random_port("tcp://127.0.0.1")
     ready.wait()
     outbox.connect(f"tcp://127.0.0.1:{ports[(index + 1) % len(ports)]}")
     pack, unpack = msgpack.Packer().pack, msgpack.unpackb
+    work = arithmetic(index) if computes else None
+    if index == 0:
+        outbox.send(pack([0, bytes(16)]))
     for lap in range(laps + 1):
-        if index:
-            outbox.send(pack(unpack(inbox.recv())))
-            continue
-        if lap == 1:  # the first lap made the connections
+        message = unpack(inbox.recv())
+        if index or lap < laps:
+            outbox.send(pack(work(message) if work else message))
+        if lap == 0:  # which made the connections
             began = time.perf_counter()
-        outbox.send(pack([lap, [0.1, 0.2]]))
-        unpack(inbox.recv())
     if index == 0:
         result.value = laps / (time.perf_counter() - began)
     context.destroy(linger=1000)
 
 
-def bare_ring(laps):
+def bare_ring(laps, computes=False):
     spawn = multiprocessing.get_context("spawn")
-    shared = spawn.Array("i", 6), spawn.Barrier(6), laps, spawn.Value("d")
+    shared = computes, spawn.Array("i", 6), spawn.Barrier(6), laps, spawn.Value("d")
     nodes = [spawn.Process(target=ring_node, args=(i, *shared), daemon=True) for i in range(6)]
     for node in nodes:
         node.start()
@@ -103,12 +123,14 @@ def main():
     options.add_argument("--speed-only", action="store_true")
     arguments = options.parse_args()
 
-    ratios = []
+    ratios, ceilings = [], []
     for _ in range(arguments.rounds):
         bare, ours = bare_ring(arguments.steps), testbed(arguments.steps)
         ratios.append(ours / bare)
+        ceilings.append(bare_ring(arguments.steps, computes=True) / bare)
         print(f"bare ring {bare:6.0f} laps/s   sigmaloop {ours:6.0f} steps/s   {ratios[-1]:.2f}×")
     print(f"median ratio: {statistics.median(ratios):.2f}× (target: 0.6× or more)")
+    print(f"the bare ring with only the loop's arithmetic: {statistics.median(ceilings):.2f}×")
     if arguments.speed_only:
         return
     first = statistics.median(seconds_to_first_row() for _ in range(5))

@@ -11,7 +11,7 @@ import numpy as np
 
 from launch.provisioning import default_addresses, provision
 from nodes.monitor import Monitor
-from nodes.node import Node
+from nodes.node import Node, Outgoing
 from nodes.recording import folder as run_folder
 from nodes.recording.recorder import Columns
 from nodes.reporter import ROWS_A_MESSAGE, take_telemetry
@@ -37,19 +37,19 @@ class MemoryRing:
         self.frames: deque[tuple[Role, bytes]] = deque()
 
     def wake(self, role: Role, now: float) -> None:
-        self.frames += [
-            (peer, wire.encode(message)) for peer, message in self.nodes[role].wake(now)
-        ]
+        self._send(role, self.nodes[role].wake(now))
 
     def deliver(self, now: float) -> None:
         role, frame = self.frames.popleft()
+        self._send(role, self.nodes[role].receive(frame, now))
+
+    def _send(self, role: Role, outgoing: Outgoing) -> None:
         try:
-            outgoing = self.nodes[role].receive(frame, now)
+            self.frames += [(peer, wire.encode(message)) for peer, message in outgoing]
         except RunError as error:
             raise RunError(f"the {role} failed: {error}") from None
         except Exception as error:  # a plug-in's, most likely
             raise RunError(f"the {role} failed: {error!r}") from error
-        self.frames += [(peer, wire.encode(message)) for peer, message in outgoing]
 
     def report(self, now: float) -> list[Columns]:
         """Pass all the nodes' rows to the monitor, and return the trace's new rows."""

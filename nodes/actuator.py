@@ -14,6 +14,8 @@ from sigmaloop.experiment import ActuatorPlan
 from sigmaloop.loop.actuator import Actuator
 from sigmaloop.loop.packets import Packet
 
+_FLAGS = ("attacked", "using", "identified")
+
 
 @dataclass(frozen=True)
 class ActuatorPart:
@@ -28,7 +30,8 @@ class ActuatorNode(ReceivingNode):
 
     def __init__(self, bundle: Bundle) -> None:
         super().__init__(bundle)
-        part = self._part = bundle.part_as(ActuatorPart)
+        part = bundle.part_as(ActuatorPart)
+        self._sigma_bytes = 8 * part.outputs**2
         self.intake = Intake("actuator", part.plan.link, part.link_key, bundle)
         self._actuator = Actuator(part.plan, self.intake.code, [part.fault_key], 1)
         self.receiver = self._actuator.receiver
@@ -45,11 +48,14 @@ class ActuatorNode(ReceivingNode):
     ) -> Outgoing:
         applied, report = self._actuator.step(step, packets)
         if envelope is None:
-            self.rows.append((step, {}, NO_CHECKSUM, *counts(report)))
+            self.rows.append((step, {}, NO_CHECKSUM, report))
             return []
-        note = self._sound(envelope.note)
-        self.rows.append((step, note, checksum(envelope.packets), *counts(report)))
+        # What the attacker sent is boiled down at once, so that it cannot pile up in memory.
+        self.rows.append((step, self._sound(envelope.note), checksum(envelope.packets), report))
         return [("plant", Signal(step, from_signal(applied), keying))]
+
+    def telemetry(self, *row: Any) -> tuple[Any, ...]:
+        return *row[:-1], *counts(row[-1])
 
     def on_end(self, end: End) -> Outgoing:
         if not self.intake.ends(end):
@@ -59,12 +65,14 @@ class ActuatorNode(ReceivingNode):
 
     def _sound(self, note: dict[str, Any]) -> dict[str, Any]:
         """Only what a note may hold gets past the trust boundary."""
-        sound = {
-            name: True for name in ("attacked", "using", "identified") if note.get(name) is True
-        }
-        sigma = note.get("sigma")
-        if type(sigma) is bytes and len(sigma) == 8 * self._part.outputs**2:
-            return sound | {"sigma": sigma}
+        sound: dict[str, Any] = {}
+        for name, value in note.items():
+            if name in _FLAGS:
+                fits = value is True
+            else:
+                fits = name == "sigma" and type(value) is bytes and len(value) == self._sigma_bytes
+            if fits:
+                sound[name] = value
         return sound
 
 

@@ -54,6 +54,7 @@ class AttackerNode(Node):
         for leak in part.oracle:
             secrets[leak.link].prepare(widths[leak.link], [leak.seed])
         self._adversary = Adversary(plan, [part.own_key], secrets, narrate=True)
+        self._alters_commands = self._adversary.attacks("actuator")
         self._step = -1
         self._told: Array | None = None
 
@@ -61,21 +62,28 @@ class AttackerNode(Node):
         return [(_route(hello.origin)[1], hello)]
 
     def on_envelope(self, envelope: Envelope, now: float) -> Outgoing:
-        (link, receiver), step = _route(envelope.origin), envelope.step
-        self.progress(now)
+        origin, step, tick, packets, keying, _ = envelope
+        link, receiver = _route(origin)
         if step < self._step:  # on the wall clock: a command that the plant will no longer take
-            return [(receiver, envelope)]
-        self._step, packets, packet = step, envelope.packets, None
-        if packets:
-            packet = Packet(*wire.decode_packet(packets[0], self._words[link]))
+            yield receiver, envelope
+        elif link == "actuator" and step == self._step and not self._alters_commands:
+            yield receiver, Envelope(origin, step, tick, packets, keying, self._note())
+            self._carry(link, step, packets)
+        else:
+            packets = self._carry(link, step, packets)
+            note = self._note() if link == "actuator" else {}
+            yield receiver, Envelope(origin, step, tick, packets, keying, note)
+        self.progress(now)
+
+    def _carry(self, link: Link, step: int, packets: list[Any]) -> list[Any]:
+        self._step = step
+        packet = Packet(*wire.decode_packet(packets[0], self._words[link])) if packets else None
         forwarded = self._adversary.carry(link, step, packet)
+        if forwarded is packet:
+            return packets
         if forwarded is None or (forwarded.present is not None and not forwarded.present[0]):
-            packets = []
-        elif forwarded is not packet:
-            packets = [wire.encode_packet(forwarded.step, forwarded.values)]
-        note = self._note() if link == "actuator" else {}
-        origin, _, tick, _, keying, _ = envelope
-        return [(receiver, Envelope(origin, step, tick, packets, keying, note))]
+            return []
+        return [wire.encode_packet(forwarded.step, forwarded.values)]
 
     def on_end(self, end: End) -> Outgoing:
         link, receiver = _route(end.origin)

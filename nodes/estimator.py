@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from nodes.link_ends import NO_CHECKSUM, Intake, Outlet, checksum
+from nodes.link_ends import Intake, Outlet, checksum
 from nodes.node import Outgoing
 from nodes.receiving import ReceivingNode, counts, whole
 from protocol.bundle import Bundle
@@ -54,20 +55,29 @@ class EstimatorNode(ReceivingNode):
     def run_step(
         self, step: int, packets: Sequence[Packet], envelope: Envelope | None, keying: Keying
     ) -> Outgoing:
-        xhat, u, reading, report = self._estimator.step(step, packets, sends=envelope is not None)
-        outgoing: Outgoing = []
-        arrived = sent = NO_CHECKSUM
+        u = self._estimator.decide(step, packets)
+        sent = None
         if envelope is not None:
             command = self._outlet.envelope(step, u, keying)
-            arrived, sent = checksum(envelope.packets), checksum(command.packets)
-            outgoing.append(("attacker", command))
-        values = b"".join(
-            map(from_signal, (xhat, u, reading.received, reading.z, *reading.statistics))
-        )
+            yield "attacker", command
+            sent = command.packets
+        decision = self._estimator.conclude(sent=envelope is not None)
+        self.rows.append((step, decision, checksum(envelope.packets if envelope else None), sent))
+
+    def telemetry(self, *row: Any) -> tuple[Any, ...]:
+        step, (xhat, u, reading, report), arrived, sent = row
+        signals = (xhat, u, reading.received, reading.z, *reading.statistics)
+        values = b"".join(map(from_signal, signals))
         alarms = b"".join([alarm.tobytes() for alarm in reading.alarms])
-        measured = whole(reading.measured)
-        self.rows.append((step, values, alarms, measured, arrived, sent, *counts(report)))
-        return outgoing
+        return (
+            step,
+            values,
+            alarms,
+            whole(reading.measured),
+            arrived,
+            checksum(sent),
+            *counts(report),
+        )
 
     def on_end(self, end: End) -> Outgoing:
         if not self.intake.ends(end):

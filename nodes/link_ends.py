@@ -3,6 +3,7 @@
 import math
 import zlib
 from collections.abc import Sequence
+from hmac import compare_digest
 from typing import Any
 
 from protocol import wire
@@ -24,8 +25,10 @@ _SHORTEST_PATIENCE = 0.25  # seconds that an envelope may be late on the wall cl
 _DRIFT = 2e-4  # how much slower than ours the plant's clock may run
 
 
-def checksum(packets: Sequence[Any]) -> int:
+def checksum(packets: Sequence[Any] | None) -> int:
     """Lets the monitor see whether what arrived is what was sent, whoever the attacker is."""
+    if packets is None:
+        return NO_CHECKSUM
     total = len(packets)
     for packet in packets:
         total = zlib.crc32(packet if type(packet) is bytes else b"?", total)
@@ -49,11 +52,11 @@ class Outlet:
     def envelope(self, step: int, signal: Array, keying: Keying) -> Envelope:
         self.payload = self._code.encode(step, signal)
         packets = [wire.encode_packet(step, self.payload)] if self.payload.size else []
-        keying = answer(self._key, self._seed, keying, step)
-        return Envelope(self._origin, step, self._key.tick(b"step", step), packets, keying, {})
+        keying = keying and answer(self._key, self._seed, keying, step)
+        return Envelope(self._origin, step, self._key.step_tick(step), packets, keying, {})
 
     def empty_envelope(self, step: int, keying: Keying) -> Envelope:
-        return Envelope(self._origin, step, self._key.tick(b"step", step), [], keying, {})
+        return Envelope(self._origin, step, self._key.step_tick(step), [], keying, {})
 
     def end(self, step: int) -> End:
         return End(self._origin, step, self._key.tick(b"end", step))
@@ -88,9 +91,11 @@ class Intake:
         timely = step == self.next_step
         if clock.real_time:
             timely = step >= self.next_step and now <= self._deadline(step)
-        if not (timely and self._key.proves(envelope.tick, b"step", step)):
+        if not (timely and compare_digest(envelope.tick, self._key.step_tick(step))):
             return None
-        keying = self._take_seed(envelope.keying, step)
+        keying = envelope.keying
+        if keying or not self.keyed:
+            keying = self._take_seed(keying, step)
         if not self.keyed:
             self._bear_being_unkeyed(now)
         elif clock.real_time:
@@ -100,15 +105,15 @@ class Intake:
     def ends(self, end: End) -> bool:
         return self._key.proves(end.tick, b"end", end.step)
 
-    def unpack(self, envelope: Envelope) -> tuple[list[Packet], int]:
-        """The well-formed packets, and the number of others."""
+    def unpack(self, envelope: Envelope) -> list[Packet]:
+        """The packets that are well formed."""
         words, packets = self._plan.width + self.code.tag_words, []
         for packet in envelope.packets:
             try:
                 packets.append(Packet(*wire.decode_packet(packet, words)))
             except wire.WireError:
                 continue
-        return packets, len(envelope.packets) - len(packets)
+        return packets
 
     @property
     def due(self) -> float:

@@ -1,17 +1,22 @@
 """What the five nodes of the ring have in common. None of them does any I/O."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, ClassVar
 
 from protocol import wire
 from protocol.bundle import Bundle
 from protocol.messages import VERSION, End, Envelope, Hello, Message, Role, Signal
 
-Outgoing = list[tuple[Role, Message]]
+Outgoing = Iterable[tuple[Role, Message]]
 
 
 class Node:
-    """Takes frames and the time, and returns the messages to send."""
+    """Takes frames and the time, and yields the messages to send.
+
+    A message is sent as soon as it is yielded. Whatever the next node need not wait for goes after
+    the yield, where it runs beside the rest of the ring.
+    """
 
     role: ClassVar[Role]
     upstream: ClassVar[str]  # whom it hears from
@@ -21,27 +26,36 @@ class Node:
         self.state = "waiting"  # then "running", then "finished"
         self.due = math.inf  # when `wake` has something to do
         self.last_progress = -math.inf
-        self.rows: list[tuple[Any, ...]] = []  # telemetry, for the runner to take away
+        self.rows: list[tuple[Any, ...]] = []  # what happened at each step, as `telemetry` takes it
         self.detail: dict[str, Any] = {}
         self.refusal: str | None = None
 
     def receive(self, frame: bytes, now: float) -> Outgoing:
         try:
             message = wire.decode(frame)
-            if isinstance(message, Envelope):
-                return self.on_envelope(message, now)
-            if isinstance(message, Signal):
-                return self.on_signal(message, now)
-            if isinstance(message, End):
-                return self.on_end(message)
-            if self.state == "waiting" and self._is_ours(message):
-                return self.on_hello(message, now)
+            if type(message) is Envelope:
+                yield from self.on_envelope(message, now)
+            elif type(message) is Signal:
+                yield from self.on_signal(message, now)
+            elif type(message) is End:
+                yield from self.on_end(message)
+            elif type(message) is Hello and self.state == "waiting" and self._is_ours(message):
+                yield from self.on_hello(message, now)
+            else:
+                self.reject()
         except wire.WireError:
-            pass
-        return self.reject()
+            self.reject()
 
     def wake(self, now: float) -> Outgoing:
         return []
+
+    def telemetry(self, *row: Any) -> tuple[Any, ...]:
+        """A row as the monitor wants it.
+
+        Rows are turned in batches because a process that has just woken runs on cold caches, and
+        the same work then costs about four times as much.
+        """
+        raise NotImplementedError
 
     def reject(self) -> Outgoing:
         """A frame was malformed, forged or out of place."""

@@ -3,6 +3,7 @@
 import math
 from collections import OrderedDict
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from sigmaloop.model import Model
 
 _KEYING_LAPS = 8  # two are needed when nobody interferes
 _FIRST_RESEND, _RESEND = 0.05, 1.0  # seconds
+_STEPS_A_LOOK = 16  # at whether the state has run away
 _STEPS_REMEMBERED = 1000  # to time the commands that come late
 
 
@@ -42,7 +44,8 @@ class PlantNode(Node):
         self._real_time, self._period = bundle.clock.real_time, bundle.clock.period
         self._lap = 1
         self._keying: Keying = {}
-        self._step = 0
+        self._step, self._inputs, self._diverged = 0, part.model.m, False
+        self._next_noise = self._noise.at(0)
         self._command: Array | None = None
         self._applied = self._rest = np.zeros((1, part.model.m))
         self._sent_at: OrderedDict[int, float] = OrderedDict()
@@ -77,7 +80,7 @@ class PlantNode(Node):
         if signal.keying:
             self._keying = self._keying | signal.keying
         # A restarted actuator sends no values until it is keyed, which raises here.
-        command = to_signal(signal.values, self._part.model.m)
+        command = to_signal(signal.values, self._inputs)
         if self._real_time:
             if signal.step in self._sent_at:
                 self._latencies.append(now - self._sent_at.pop(signal.step))
@@ -85,24 +88,14 @@ class PlantNode(Node):
                 self._command = command
         elif signal.step == self._step:
             self._command = command
-            if now >= self._sampled + self._period:
+            if now >= self.last_progress + self._period:
                 return self._advance(now)
-            self.due = self._sampled + self._period
+            self.due = self.last_progress + self._period
         return []
 
-    def _sample(self, now: float) -> Outgoing:
-        self.progress(now)
-        self._sampled = now
-        self._w, self._v = self._noise.at(self._step)
-        self._y = from_signal(self._physics.measure(self._v))
-        self.due = math.inf
-        if self._real_time:
-            self.due = self._began + (self._step + 1) * self._period
-            self._sent_at[self._step] = now
-            if len(self._sent_at) > _STEPS_REMEMBERED:
-                self._sent_at.popitem(last=False)
-        keying, self._keying = self._keying, {}
-        return [("sensor", Signal(self._step, self._y, keying))]
+    def telemetry(self, *row: Any) -> tuple[Any, ...]:
+        step, signals, missed, latencies = row
+        return step, b"".join(map(from_signal, signals)), missed, latencies
 
     def _advance(self, now: float) -> Outgoing:
         missed = self._command is None
@@ -110,18 +103,33 @@ class PlantNode(Node):
             self._applied, self._command = self._command, None
         elif self._part.on_missing == "zero":
             self._applied = self._rest
-        physics = self._physics
-        values = b"".join(map(from_signal, (physics.x, self._applied, self._w, self._v))) + self._y
-        self.rows.append((self._step, values, missed, self._latencies))
-        self._latencies = []
-        physics.advance(self._applied, self._w)
+        step, signals = self._step, (self._physics.x, self._applied, self._w, self._v, self._y)
+        self._physics.advance(self._applied, self._w)
         self._step += 1
-        completed = self._step == self.bundle.steps
-        if not completed and squared_norms(physics.x)[0] <= self._limit:
-            return self._sample(now)
-        self.state, self.due = "finished", math.inf
-        self.detail |= {"steps": self._step, "seconds": now - self._began}
-        return [("sensor", End(self.role, self._step, b""))]
+        if self._step == self.bundle.steps or self._diverged:
+            self.state, self.due = "finished", math.inf
+            self.detail |= {"steps": self._step, "seconds": now - self._began}
+            yield "sensor", End(self.role, self._step, b"")
+        else:
+            yield from self._sample(now)
+        self.rows.append((step, signals, missed, self._latencies))
+        self._latencies = []
+
+    def _sample(self, now: float) -> Outgoing:
+        self._w, self._v = self._next_noise
+        self._y = self._physics.measure(self._v)
+        keying, self._keying = self._keying, {}
+        yield "sensor", Signal(self._step, from_signal(self._y), keying)
+        self.progress(now)
+        self._next_noise = self._noise.at(self._step + 1)
+        if not self._step % _STEPS_A_LOOK:  # the monitor ends the trace at the exact step
+            self._diverged = not squared_norms(self._physics.x)[0] <= self._limit
+        self.due = math.inf
+        if self._real_time:
+            self.due = self._began + (self._step + 1) * self._period
+            self._sent_at[self._step] = now
+            if len(self._sent_at) > _STEPS_REMEMBERED:
+                self._sent_at.popitem(last=False)
 
 
 if __name__ == "__main__":

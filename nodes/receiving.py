@@ -30,20 +30,23 @@ class ReceivingNode(Node):
     def on_envelope(self, envelope: Envelope, now: float) -> Outgoing:
         intake = self.intake
         if (keying := intake.admit(envelope, now)) is None:
-            return self.reject()
+            self.reject()
+            return
         if not intake.keyed:
-            return self.pass_on(envelope.step, keying)
+            yield from self.pass_on(envelope.step, keying)
+            return
         if self.state == "waiting" and intake.next_step:
             self.join()
-        self.progress(now)
         while intake.next_step < envelope.step:
             self._give_up_step()
-        packets, malformed = intake.unpack(envelope)
-        if malformed:
+        packets = intake.unpack(envelope)
+        if malformed := len(envelope.packets) - len(packets):
             self.receiver.reject(malformed)
+        yield from self.run_step(envelope.step, packets, envelope, keying)
+        self.progress(now)
         intake.next_step += 1
-        self.due = intake.due
-        return self.run_step(envelope.step, packets, envelope, keying)
+        if self.bundle.clock.real_time:
+            self.due = intake.due
 
     def wake(self, now: float) -> Outgoing:
         self._give_up_step()
@@ -55,13 +58,13 @@ class ReceivingNode(Node):
         return []
 
     def _give_up_step(self) -> None:
-        self.run_step(self.intake.next_step, [], None, {})
+        list(self.run_step(self.intake.next_step, [], None, {}))
         self.intake.next_step += 1
 
 
 def counts(report: LinkReport) -> tuple[int, ...]:
     """A report of one trial, as telemetry."""
-    return (0, 0, 0, 0) if report == ALL_WELL else tuple(map(whole, report))
+    return (0, 0, 0, 0) if report is ALL_WELL else tuple(map(whole, report))
 
 
 def whole(value: Tally | Flags) -> int:

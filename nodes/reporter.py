@@ -1,6 +1,7 @@
 """A node's telemetry to the monitor."""
 
 import time
+from itertools import starmap
 from typing import Any
 
 from nodes.node import Node
@@ -17,6 +18,7 @@ _SNAP_LENGTH = 2**15  # bytes kept of a captured frame
 def take_telemetry(node: Node, state: str, detail: dict[str, Any]) -> bytes:
     """The oldest of the node's rows, as a frame."""
     rows, node.rows = node.rows[:ROWS_A_MESSAGE], node.rows[ROWS_A_MESSAGE:]
+    rows = list(starmap(node.telemetry, rows))
     state = "running" if node.rows else state
     return wire.encode(Telemetry(node.role, node.bundle.session, state, rows, node.detail | detail))
 

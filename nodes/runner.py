@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from nodes.node import FOREIGN, Node
+from nodes.node import FOREIGN, Node, Outgoing
 from nodes.process import STOPPED, Process
 from nodes.reporter import ROWS_A_MESSAGE, Reporter
 from nodes.roles import build_node
@@ -86,22 +86,24 @@ class _Runner:
     def _loop(self) -> None:
         node, links, reporter, process = self._node, self._links, self._reporter, self._process
         capturing = reporter if node.bundle.capture else None
-        next_chores = now = time.monotonic()
-        while node.state != "finished" and not process.stopping:
-            frame = links.receive(node.due - now)
-            now = time.monotonic()
-            outgoing = []
-            if frame is not None:
-                if capturing and node.upstream == "attacker":
-                    capturing.capture(frame, outgoing=False)
-                outgoing = node.receive(frame, now)
-            if now >= node.due and node.state != "finished":
-                outgoing += node.wake(now)
+
+        def send(outgoing: Outgoing) -> None:
             for peer, message in outgoing:
                 frame = wire.encode(message)
                 if capturing and peer == "attacker":
                     capturing.capture(frame, outgoing=True)
                 links.send(peer, frame)
+
+        next_chores = now = time.monotonic()
+        while node.state != "finished" and not process.stopping:
+            frame = links.receive(node.due - now)
+            now = time.monotonic()
+            if frame is not None:
+                if capturing and node.upstream == "attacker":
+                    capturing.capture(frame, outgoing=False)
+                send(node.receive(frame, now))
+            if now >= node.due and node.state != "finished":
+                send(node.wake(now))
             full = len(node.rows) >= ROWS_A_MESSAGE or (
                 capturing and len(capturing.captured) >= ROWS_A_MESSAGE
             )

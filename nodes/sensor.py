@@ -1,6 +1,7 @@
 """The sensor: codes the plant's output."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from nodes.link_ends import Outlet, checksum
 from nodes.node import Node, Outgoing
@@ -36,10 +37,13 @@ class SensorNode(Node):
     def on_signal(self, signal: Signal, now: float) -> Outgoing:
         y = to_signal(signal.values, self._width)
         envelope = self._outlet.envelope(signal.step, y, signal.keying)
-        sent = from_signal(readable(self._outlet.payload, self._width))
-        self.rows.append((signal.step, sent, checksum(envelope.packets)))
+        self.rows.append((signal.step, self._outlet.payload, envelope.packets))
         self.progress(now)
         return [("attacker", envelope)]
+
+    def telemetry(self, *row: Any) -> tuple[Any, ...]:
+        step, payload, packets = row
+        return step, from_signal(readable(payload, self._width)), checksum(packets)
 
     def on_end(self, end: End) -> Outgoing:
         self.state = "finished"

@@ -17,6 +17,7 @@ from sigmaloop.keystream import KEY_BYTES, derive
 
 _NONCE_BYTES = 12
 _TAG_BYTES = 16
+_TICKS_AHEAD = 32
 _CHALLENGE_BYTES = 16
 
 
@@ -27,12 +28,19 @@ class LinkKey:
         self.link = link
         self._sealing = ChaCha20Poly1305(derive(key, "seal"))
         self._ticking = hashlib.blake2s(key=derive(key, "tick"), digest_size=_TAG_BYTES)
+        self._ticks: dict[int, bytes] = {}
 
     def tick(self, kind: bytes, count: int) -> bytes:
         """The proof that the sender has reached a step or a lap. It says nothing of the packets."""
         mac = self._ticking.copy()
         mac.update(kind + count.to_bytes(8, "little"))
         return mac.digest()
+
+    def step_tick(self, step: int) -> bytes:
+        """`tick(b"step", step)`, which is cheaper by the batch."""
+        if step not in self._ticks:
+            self._ticks = {at: self.tick(b"step", at) for at in range(step, step + _TICKS_AHEAD)}
+        return self._ticks[step]
 
     def proves(self, tick: bytes, kind: bytes, count: int) -> bool:
         return hmac.compare_digest(tick, self.tick(kind, count))
@@ -52,8 +60,6 @@ class LinkKey:
 
 def answer(key: LinkKey, seed: bytes, keying: Keying, step: int) -> Keying:
     """The sender's part: `keying` with this link's challenge replaced by the sealed seed."""
-    if not keying:
-        return keying
     keying = dict(keying)
     keying.pop(f"{key.link} seed", None)
     if (challenge := keying.pop(f"{key.link} challenge", None)) is not None:
@@ -72,8 +78,6 @@ class SeedRequest:
 
     def advance(self, keying: Keying, step: int) -> Keying:
         """`keying` without this link's answer, and with the challenge while one is still needed."""
-        if self.seed is not None and not keying:
-            return keying
         keying = dict(keying)
         keying.pop(f"{self._key.link} challenge", None)
         sealed = keying.pop(f"{self._key.link} seed", b"")

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import zmq
+import zmq.backend
 from zmq.utils.monitor import recv_monitor_message
 
 from protocol.addresses import Address
@@ -28,7 +29,8 @@ _REFUSALS = (
     | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
     | zmq.EVENT_HANDSHAKE_FAILED_AUTH
 )
-_DONT_WAIT, _MORE = int(zmq.DONTWAIT), zmq.RCVMORE
+_DONT_WAIT = int(zmq.DONTWAIT)
+_send = zmq.backend.Socket.send  # without the Python wrapper, whose extras go unused here
 
 Socket = zmq.Socket[bytes]
 
@@ -55,23 +57,18 @@ class Links:
             raise
 
     def receive(self, timeout: float = IDLE) -> bytes | None:
-        """The next frame, or None. A message of several frames comes as one empty frame."""
-        inbox = self._inbox
+        """The next frame, or None. The frames of a many-framed message are judged one by one."""
         try:
-            if timeout < IDLE and not inbox.poll(math.ceil(1000 * max(0, timeout))):
+            if timeout < IDLE and not self._inbox.poll(math.ceil(1000 * max(0, timeout))):
                 return None
-            frame = inbox.recv()
+            return self._inbox.recv()
         except zmq.Again:
             return None
-        while inbox.get(_MORE):
-            inbox.recv(copy=False)
-            frame = b""
-        return frame
 
     def send(self, role: Role, frame: bytes, *, wait: bool = False) -> bool:
         """False if the peer is not connected, or has too much unread."""
         try:
-            self._outboxes[role].send(frame, 0 if wait else _DONT_WAIT)
+            _send(self._outboxes[role], frame, 0 if wait else _DONT_WAIT)
         except zmq.Again:
             return False
         return True

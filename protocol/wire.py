@@ -1,9 +1,11 @@
 """Messages to bytes and back. Decoding trusts nothing: it returns a sound message or raises."""
 
+import sys
+from collections.abc import Callable
 from typing import Any
 
-import msgpack
 import numpy as np
+from msgpack import Packer, unpackb
 
 from protocol.messages import End, Envelope, Hello, Message, Signal, Telemetry
 from sigmaloop.arrays import Array
@@ -26,7 +28,13 @@ _KEYING_NAMES = {
 }
 _LONGEST_KEYING = 128
 
-_pack = msgpack.Packer().pack
+_UNREADABLE = (ValueError, TypeError, OverflowError)  # msgpack's own errors are ValueErrors
+
+_pack = Packer().pack
+
+from_signal: Callable[[Array], bytes] = np.ndarray.tobytes
+if sys.byteorder != "little":
+    raise ImportError("sigmaloop's wire format needs a little-endian machine")
 
 
 class WireError(ValueError):
@@ -42,12 +50,12 @@ def decode(frame: bytes) -> Hello | Signal | Envelope | End:
     """A message of the ring."""
     if len(frame) > MAX_FRAME:
         raise WireError("the frame is too long")
-    message = _message(_unpack(frame, 1024))
-    if isinstance(message, Telemetry):
+    message = _message(frame, 1024)
+    if type(message) is Telemetry:
         raise WireError("telemetry is for the monitor")
-    if not 0 <= (message.lap if isinstance(message, Hello) else message.step) <= _MAX_STEP:
+    if not 0 <= (message.lap if type(message) is Hello else message.step) <= _MAX_STEP:
         raise WireError("the step is out of range")
-    if not isinstance(message, End):
+    if type(message) is not End and message.keying:
         for name, value in message.keying.items():
             if (
                 name not in _KEYING_NAMES
@@ -55,11 +63,12 @@ def decode(frame: bytes) -> Hello | Signal | Envelope | End:
                 or len(value) > _LONGEST_KEYING
             ):
                 raise WireError("the keying is malformed")
-    return message
+    ring_message: Hello | Signal | Envelope | End = message
+    return ring_message
 
 
 def decode_telemetry(frame: bytes) -> Telemetry:
-    message = _message(_unpack(frame, 2**16))
+    message = _message(frame, 2**16)
     if not isinstance(message, Telemetry):
         raise WireError("the monitor takes only telemetry")
     return message
@@ -79,16 +88,13 @@ def decode_packet(packet: object, words: int) -> tuple[int, Array]:
 def split_packet(packet: object) -> tuple[int, bytes]:
     if type(packet) is not bytes:
         raise WireError("the packet is not a bin")
-    fields = _unpack(packet, 2)
-    if type(fields) is not list or list(map(type, fields)) != [int, bytes]:
+    try:
+        step, payload = unpackb(packet, max_array_len=2, max_map_len=0, max_ext_len=0)
+    except _UNREADABLE:
+        raise WireError("the packet is not a msgpack pair") from None
+    if type(step) is not int or type(payload) is not bytes or not 0 <= step <= _MAX_STEP:
         raise WireError("the packet is not [step, payload]")
-    if not 0 <= fields[0] <= _MAX_STEP:
-        raise WireError("the step is out of range")
-    return fields[0], fields[1]
-
-
-def from_signal(values: Array) -> bytes:
-    return values.astype(_FLOATS, copy=False).tobytes()
+    return step, payload
 
 
 def to_signal(data: bytes, width: int) -> Array:
@@ -97,17 +103,13 @@ def to_signal(data: bytes, width: int) -> Array:
     return np.ndarray((1, width), _FLOATS, data)
 
 
-def _unpack(data: bytes, longest_array: int) -> Any:
+def _message(frame: bytes, longest_array: int) -> Any:
     try:
-        return msgpack.unpackb(data, max_array_len=longest_array, max_map_len=16, max_ext_len=0)
-    except (ValueError, TypeError, OverflowError):  # msgpack's own errors are ValueErrors
+        fields = unpackb(frame, max_array_len=longest_array, max_map_len=16, max_ext_len=0)
+    except _UNREADABLE:
         raise WireError("it is not msgpack within the limits") from None
-
-
-def _message(fields: Any) -> Message:
     if type(fields) is list and fields and type(fields[0]) is str and fields[0] in _SHAPES:
         cls, shape = _SHAPES[fields[0]]
         if tuple(map(type, fields)) == shape:
-            message: Message = tuple.__new__(cls, fields[1:])
-            return message
+            return tuple.__new__(cls, fields[1:])
     raise WireError("it is no known message")

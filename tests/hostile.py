@@ -99,7 +99,7 @@ def pester(bundle, each_envelope, after_each=lambda: None):
     """Forward the ring, with that many hostile messages or packets beside each genuine envelope.
 
     The genuine packets all get through, so the loop must behave as if there were no attack.
-    Returns how many hostile things were sent.
+    Returns how many hostile frames and packets were sent.
     """
     frames = malformed_frames()
     oversized = frames.pop("oversized")
@@ -122,11 +122,12 @@ def pester(bundle, each_envelope, after_each=lambda: None):
                     width = len(msgpack.unpackb(packets[0])[1]) // 8
                     future = msgpack.packb([kind, origin, step + 1, *fields[1:]])
                     messages = [[frame] for frame in (*frames.values(), future, previous[origin])]
-                    choices = [*messages, [genuine] * 50, *unfit_packets(step, width).values()]
+                    choices = [*messages, [b"x", future] * 25, *unfit_packets(step, width).values()]
                     for turn in itertools.islice(turns, each_envelope):
                         choice = choices[turn % len(choices)] if turn % 997 else [oversized]
                         if isinstance(choice, list):
                             outbox.send_multipart(choice)
+                            count += len(choice) - 1
                         else:
                             packets.insert(0, choice)
                     count += each_envelope

@@ -76,7 +76,7 @@ def is_gone(process):
 def nodes_but_the_attacker(scenario, folder):
     """Five real processes. Gives them by role, and the absent attacker's bundle."""
     with contextlib.ExitStack() as stack:
-        # Bound but not listening, with SO_REUSEADDR: a node can take the port, and no stranger will.
+        # Bound with SO_REUSEADDR but not listening: a node can take the port, and no stranger will.
         addresses = {}
         for role in ROLES:
             holder = stack.enter_context(socket.socket())

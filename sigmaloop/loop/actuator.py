@@ -24,6 +24,7 @@ class Actuator:
         self._prompt = not plan.link.faults.window
         self._limited = bool(np.isfinite([plan.u_min, plan.u_max]).any())
         self._ordinary = np.minimum(plan.gate, plan.absurd)
+        self._surely_ordinary = float(self._ordinary.min(initial=np.inf)) ** 2
         self._applied = self._rest = np.zeros((trials, plan.link.width), order="F")
         self._newest: Tally = -1
 
@@ -35,10 +36,10 @@ class Actuator:
         missing: Flags = True
         suspect: Flags = False
         for packet, command in self.receiver.accept(step, packets):
-            size = abs(command)
-            if self._prompt and packet.present is None and (size <= self._ordinary).all():
+            if self._prompt and packet.present is None and self._is_ordinary(command):
                 applied, missing = command, False
                 continue
+            size = abs(command)
             # Only a leap is absurd: a command that has grown step by step is the loop's own affair.
             largest = np.maximum(plan.absurd, _LEAP * abs(self._applied).max(axis=1)[:, None])
             usable = packet.mask & (size <= largest).all(axis=1)
@@ -50,3 +51,8 @@ class Actuator:
             missing = missing & ~newer
         self._applied = np.clip(applied, plan.u_min, plan.u_max) if self._limited else applied
         return self._applied, self.receiver.report(missing, suspect)
+
+    def _is_ordinary(self, command: Array) -> bool:
+        if len(command) == 1 and np.vdot(command, command) <= self._surely_ordinary:
+            return True
+        return bool((abs(command) <= self._ordinary).all())

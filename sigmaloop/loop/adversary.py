@@ -87,6 +87,10 @@ class Adversary:
             self._overhear(step, packet, forwarded)
         return forwarded
 
+    def attacks(self, link: Link) -> bool:
+        """False if `carry` only ever listens there."""
+        return any(link in intruder.links for intruder in self._intruders)
+
     def _begin(self, step: int) -> None:
         self._step, self._sensor_link = step, (None, None)
         for index, intruder in enumerate(self._intruders):

@@ -81,7 +81,8 @@ class ClosedLoop:
     def step(self, step: int, w: Array, v: Array) -> Frame:
         x = self.physics.x
         measurements = self._send("sensor", step, self.physics.measure(v))
-        xhat, u, reading, sensor_link = self._estimator.step(step, measurements)
+        self._estimator.decide(step, measurements)
+        xhat, u, reading, sensor_link = self._estimator.conclude()
         applied, actuator_link = self._actuator.step(step, self._send("actuator", step, u))
         self.physics.advance(applied, w)
         alarm: Flags = reading.alarms[0]

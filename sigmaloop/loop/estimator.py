@@ -67,6 +67,7 @@ class Estimator:
         self._holds = plan.actuator.on_missing == "hold"
         self._applied = np.zeros((trials, model.m), order="F")
         self._echo = _echo(plan, keys, trials)
+        self._untested: list[tuple[Packet, Correction]] = []
         self._nothing = np.full((trials, model.p), np.nan)
 
     def forget(self) -> None:
@@ -74,36 +75,43 @@ class Estimator:
         self._belief = self._filter.vague_belief(self._trials)
         self._moments.clear()
 
-    def step(self, step: int, packets: Sequence[Packet], *, sends: bool = True) -> Decision:
-        """One step. `sends` is False when its command comes too late to go out."""
+    def decide(self, step: int, packets: Sequence[Packet]) -> Array:
+        """The step's command, as soon as it can be had. `conclude` must follow."""
         arrivals = self.receiver.accept(step, packets)
         if self._moments.maxlen == 1 and arrivals:
             packet, y = arrivals[0]
             correction = self._filter.correct(self._belief, y, packet.present)
-            belief = correction.belief
-            reading, missing = self._test(packet, correction, None, True)
+            self._belief, self._untested = correction.belief, [(packet, correction)]
         else:
-            belief, reading, missing = self._refilter(step, arrivals)
-        u = self._command(step, belief.mean)
+            self._refilter(step, arrivals)
+        self._step, self._u = step, self._command(step, self._belief.mean)
+        return self._u
+
+    def conclude(self, *, sent: bool = True) -> Decision:
+        """Run the detectors and predict. `sent` is False if the command was too late to go out."""
+        step, u, xhat = self._step, self._u, self._belief.mean
+        reading: Reading | None = None
+        missing: Flags = True
+        for packet, correction in self._untested:
+            reading, missing = self._test(packet, correction, reading, missing)
         if self._echo:
-            self._applied, _ = self._echo.step(step, [Packet(step, u)] if sends else [])
-        elif sends or not self._holds:
-            self._applied = u if sends else np.zeros_like(u)
+            self._applied, _ = self._echo.step(step, [Packet(step, u)] if sent else [])
+        elif sent or not self._holds:
+            self._applied = u if sent else np.zeros_like(u)
         if self._moments:
             self._moments[-1].applied = self._applied
-        self._belief = self._filter.predict(belief, self._applied)
+        self._belief = self._filter.predict(self._belief, self._applied)
         for detector in self._detectors:
             detector.advance(self._applied)
-        return Decision(belief.mean, u, reading, self.receiver.report(missing))
+        return Decision(xhat, u, reading or self._no_reading(), self.receiver.report(missing))
 
-    def _refilter(self, step: int, arrivals: list[Arrival]) -> tuple[Belief, Reading, Flags]:
+    def _refilter(self, step: int, arrivals: list[Arrival]) -> None:
         """Run the filter again from the oldest arrival: the estimate is as if none were late."""
         self._moments.append(_Moment(self._belief, self._applied))
         new = {step - arrival.packet.step: arrival for arrival in arrivals}
         oldest = max((age for age in new if age < len(self._moments)), default=0)
         belief = self._moments[-1 - oldest].prior
-        reading: Reading | None = None
-        missing: Flags = True
+        self._untested = []
         for age in range(oldest, -1, -1):
             moment = self._moments[-1 - age]
             moment.prior = belief
@@ -113,11 +121,11 @@ class Estimator:
             _, y, present = moment.measurement or (0, self._nothing, np.zeros(1, bool))
             correction = self._filter.correct(belief, y, present)
             if age in new:
-                reading, missing = self._test(new[age].packet, correction, reading, missing)
+                self._untested.append((new[age].packet, correction))
             belief = correction.belief
             if age:
                 belief = self._filter.predict(belief, moment.applied)
-        return belief, reading or self._no_reading(), missing
+        self._belief = belief
 
     def _test(
         self, packet: Packet, correction: Correction, earlier: Reading | None, missing: Flags

@@ -48,6 +48,7 @@ class Receiver:
         self._silence: Tally = 0
         self._rejected: Tally = 0
         self._duplicates: Tally = 0
+        self._counted = False  # whether either may be other than 0
 
     def accept(self, step: int, packets: Sequence[Packet]) -> list[Arrival]:
         """What is new at `step`, oldest first."""
@@ -62,7 +63,7 @@ class Receiver:
                 self.reject(packet.mask)
                 continue
             seen = self._seen.get(packet.step, np.zeros(1, bool))
-            self._duplicates = self._duplicates + (packet.mask & seen)
+            self._duplicates, self._counted = self._duplicates + (packet.mask & seen), True
             self._seen[packet.step] = packet.mask | seen
             if (new := packet.where(~seen)).mask.any():
                 fresh[packet.step] = merge(fresh.get(packet.step), new)
@@ -70,12 +71,15 @@ class Receiver:
 
     def reject(self, packets: int | Mask) -> None:
         """Count packets that were found unfit elsewhere."""
-        self._rejected = self._rejected + packets
+        self._rejected, self._counted = self._rejected + packets, True
 
     def report(self, missing: Flags, alarm: Flags = False) -> LinkReport:
         """Close the step."""
+        if missing is False and alarm is False and not self._counted:
+            self._silence = 0
+            return ALL_WELL
         rejected, duplicates = self._rejected, self._duplicates
-        self._rejected = self._duplicates = 0
+        self._rejected, self._duplicates, self._counted = 0, 0, False
         self._silence = 0 if missing is False else (self._silence + 1) * missing
         if self._plan.missing_limit:
             alarm = alarm | (self._silence >= self._plan.missing_limit)

@@ -131,7 +131,7 @@ def _search(request: _Request) -> PeriodSearch:
 
 def _strongest_learners(model: Model) -> list[str]:
     """The likelier winner first. Either may win: a faint watermark does not stop control-leak, and
-    with more outputs than states the commands do not determine Σ.
+    with more outputs than states the commands may not determine Σ.
     """
     if not model.m:
         return ["likelihood"]

@@ -144,6 +144,11 @@ def _resolve(table: Mapping[str, Any], plant: Plant, plugins: Sequence[Plugin]) 
         each.faults.loss or each.faults.window for each in links.values()
     )
     actuator_plan = plan_actuator(links["actuator"], model, actuator, flawless=not lossy)
+    if lossy and actuator_code.kind == "keyed" and actuator.gate is None:
+        workshop.warnings.append(
+            "actuator.gate: it is off by default when packets can be lost or late, so one forged "
+            "command acts before any alarm; set it."
+        )
     experiment = Experiment(
         steps=run.steps,
         seed=run.seed,

@@ -155,6 +155,6 @@ def test_real_nodes_count_every_hostile_message_and_are_not_moved(tmp_path):
         assert {process.wait(60) for process in processes.values()} == {0}
     pestered = launch.RunResult.open(tmp_path / "run")
     clean = launch.run(scenario, tmp_path / "clean", engine="local")
-    assert pestered.summary["rejected"] + pestered.summary["rejected_commands"] == sent == 2000
+    assert pestered.summary["rejected"] + pestered.summary["rejected_commands"] == sent > 2000
     for name in ("x", "xhat"):
         np.testing.assert_array_equal(signal(pestered.trace, name), signal(clean.trace, name))

@@ -72,6 +72,13 @@ def test_a_plant_object_and_numpy_values():
         ({"coding": {"kind": "fixed", "matrix": SIGMA_3, "period": 5}}, "period = 5 has no effect"),
         ({"attacks": [{"kind": "stealthy", "start": 500}]}, "only 400 steps"),
         ({"attacks": [{"kind": "stealthy", "learner": "bilinear"}]}, "hears nothing"),
+        (
+            {
+                "coding": {"kind": "none", "actuator": {"kind": "keyed"}},
+                "links": {"sensor": {"loss": 0.1}},
+            },
+            "gate",
+        ),
     ],
 )
 def test_what_is_probably_not_meant_is_warned_of(tables, words):
