@@ -1,5 +1,6 @@
 """One run, by either engine."""
 
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Literal
@@ -11,9 +12,11 @@ from launch.results import RunResult
 from launch.supervisor import run_network
 from nodes.recording import folder as run_folder
 from sigmaloop.errors import InputError, suggest
-from sigmaloop.scenario.scenario import Scenario, as_scenario
+from sigmaloop.scenario.scenario import Scenario, as_scenario, experiment_of
 
 Engine = Literal["network", "local"]
+
+_ALWAYS_LOCK_STEP = "clock.mode: the local engine always runs in lock-step."
 
 
 def run(
@@ -30,7 +33,7 @@ def run(
 
     "network" starts six processes on loopback; "local" gives the same trace in this one. `force`
     replaces results that `out` already holds, `capture` records both attacked links as pcap, and
-    `progress` is called with the number of steps recorded.
+    `progress` is called with the number of steps recorded. The scenario's warnings are issued.
 
     Raises `InputError` before anything starts, or `RunError` if the testbed fails; the folder then
     holds the trace so far.
@@ -39,17 +42,36 @@ def run(
         raise InputError(
             "engine", f"there is no '{engine}'; {suggest(engine, ['network', 'local'])}"
         )
-    if capture and engine == "local":
-        raise InputError("capture", "the local engine has no links to capture; use the network.")
     scenario = as_scenario(scenario)
     if seed is not None:
         scenario = scenario.replace({"seed": seed})
+    for warning in run_warnings(scenario, engine):
+        warnings.warn(warning, stacklevel=2)
+    return run_quietly(scenario, out, engine, force=force, capture=capture, progress=progress)
+
+
+def run_warnings(scenario: Scenario, engine: Engine) -> list[str]:
+    ignored = engine == "local" and experiment_of(scenario).clock.real_time
+    return [*scenario.warnings, *[_ALWAYS_LOCK_STEP] * ignored]
+
+
+def run_quietly(
+    scenario: Scenario,
+    out: str | Path | None,
+    engine: Engine = "network",
+    *,
+    force: bool = False,
+    capture: bool = False,
+    progress: Callable[[int], None] | None = None,
+) -> RunResult:
+    """`run`, for a caller that has given the warnings in its own way."""
+    if capture and engine == "local":
+        raise InputError("capture", "the local engine has no links to capture; use the network.")
     folder = claim_folder(scenario, out, force=force)
     progress = progress or (lambda steps: None)
     if engine == "network":
-        return RunResult(
-            folder, run_network(scenario, folder.absolute(), progress, capture=capture)
-        )
+        summary = run_network(scenario, folder.absolute(), progress, capture=capture)
+        return RunResult(folder, summary)
     with threadpool_limits(1):  # as in the nodes, since a threaded product may round differently
         return RunResult(folder, run_local(scenario, folder, progress))
 

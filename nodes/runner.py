@@ -27,6 +27,9 @@ def serve(role: Role, options: argparse.Namespace, process: Process) -> None:
     if process.supervised:
         bundle = bundles.from_json(process.first_input_line(), role)
     else:
+        from threadpoolctl import threadpool_limits
+
+        threadpool_limits(1)  # `python -m nodes.<role>` has loaded NumPy before we can ask for one
         bundle = bundles.read(options.bundle, role)
 
     def address(flag: str, provisioned: str) -> Address:

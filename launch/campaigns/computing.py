@@ -95,16 +95,17 @@ def _block_file(chunk: Chunk, block: Block) -> bytes:
 
 
 def _over_the_network(scenario: "Scenario", seeds: range) -> Results:
-    from launch.running import run  # ZeroMQ stays out of the batch engine's workers
+    from launch.running import run_quietly  # ZeroMQ stays out of the batch workers
 
     (seed,) = seeds
+    scenario = scenario.replace({"seed": seed})
     with tempfile.TemporaryDirectory(prefix="sigmaloop-") as folder:
         try:
-            summary = run(scenario, folder, seed=seed).summary
+            summary = run_quietly(scenario, folder).summary
         except WriteError:
             raise
         except RunError:  # a trial's own fault comes back; a busy machine's seldom does
-            summary = run(scenario, folder, seed=seed, force=True).summary
+            summary = run_quietly(scenario, folder, force=True).summary
     results = {name: np.array([summary[name]], float) for name in RESULTS}
     return results | {"status": np.array([summary["status"]])}
 

@@ -45,7 +45,6 @@ def run(
 ) -> None:
     """Run a scenario once, and write its trace and summary."""
     from launch import running
-    from sigmaloop.scenario.scenario import experiment_of
 
     if watch and engine is Engine.local:
         raise InputError("--watch", "the local engine has no monitor process; use the network.")
@@ -53,11 +52,12 @@ def run(
     if watch:
         _watch(loaded, out, force=force, capture=capture)
         return
-    if engine is Engine.local and experiment_of(loaded).clock.real_time:
-        common.say("warning: clock.mode: the local engine always runs in lock-step.")
+    for warning in running.run_warnings(loaded, engine.value):
+        if warning not in loaded.warnings:  # those were given on loading
+            common.say(f"warning: {warning}")
     with common.progress_bar("steps", loaded.steps) as progress:
-        result = running.run(
-            loaded, out, engine=engine.value, force=force, capture=capture, progress=progress
+        result = running.run_quietly(
+            loaded, out, engine.value, force=force, capture=capture, progress=progress
         )
     _print_results(loaded, result)
 

@@ -3,6 +3,7 @@ import tomllib
 import numpy as np
 import pytest
 
+import launch
 from sigmaloop import Plant, Scenario
 from sigmaloop.scenario.overrides import parse_assignment
 from sigmaloop.scenario.scenario import experiment_of
@@ -84,3 +85,11 @@ def test_a_plant_object_and_numpy_values():
 def test_what_is_probably_not_meant_is_warned_of(tables, words):
     (warning,) = paper_scenario(**tables).warnings
     assert words in warning
+
+
+def test_a_run_from_python_issues_the_warnings(tmp_path):
+    scenario = paper_scenario(
+        plant={"A": 1.0, "B": 1.0, "C": 1.0}, coding={"kind": "givens"}, steps=5
+    )
+    with pytest.warns(UserWarning, match="keyed"):
+        launch.run(scenario, tmp_path, engine="local")
