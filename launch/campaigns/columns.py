@@ -19,7 +19,7 @@ RESULTS = (
     "code_identified", "attack_start", "attacked_steps", "attacked_alarms", "detection_delay",
     "breach_time", "damage", "stealth_damage", "peak_statistic", "control_cost", "baseline_alarms",
     "baseline_delay", "baseline_peak", "baseline_cost", "missing", "rejected", "duplicates",
-    "missing_commands", "rejected_commands",
+    "missing_commands", "rejected_commands", "baseline_attacked_alarms",
 )  # fmt: skip
 WHOLE_RESULTS = frozenset({*WHOLE_NUMBERS, "code_identified"})
 TRIAL_COLUMNS = ("seed", "status", *RESULTS, "error")

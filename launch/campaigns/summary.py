@@ -16,7 +16,7 @@ NEEDED = (
     "steps", "attack_start", "attacked_steps", "attacked_alarms", "baseline_alarms",
     "detection_delay", "baseline_delay", "stealth_time", "breach_time", "damage", "stealth_damage",
     "max_delta_e", "peak_statistic", "baseline_peak", "control_cost", "baseline_cost", "code_error",
-    "code_identified", "rejected", "rejected_commands",
+    "code_identified", "rejected", "rejected_commands", "baseline_attacked_alarms",
 )  # fmt: skip
 
 
@@ -44,6 +44,9 @@ def summarise(
     if not attacked.any():
         return row, {}
 
+    row["baseline_alarm_rate"] = _ratio(
+        trials["baseline_attacked_alarms"][ran], trials["attacked_steps"][ran]
+    )
     row |= _detection(trials, attacked, _count(~ran), window) | _breaches(trials)
     for name in ("damage", "stealth_damage", "max_delta_e"):
         row[f"{name}_median"] = _quantile(trials[name][attacked])

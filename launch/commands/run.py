@@ -101,20 +101,7 @@ def _lines(summary: Mapping[str, Any], bound: float) -> Iterator[tuple[str, str]
         f"{summary['alarms']:,} ({summary['baseline_alarms']:,} in the attack-free twin)",
     )
     if summary["attack_start"] is not None:
-        attacked, alarmed = summary["attacked_steps"], summary["attacked_alarms"]
-        yield (
-            "attack",
-            f"from step {summary['attack_start']}, alarms on {alarmed:,} of {attacked:,} steps",
-        )
-        time = summary["stealth_time"]
-        yield (
-            "stealth time",
-            f"‖Δz‖ never passed M = {bound:g}"
-            if time is None
-            else f"{time} steps, until ‖Δz‖ passed M = {bound:g}",
-        )
-        yield "damage", f"‖Δe‖ reached {summary['stealth_damage']:.4g} in that time"
-        yield "largest", f"‖Δz‖ = {summary['max_delta_z']:.6g}, ‖Δe‖ = {summary['max_delta_e']:.6g}"
+        yield from _attack_lines(summary, bound)
     if summary["code_error"] is not None:
         unsure = "" if summary["code_identified"] else " (Σ was not identified, so Σ̂ = I)"
         yield "code error", f"{summary['code_error']:.3g}{unsure}"
@@ -128,3 +115,21 @@ def _lines(summary: Mapping[str, Any], bound: float) -> Iterator[tuple[str, str]
         yield "deadlines", f"{summary['missed_deadlines']:,} missed"
     if restarts := summary.get("restarts"):
         yield "restarts", ", ".join(f"{role} {count}" for role, count in restarts.items())
+
+
+def _attack_lines(summary: Mapping[str, Any], bound: float) -> Iterator[tuple[str, str]]:
+    alarmed = f"{summary['attacked_alarms']:,} of {summary['attacked_steps']:,} steps"
+    twin = f"{summary['baseline_attacked_alarms']:,} in the twin"
+    yield "attack", f"from step {summary['attack_start']}; alarms on {alarmed} ({twin})"
+    delay, time = summary["detection_delay"], summary["stealth_time"]
+    alarm = "none" if delay is None else f"after {delay} steps"
+    if delay is not None and delay == summary["baseline_delay"]:
+        alarm += ", as in the twin"
+    yield "first alarm", f"{alarm}; damage ‖Δe‖ = {summary['damage']:.4g}"
+    if time is None and (summary["rejected"] or summary["missing"] > summary["steps"] / 2):
+        yield "stealth time", "no measure here: a rejected or lost packet has no residual"
+    else:
+        stealth = "never ended" if time is None else f"{time} steps"
+        damage = f"stealth damage ‖Δe‖ = {summary['stealth_damage']:.4g}"
+        yield "stealth time", f"{stealth} (M = {bound:g}); {damage}"
+    yield "largest", f"‖Δz‖ = {summary['max_delta_z']:.6g}, ‖Δe‖ = {summary['max_delta_e']:.6g}"

@@ -1,6 +1,7 @@
 """The paper's attacker: Problem 1, solved as in Algorithm 2."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import ClassVar
 
 import numpy as np
@@ -20,6 +21,7 @@ from sigmaloop.learners.newton import Minima, minimise
 from sigmaloop.learners.responses import Responses
 
 COLLINEARITY_LIMIT = 1e4  # of the fitted outputs, over that of the overheard ones
+_EXACT = 1e-12  # a cost that is only rounding
 
 
 @dataclass(kw_only=True)
@@ -74,7 +76,6 @@ def solve_problem_1(free: Array, forced: Array, outputs: Array, heard: Mask) -> 
     basis[:, :, rank] = forced / forced_size[:, None]
     basis *= np.repeat(heard, p, axis=1)[:, :, None]
     outputs = outputs / output_size[:, None, None]
-    misfit = ProjectedMisfit(basis.reshape(trials, steps, p, rank + 1), outputs)
 
     # The problem has local minima. Start from Algorithm 2's Σ̂ = I, from the forced response
     # alone, and from a fixed scatter of directions.
@@ -82,15 +83,27 @@ def solve_problem_1(free: Array, forced: Array, outputs: Array, heard: Mask) -> 
     starts[0] = np.einsum("tia,ti->ta", basis, outputs.reshape(trials, -1))
     starts[1] = np.eye(rank + 1)[rank]
     starts[2:] = np.sin(np.outer(np.arange(2, len(starts)), np.arange(2, rank + 3)) ** 2)[:, None]
-    minima = minimise(misfit, starts / np.linalg.norm(starts, axis=2)[..., None])
+    starts /= np.linalg.norm(starts, axis=2)[..., None]
 
-    # A search may slide towards outputs of lower rank, which leave part of Σ to rounding.
-    # Such an end fails the rank check, and the best of the others is taken.
-    every = np.arange(trials)
+    basis = basis.reshape(trials, steps, p, rank + 1)
     limit = COLLINEARITY_LIMIT * collinearity(outputs.mT @ outputs)
-    sound = minima.isolated & [collinearity(misfit.fit(c, every)[2]) < limit for c in minima.points]
-    points, isolated = Minima(minima.points, np.where(sound, minima.costs, np.inf), sound).best()
-    sigma = misfit.fit(points, every)[0]
+    ends, costs = starts.copy(), np.full(starts.shape[:2], np.inf)
+    unsolved = np.arange(trials)
+    # With as many equations as unknowns a fit is exact, and no later start can better it.
+    stages = [0, 1, 3, 7, len(starts)] if steps * p == p * p + rank else [0, len(starts)]
+    for stage in (slice(*pair) for pair in pairwise(stages) if pair[0] < len(starts)):
+        part = ProjectedMisfit(basis[unsolved], outputs[unsolved])
+        minima = minimise(part, starts[stage, unsolved])
+        # A search may slide towards outputs of lower rank, which leave part of Σ to rounding.
+        # Such an end fails the rank check, and the best of the others is taken.
+        every = np.arange(len(unsolved))
+        ranked = [collinearity(part.fit(c, every)[2]) < limit[unsolved] for c in minima.points]
+        ends[stage, unsolved] = minima.points
+        costs[stage, unsolved] = np.where(minima.isolated & ranked, minima.costs, np.inf)
+        if not len(unsolved := unsolved[costs[:, unsolved].min(axis=0) > _EXACT]):
+            break
+    points, isolated = Minima(ends, costs, np.isfinite(costs)).best()
+    sigma = ProjectedMisfit(basis, outputs).fit(points, np.arange(trials))[0]
     return sigma * (points[:, rank] * output_size / forced_size)[:, None, None], isolated
 
 

@@ -18,11 +18,12 @@ _BREACH = 10  # times the attack-free root-mean-square size
 WHOLE_NUMBERS = (
     "steps", "alarms", "stealth_time", "attack_start", "attacked_steps", "attacked_alarms",
     "detection_delay", "breach_time", "baseline_alarms", "baseline_delay", "missing", "rejected",
-    "duplicates", "missing_commands", "rejected_commands",
+    "duplicates", "missing_commands", "rejected_commands", "baseline_attacked_alarms",
 )  # fmt: skip
 _SUMS = (
     "alarms", "attacked_steps", "attacked_alarms", "baseline_alarms", "control_cost",
     "baseline_cost", "missing", "rejected", "duplicates", "missing_commands", "rejected_commands",
+    "baseline_attacked_alarms",
 )  # fmt: skip
 
 Measures = Mapping[str, Any]
@@ -110,7 +111,11 @@ class Scorecard:
         first("baseline alarm", _both(since, block["baseline_alarms"]))
         first("breach", _both(since, block["breach"]))
 
-        block = {**block, "attacked_alarms": _both(block["attacked_steps"], block["alarms"])}
+        block = {
+            **block,
+            "attacked_alarms": _both(block["attacked_steps"], block["alarms"]),
+            "baseline_attacked_alarms": _both(block["attacked_steps"], block["baseline_alarms"]),
+        }
         for name, total in self._sums.items():
             values = block[name] if alive.all() else np.where(alive, block[name], 0)
             # Flags are summed as bytes, which is many times faster and holds a short block.

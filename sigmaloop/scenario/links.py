@@ -1,17 +1,20 @@
 """Planning the two attacked links and the actuator behind the second."""
 
 import math
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from sigmaloop.errors import InputError
-from sigmaloop.experiment import ActuatorPlan, Clock, Faults, LinkPlan
+from sigmaloop.experiment import ActuatorPlan, Clock, EstimatorPlan, Faults, LinkPlan
 from sigmaloop.model import Model
 from sigmaloop.registry import Blueprint
 from sigmaloop.scenario.settings import ActuatorSettings, AlarmSettings, FaultSettings
 
 _KEYED_GATE = 7.0  # a genuine command passes it about once in 10¹¹ steps
 _ABSURD = 1e6
+_LARGEST_CHECKED = 600  # states, with the delayed commands
+_SUMMING_DETECTORS = ("windowed", "two-sided", "cusum")
 _WALL_CLOCK_SLACK = 2  # steps; a busy machine misses a deadline now and then
 
 
@@ -35,9 +38,9 @@ def plan_link(
 
 
 def plan_actuator(
-    link: LinkPlan, model: Model, settings: ActuatorSettings, *, flawless: bool
+    sensor: LinkPlan, link: LinkPlan, model: Model, settings: ActuatorSettings, clock: Clock
 ) -> ActuatorPlan:
-    """`flawless` says that no packet is lost or late, without which the usual range is unknown."""
+    flawless = _is_flawless((sensor, link), clock)
     spread = model.spread
     deviations = settings.gate or (_KEYED_GATE if link.code.kind == "keyed" and flawless else None)
     gate = np.full(model.m, np.inf)
@@ -56,3 +59,41 @@ def _unexplained_silence(faults: Faults, rate: float) -> int:
     staying_lost = faults.loss if faults.burst is None else 1 - 1 / faults.burst
     more = math.ceil(math.log(rate / faults.loss) / math.log(staying_lost)) if staying_lost else 1
     return faults.window + 1 + more
+
+
+def link_warnings(plan: EstimatorPlan, settings: ActuatorSettings, clock: Clock) -> Iterator[str]:
+    """What the links' faults do to the rest of the loop."""
+    sensor, actuator = plan.link, plan.actuator.link
+    keyed = actuator.code.kind == "keyed"
+    if keyed and settings.gate is None and not _is_flawless((sensor, actuator), clock):
+        yield (
+            "actuator.gate: it is off by default when packets can be lost or late, so one forged "
+            "command acts before any alarm; set it."
+        )
+    summing = [each.kind for each in plan.detectors if each.kind in _SUMMING_DETECTORS]
+    if summing and (sensor.faults.jitter or sensor.faults.reordering):
+        yield (
+            f"links.sensor: packets that overtake each other have correlated residuals, so the "
+            f"{summing[0]} detector can alarm well above its rate; compare it with the twin."
+        )
+    if not _survives_delay(plan.model, actuator.faults.delay):
+        yield (
+            f"links.actuator.delay: the controller is unstable with a delay of "
+            f"{actuator.faults.delay}; raise controller.input_weight, or shorten the delay."
+        )
+
+
+def _is_flawless(links: Iterable[LinkPlan], clock: Clock) -> bool:
+    """Whether no packet is lost or late, without which a command's usual range is unknown."""
+    return not (clock.real_time or any(each.faults.loss or each.faults.window for each in links))
+
+
+def _survives_delay(model: Model, delay: int) -> bool:
+    """Whether x⁺ = A x + B L x(k − delay) is stable. A loop too large to check passes."""
+    n, m, size = model.n, model.m, model.n + model.m * delay
+    if not (delay and m) or size > _LARGEST_CHECKED:
+        return True
+    loop = np.eye(size, k=-m)  # the commands on their way, newest first
+    loop[: n + m] = 0
+    loop[:n, :n], loop[:n, -m:], loop[n : n + m, :n] = model.A, model.B, model.L
+    return bool(abs(np.linalg.eigvals(loop)).max() < 1)

@@ -18,7 +18,7 @@ from sigmaloop.plant import Plant
 from sigmaloop.registry import Blueprint, Plugin
 from sigmaloop.scenario import auto_period, footprint, settings
 from sigmaloop.scenario.components import Workshop, create
-from sigmaloop.scenario.links import plan_actuator, plan_link
+from sigmaloop.scenario.links import link_warnings, plan_actuator, plan_link
 from sigmaloop.scenario.tables import (
     Table,
     as_table,
@@ -140,15 +140,7 @@ def _resolve(table: Mapping[str, Any], plant: Plant, plugins: Sequence[Plugin]) 
     ]
     resolved["attacks"] = [each for _, each in attacks]
 
-    lossy = clock.real_time or any(
-        each.faults.loss or each.faults.window for each in links.values()
-    )
-    actuator_plan = plan_actuator(links["actuator"], model, actuator, flawless=not lossy)
-    if lossy and actuator_code.kind == "keyed" and actuator.gate is None:
-        workshop.warnings.append(
-            "actuator.gate: it is off by default when packets can be lost or late, so one forged "
-            "command acts before any alarm; set it."
-        )
+    actuator_plan = plan_actuator(links["sensor"], links["actuator"], model, actuator, clock)
     experiment = Experiment(
         steps=run.steps,
         seed=run.seed,
@@ -162,7 +154,8 @@ def _resolve(table: Mapping[str, Any], plant: Plant, plugins: Sequence[Plugin]) 
         residual_bound=alarms.residual_bound,
         clock=clock,
     )
-    return Resolved(plant, experiment, resolved, tuple(workshop.warnings))
+    warnings = (*workshop.warnings, *link_warnings(experiment.estimator, actuator, clock))
+    return Resolved(plant, experiment, resolved, warnings)
 
 
 def _faults(table: Table, plant: Plant) -> dict[str, settings.FaultSettings]:

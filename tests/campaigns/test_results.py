@@ -12,7 +12,7 @@ from sigmaloop import InputError, RunError, Scenario
 from sigmaloop.loop.batch import simulate
 from sigmaloop.scenario.scenario import experiment_of
 from tests.campaigns.campaigning import BASE, contents, rows, write_campaign, write_plugin
-from tests.support import assert_rate, frames
+from tests.support import assert_rate, frames, paper_scenario
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
@@ -69,7 +69,7 @@ def test_cells_share_noise_and_their_figures_follow_from_the_trials(tmp_path):
     # White residuals make each step's false alarm independent of the others.
     chance = result.cells[0]["baseline_probability"]
     assert_rate(chance * count, count, 1 - (1 - rate) ** window)
-    assert_rate(result.cells[0]["baseline_alarm_rate"] * count * 60, count * 60, rate)
+    assert_rate(result.cells[0]["baseline_alarm_rate"] * count * 40, count * 40, rate)
     for cell, own in zip(result.cells, (first, second), strict=True):
         assert cell["detection_probability"] == (own.detection_delay < window).mean()
         assert cell["alarm_rate"] == own.attacked_alarms.sum() / (count * 40)
@@ -161,3 +161,14 @@ def test_the_estimate_of_memory_is_not_too_low(plant, tables):
 
     trials = min(1000, 2**26 // bytes_a_trial(experiment))
     assert peak(trials) < trials * bytes_a_trial(experiment) + 2**26  # learners' own fixed slices
+
+
+def test_an_attack_that_changes_nothing_has_the_twins_alarm_rate(tmp_path):
+    scenario = paper_scenario(
+        steps=60,
+        plant={"name": "miao", "x0": [0, 0]},
+        estimator={"x0": [30, 30]},  # alarms before the attack, which neither rate may count
+        attacks=[{"kind": "scale", "factor": 1, "start": 30}],
+    )
+    (cell,) = launch.campaign(scenario=scenario, trials=50, seed=1, out=tmp_path, workers=1).cells
+    assert cell["alarm_rate"] == cell["baseline_alarm_rate"] > 0

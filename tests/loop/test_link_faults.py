@@ -114,3 +114,19 @@ def test_limits_and_a_set_point():
     assert run["applied"].max() == 1.5 and (run["x"][0] == -10).all()
     assert run["x"][50:].mean() == pytest.approx(2, abs=1e-3)
     assert_rate(run["alarm"][5:].sum(), run["alarm"][5:].size, 0.01)
+
+
+@pytest.mark.parametrize("weight", [1, 30, 1000])
+@pytest.mark.parametrize("delay", [1, 2, 5])
+def test_a_delay_is_warned_of_exactly_when_it_destabilises_the_loop(delay, weight):
+    scenario = paper_scenario(
+        steps=3000, links={"actuator": {"delay": delay}}, controller={"input_weight": weight}
+    )
+    diverged = trials(scenario, 1)["status"][0] == "diverged"
+    assert any("unstable" in warning for warning in scenario.warnings) == diverged
+
+
+def test_overtaking_packets_are_warned_of_only_for_a_detector_with_memory():
+    jittery = paper_scenario(links={"sensor": {"jitter": 2}})
+    assert not jittery.warnings
+    assert "cusum" in jittery.replace({"detector.kind": "cusum"}).warnings[0]
