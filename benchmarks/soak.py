@@ -82,8 +82,9 @@ def hostile_packets(folder, count):
     same = np.array_equal(signal(pestered.trace, "xhat"), signal(clean.trace, "xhat"))
     growth, _ = growth_and_peak(samples)
     print(
-        f"{sent:,} hostile frames and packets: {counted:,} counted, {crashes} crashes, the estimate "
-        f"{'unchanged' if same else 'CHANGED'}, and no node grew by more than {growth:.1f} MB"
+        f"{sent:,} hostile frames and packets: {counted:,} counted, {crashes} crashes, "
+        f"the estimate {'unchanged' if same else 'CHANGED'}, "
+        f"and no node grew by more than {growth:.1f} MB"
     )
     return counted == sent and not crashes and same
 
