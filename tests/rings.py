@@ -8,9 +8,10 @@ import psutil
 
 from launch.local_engine import MemoryRing
 from launch.provisioning import default_addresses, provision, write_bundles
+from nodes.reporter import take_telemetry
 from protocol import wire
 from protocol.addresses import Address
-from protocol.messages import ROLES, Envelope
+from protocol.messages import REPORTERS, ROLES, Envelope
 from tests.support import started
 
 
@@ -36,6 +37,15 @@ def play(ring, meddle=lambda role, message: [message]):
             else:
                 ring.deliver(0)
         return joined(ring.report(0))
+
+
+def telemetry_of(ring):
+    """Run a short scenario, and give the frame that each trusted node then has for the monitor."""
+    ring.wake("plant", 0)
+    with np.errstate(all="ignore"):
+        while ring.frames:
+            ring.deliver(0)
+    return [take_telemetry(ring.nodes[role], ring.nodes[role].state, {}) for role in REPORTERS]
 
 
 def at_step(wanted_role, step, change):

@@ -1,0 +1,35 @@
+"""A program written against a release keeps working: no name, flag or key may go or change."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from tests.stored.surface import PARTS, missing_from
+
+RELEASED = json.loads((Path(__file__).parent / "format-1" / "surface.json").read_bytes())
+
+
+@pytest.mark.parametrize("part", PARTS, ids=lambda part: part.__name__)
+def test_nothing_released_is_gone_or_changed(part, tmp_path):
+    assert list(missing_from(part(tmp_path), RELEASED[part.__name__])) == []
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"takes": {"out": "None"}},
+        {"takes": {"out": "None", "force": "True"}},
+        {"in order": ["out", "scenario"]},
+        {"needs": ["scenario", "out"]},
+    ],
+)
+def test_a_break_is_noticed_and_an_addition_is_none(change):
+    released = {
+        "takes": {"out": "None", "force": "False"},
+        "in order": ["scenario", "out"],
+        "needs": ["scenario"],
+    }
+    assert len(list(missing_from({"run": released | change}, {"run": released}))) == 1
+    wider = released | {"in order": ["scenario", "out", "new"], "needs": [], "new": None}
+    assert not list(missing_from({"run": wider}, {"run": released}))
