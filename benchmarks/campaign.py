@@ -18,6 +18,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -25,10 +26,10 @@ import numpy as np
 from filterpy.kalman import KalmanFilter
 
 from sigmaloop import Scenario
-from sigmaloop.loop.batch import simulate
-from sigmaloop.loop.closed_loop import trial_keys
-from sigmaloop.loop.physics import Noise
+from sigmaloop.base.keystream import trial_keys
+from sigmaloop.plant.dynamics import first_state, noise
 from sigmaloop.scenario.scenario import experiment_of
+from sigmaloop.simulation.batch import simulate
 
 STEPS, START, BOUND, TRIALS, ROUNDS = 1000, 50, 0.5, 8000, 5
 SIGMA = np.array([[0.7, 0.5], [-0.5, 0.7]])
@@ -55,9 +56,9 @@ def filterpy_trial() -> Callable[[], float]:
     """
     model = experiment_of(scenario(FIXED)).model
     A, B, C, K, L = model.A, model.B, model.C, model.K, model.L
-    noise = Noise(model, trial_keys([0])("noise"))
-    first = noise.first_state(None).T
-    draws = [[each.T.copy() for each in noise.at(step)] for step in range(STEPS)]
+    plant, keys = experiment_of(scenario(FIXED)).plant, trial_keys([0])("noise")
+    first = first_state(plant, keys).T
+    draws = [(w.T.copy(), v.T.copy()) for w, v in islice(noise(plant.dynamics, keys), STEPS)]
     values, vectors = np.linalg.eig(A.T)
     aim = K.T @ vectors[:, [values.argmax()]]
     change = -BOUND * aim / np.linalg.norm(aim) * np.sign(aim.flat[abs(aim).argmax()])
@@ -85,9 +86,9 @@ def filterpy_trial() -> Callable[[], float]:
 
 
 def own_noise() -> None:
-    noise = Noise(experiment_of(scenario(FIXED)).model, trial_keys(range(TRIALS))("noise"))
-    for step in range(STEPS):
-        noise.at(step)
+    dynamics = experiment_of(scenario(FIXED)).plant.dynamics
+    for _ in islice(noise(dynamics, trial_keys(range(TRIALS))("noise")), STEPS):
+        pass
 
 
 def numpy_noise() -> None:

@@ -17,8 +17,8 @@ from threadpoolctl import threadpool_limits
 
 from protocol import wire
 from sigmaloop import Scenario
-from sigmaloop.loop.closed_loop import prepared_code
 from sigmaloop.scenario.scenario import experiment_of
+from sigmaloop.simulation.assembly import prepared_code
 
 KEY = bytes(range(32))
 TYPICAL_STEP = 1000  # the step's own encoding takes 1 to 5 bytes

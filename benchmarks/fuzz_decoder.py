@@ -12,7 +12,9 @@ from pathlib import Path
 import atheris
 import numpy as np
 
-with atheris.instrument_imports(include=["protocol", "nodes", "sigmaloop.loop"]):
+with atheris.instrument_imports(
+    include=["protocol", "nodes", "sigmaloop.link", "sigmaloop.defender"]
+):
     from protocol import wire
     from tests import hostile
     from tests.rings import at_step, memory_ring, play

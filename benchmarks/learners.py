@@ -11,9 +11,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sigmaloop import Scenario
-from sigmaloop.loop.batch import Observer, simulate
-from sigmaloop.plants import PLANTS
+from sigmaloop.plant.built_in import PLANTS
 from sigmaloop.scenario.scenario import experiment_of
+from sigmaloop.simulation.batch import Observer, simulate
 
 FIXED = {"kind": "fixed", "matrix": [[0.7, 0.5], [-0.5, 0.7]]}
 
@@ -60,7 +60,7 @@ def known_shares(plant: str, period: int, first_heard: int) -> Any:
     known = []
 
     def note(step: int, loop: Any, *_: Any) -> None:
-        known.append(np.mean(loop.adversary.insight.identified))
+        known.append(np.mean(loop.adversary.knowledge.identified))
 
     run(
         {"kind": "givens", "period": period}, trials, start + epochs * period, note, plant,

@@ -21,8 +21,8 @@ from launch.commands import (
     report,
     run,
 )
-from nodes.main import ONE_THREAD
-from sigmaloop.errors import InputError, RunError
+from nodes.runtime.process import ONE_THREAD
+from sigmaloop.base.errors import InputError, RunError
 
 app = typer.Typer(
     add_completion=False,

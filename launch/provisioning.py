@@ -4,25 +4,27 @@ import secrets
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import zmq
 
-from nodes.actuator import ActuatorPart
-from nodes.attacker import AttackerPart, Leak
-from nodes.estimator import EstimatorPart
-from nodes.monitor import MonitorPart
-from nodes.plant import PlantPart
-from nodes.sensor import SensorPart
 from protocol import bundle as bundles
 from protocol import plain
 from protocol.addresses import Address
 from protocol.bundle import Bundle, Curve
 from protocol.messages import ATTACKED, ROLES, SENDS_TO, Role
-from sigmaloop.errors import InputError
-from sigmaloop.experiment import Clock
-from sigmaloop.keystream import KEY_BYTES, seed_key
+from protocol.parts import (
+    ActuatorPart,
+    AttackerPart,
+    EstimatorPart,
+    Leak,
+    MonitorPart,
+    PlantPart,
+    SensorPart,
+)
+from sigmaloop.base.errors import InputError
+from sigmaloop.base.keystream import KEY_BYTES, seed_key
 from sigmaloop.scenario.scenario import Scenario, experiment_of
+from sigmaloop.spec.experiment import Clock
 
 FIRST_PORT = 5600
 
@@ -81,7 +83,7 @@ def write_bundles(provisioned: Mapping[Role, Bundle], folder: Path, *, force: bo
         ) from None
 
 
-def _parts(scenario: Scenario, clock: Clock) -> dict[Role, Any]:
+def _parts(scenario: Scenario, clock: Clock) -> dict[Role, object]:
     experiment, plant = replace(experiment_of(scenario), clock=clock), scenario.plant
     estimator, actuator = experiment.estimator, experiment.estimator.actuator
     sensor_link_key, actuator_link_key = (secrets.token_bytes(KEY_BYTES) for _ in range(2))
@@ -95,7 +97,9 @@ def _parts(scenario: Scenario, clock: Clock) -> dict[Role, Any]:
     )
     estimator_keys = {name: key(name) for name in ("watermark", "sensor faults", "actuator faults")}
     return {
-        "plant": PlantPart(experiment.model, experiment.x0, key("noise"), actuator.on_missing),
+        "plant": PlantPart(
+            experiment.model, experiment.x0, key("noise"), actuator.on_missing, experiment.truth
+        ),
         "sensor": SensorPart(estimator.link, sensor_link_key, key("sensor code")),
         "attacker": AttackerPart(
             experiment.attacker, key("attacker"), leaks if experiment.attacker.has_oracle else ()

@@ -1,1 +1,1 @@
-"""One module a role, and the runner that serves one."""
+"""The six processes. `python -m nodes.ROLE` starts one."""

@@ -4,7 +4,7 @@ import ipaddress
 import socket
 from typing import NamedTuple
 
-from sigmaloop.errors import InputError
+from sigmaloop.base.errors import InputError
 
 
 class Address(NamedTuple):

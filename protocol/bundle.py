@@ -1,15 +1,15 @@
 """A bundle: all that one role may know."""
 
-import json
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from protocol import plain
 from protocol.messages import Role
-from sigmaloop.errors import InputError
-from sigmaloop.experiment import Clock
+from sigmaloop.base.errors import InputError
+from sigmaloop.spec.component import Table
+from sigmaloop.spec.experiment import Clock
 
 FORMAT = 1
 FILE_NAME = "bundle.json"
@@ -38,22 +38,22 @@ class Bundle:
     peers: dict[str, str]
     curve: Curve | None  # None confines the trusted links to loopback
     capture: bool
-    part: dict[str, Any]  # the role's own share, which `part_as` reads
+    part: Table  # one of `protocol.parts`, as plain data
 
     def part_as(self, cls: type[Part]) -> Part:
         try:
-            return plain.load(cls, plain.dump(self.part))
+            return plain.load(cls, self.part)
         except (KeyError, TypeError, ValueError):
             raise _damaged() from None
 
 
 def to_json(bundle: Bundle) -> str:
-    return json.dumps(plain.dump(bundle), allow_nan=False)
+    return plain.to_json(plain.dump(bundle))
 
 
 def from_json(text: str | bytes, role: Role) -> Bundle:
     try:
-        data = json.loads(text)
+        data = plain.from_json(text)
         version, owner = int(data["format"]), data["role"]
         bundle = plain.load(Bundle, data) if version <= FORMAT else None
     except (KeyError, TypeError, ValueError, RecursionError):

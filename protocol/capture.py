@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from protocol.messages import ROLES
-from sigmaloop.errors import InputError
+from sigmaloop.base.errors import InputError
 
 _MAGIC, _EXPORTED_PDU, _SNAP_LENGTH = 0xA1B2C3D4, 252, 2**18
 _DISSECTOR, _SOURCE, _DESTINATION = 12, 20, 21  # Wireshark's tags

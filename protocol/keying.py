@@ -12,8 +12,8 @@ from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
 
 from protocol.messages import Keying
-from sigmaloop.component import Link
-from sigmaloop.keystream import KEY_BYTES, derive
+from sigmaloop.base.keystream import KEY_BYTES, derive
+from sigmaloop.spec.component import Link
 
 _NONCE_BYTES = 12
 _TAG_BYTES = 16
@@ -28,19 +28,13 @@ class LinkKey:
         self.link = link
         self._sealing = ChaCha20Poly1305(derive(key, "seal"))
         self._ticking = hashlib.blake2s(key=derive(key, "tick"), digest_size=_TAG_BYTES)
-        self._ticks: dict[int, bytes] = {}
+        self.step_ticks = _StepTicks(self)
 
     def tick(self, kind: bytes, count: int) -> bytes:
         """The proof that the sender has reached a step or a lap. It says nothing of the packets."""
         mac = self._ticking.copy()
         mac.update(kind + count.to_bytes(8, "little"))
         return mac.digest()
-
-    def step_tick(self, step: int) -> bytes:
-        """`tick(b"step", step)`, which is cheaper by the batch."""
-        if step not in self._ticks:
-            self._ticks = {at: self.tick(b"step", at) for at in range(step, step + _TICKS_AHEAD)}
-        return self._ticks[step]
 
     def proves(self, tick: bytes, kind: bytes, count: int) -> bool:
         return hmac.compare_digest(tick, self.tick(kind, count))
@@ -56,6 +50,18 @@ class LinkKey:
             return self._sealing.decrypt(nonce, ciphertext, challenge + step.to_bytes(8, "little"))
         except InvalidTag:
             return None
+
+
+class _StepTicks(dict[int, bytes]):
+    """Each step's tick. They are made a batch at a time, which is cheaper."""
+
+    def __init__(self, key: LinkKey) -> None:
+        self._key = key
+
+    def __missing__(self, step: int) -> bytes:
+        self.clear()
+        self.update({at: self._key.tick(b"step", at) for at in range(step, step + _TICKS_AHEAD)})
+        return self[step]
 
 
 def answer(key: LinkKey, seed: bytes, keying: Keying, step: int) -> Keying:

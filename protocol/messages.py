@@ -1,6 +1,7 @@
 """The messages of the ring. docs/protocol.md is their specification."""
 
-from typing import Any, Literal, NamedTuple
+from enum import StrEnum
+from typing import Literal, NamedTuple
 
 VERSION = 1
 
@@ -20,6 +21,14 @@ SENDS_TO: dict[Role, tuple[Role, ...]] = {
 
 # Challenges and sealed seeds, by name. They ride round the ring, so no link needs a way back.
 Keying = dict[str, bytes]
+
+
+class NodeState(StrEnum):
+    WAITING = "waiting"  # for the ring to close and both links to be keyed
+    RUNNING = "running"
+    FINISHED = "finished"
+    STOPPED = "stopped"  # from outside, before the run was over
+    FAILED = "failed"
 
 
 class Hello(NamedTuple):
@@ -47,9 +56,9 @@ class Envelope(NamedTuple):
     origin: str
     step: int
     tick: bytes  # proves that the origin has reached `step`
-    packets: list[Any]
+    packets: list[object]
     keying: Keying
-    note: dict[str, Any]  # the attacker's own telemetry, which the actuator relays
+    note: dict[str, object]  # the attacker's own telemetry, which the actuator relays
 
 
 class End(NamedTuple):
@@ -58,14 +67,4 @@ class End(NamedTuple):
     tick: bytes
 
 
-class Telemetry(NamedTuple):
-    """From a trusted node to the monitor. With no rows it is a heartbeat."""
-
-    origin: str
-    session: bytes
-    state: str  # waiting, running, finished, stopped or failed
-    rows: list[Any]
-    detail: dict[str, Any]
-
-
-Message = Hello | Signal | Envelope | End | Telemetry
+Message = Hello | Signal | Envelope | End

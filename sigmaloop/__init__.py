@@ -3,29 +3,29 @@
 The names in `__all__` are the public interface; modules and everything else in them may change.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from sigmaloop.base.lazy import lazy_attributes
 
 __version__ = "0.1.0"
 
-# Imported on first use, so that `sigmaloop --help` and the nodes start quickly.
 _HOMES = {
     "Analysis": "analysis.result",
-    "Attack": "attacks.base",
-    "Code": "codes.base",
-    "Detector": "detectors.base",
-    "Evidence": "detectors.base",
-    "Guess": "learners.base",
-    "InputError": "errors",
-    "Learner": "learners.base",
-    "Model": "model",
-    "Overheard": "learners.base",
-    "Plant": "plant",
-    "RunError": "errors",
+    "Attack": "attacker.attacks.base",
+    "Code": "link.codes.base",
+    "Detector": "defender.detectors.base",
+    "Evidence": "defender.detectors.base",
+    "Guess": "attacker.learners.base",
+    "InputError": "base.errors",
+    "Learner": "attacker.learners.base",
+    "Model": "spec.model",
+    "Overheard": "attacker.learners.base",
+    "Plant": "plant.plant",
+    "RunError": "base.errors",
     "Scenario": "scenario.scenario",
-    "Tap": "attacks.base",
+    "Tap": "attacker.attacks.base",
     "analyse": "analysis.verdict",
-    "parameter": "component",
+    "parameter": "spec.component",
 }
 
 __all__ = [
@@ -50,21 +50,17 @@ __all__ = [
 if TYPE_CHECKING:
     from sigmaloop.analysis.result import Analysis
     from sigmaloop.analysis.verdict import analyse
-    from sigmaloop.attacks.base import Attack, Tap
-    from sigmaloop.codes.base import Code
-    from sigmaloop.component import parameter
-    from sigmaloop.detectors.base import Detector, Evidence
-    from sigmaloop.errors import InputError, RunError
-    from sigmaloop.learners.base import Guess, Learner, Overheard
-    from sigmaloop.model import Model
-    from sigmaloop.plant import Plant
+    from sigmaloop.attacker.attacks.base import Attack, Tap
+    from sigmaloop.attacker.learners.base import Guess, Learner, Overheard
+    from sigmaloop.base.errors import InputError, RunError
+    from sigmaloop.defender.detectors.base import Detector, Evidence
+    from sigmaloop.link.codes.base import Code
+    from sigmaloop.plant.plant import Plant
     from sigmaloop.scenario.scenario import Scenario
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'sigmaloop' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"sigmaloop.{_HOMES[name]}"), name)
+    from sigmaloop.spec.component import parameter
+    from sigmaloop.spec.model import Model
+else:
+    __getattr__ = lazy_attributes(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

@@ -6,9 +6,9 @@ import socket
 import numpy as np
 import psutil
 
-from launch.local_engine import MemoryRing
+from launch.engines.local import MemoryRing
 from launch.provisioning import default_addresses, provision, write_bundles
-from nodes.reporter import take_telemetry
+from nodes.runtime.reporter import take_telemetry
 from protocol import wire
 from protocol.addresses import Address
 from protocol.messages import REPORTERS, ROLES, Envelope

@@ -8,8 +8,8 @@ import time
 import numpy as np
 
 from sigmaloop import Scenario
-from sigmaloop.loop.batch import simulate
 from sigmaloop.scenario.scenario import experiment_of
+from sigmaloop.simulation.batch import simulate
 
 SIGMALOOP = [sys.executable, "-P", "-m", "launch"]
 SIGMA_3 = [[0.7, 0.5], [-0.5, 0.7]]

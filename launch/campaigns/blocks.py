@@ -11,8 +11,8 @@ from collections.abc import Container, Iterator
 from launch.campaigns.chunk import Block, Chunk
 from launch.campaigns.columns import csv_line
 from launch.campaigns.plan import Plan, first_seed
-from sigmaloop.experiment import Experiment, Faults
 from sigmaloop.scenario.scenario import experiment_of
+from sigmaloop.spec.experiment import Experiment, Faults
 from sigmaloop.theory.givens import PASSING_SHARE
 
 _WIDEST = 8192  # past this, a step's arrays leave the processor's cache

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
-from sigmaloop.experiment import Experiment
+from sigmaloop.spec.experiment import Experiment
 
 if TYPE_CHECKING:
     from sigmaloop.scenario.scenario import Scenario

@@ -12,7 +12,7 @@ from typing import Any
 from launch.campaigns.chunk import Chunk
 from launch.campaigns.computing import Finished, compute
 from launch.campaigns.folder import versions
-from sigmaloop.errors import InputError, RunError
+from sigmaloop.base.errors import InputError, RunError
 
 _CHUNKS_A_THREAD = 3  # in flight: enough to keep the workers busy, few enough to bound memory
 _POLL = 2.0  # seconds between looks at the cluster's size

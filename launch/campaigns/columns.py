@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmaloop.loop.scores import WHOLE_NUMBERS
+from sigmaloop.simulation.scores import WHOLE_NUMBERS
 
 STATUSES = ("completed", "diverged", "failed")
 

@@ -19,10 +19,10 @@ from launch.campaigns.columns import (
     number_texts,
     one_line,
 )
-from nodes.recording.folder import WriteError
-from sigmaloop.errors import RunError
-from sigmaloop.experiment import Experiment
-from sigmaloop.loop.batch import simulate
+from nodes.monitor.recording.folder import WriteError
+from sigmaloop.base.errors import RunError
+from sigmaloop.simulation.batch import simulate
+from sigmaloop.spec.experiment import Experiment
 
 if TYPE_CHECKING:
     from sigmaloop.scenario.scenario import Scenario
@@ -95,7 +95,7 @@ def _block_file(chunk: Chunk, block: Block) -> bytes:
 
 
 def _over_the_network(scenario: "Scenario", seeds: range) -> Results:
-    from launch.running import run_quietly  # ZeroMQ stays out of the batch workers
+    from launch.engines.running import run_quietly  # ZeroMQ stays out of the batch workers
 
     (seed,) = seeds
     scenario = scenario.replace({"seed": seed})

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betainc, betaincinv
 
-from sigmaloop.arrays import Array
+from sigmaloop.base.arrays import Array
 
 _TAIL = 0.025
 _CURVE_POINTS = 100

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 import numpy as np
 
 import sigmaloop
-from sigmaloop.errors import InputError, RunError
+from sigmaloop.base.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from launch.campaigns.chunk import Block

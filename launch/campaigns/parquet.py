@@ -8,8 +8,8 @@ from typing import Any
 from launch.campaigns import columns
 from launch.campaigns.folder import CELLS, TRIALS, read_manifest, replacing
 from launch.campaigns.result import CampaignResult, damaged
-from sigmaloop.arrays import Array
-from sigmaloop.errors import InputError
+from sigmaloop.base.arrays import Array
+from sigmaloop.base.errors import InputError
 
 
 def check_parquet() -> None:

@@ -11,14 +11,13 @@ from typing import Any, Literal
 
 from launch.campaigns.columns import RESERVED, one_line
 from launch.campaigns.sweep import Axis, Label, inline_toml, read_axes, read_overrides
-from sigmaloop.component import parameter
-from sigmaloop.errors import InputError
-from sigmaloop.limits import MAX_STEPS, MAX_TRIALS
-from sigmaloop.registry import Plugin
+from sigmaloop.base.errors import InputError
+from sigmaloop.base.limits import MAX_STEPS, MAX_TRIALS
 from sigmaloop.scenario.files import locate, read_toml
 from sigmaloop.scenario.scenario import Scenario, experiment_of
 from sigmaloop.scenario.settings import MAX_SEED
-from sigmaloop.scenario.tables import Table, checked, match, spelling, take
+from sigmaloop.scenario.tables import checked, match, spelling, take
+from sigmaloop.spec.component import Plugin, Table, parameter
 
 FORMAT = 1
 _SEEDS_A_CAMPAIGN = 10**6  # part of what a seed means, and no fewer than MAX_TRIALS
@@ -28,7 +27,7 @@ _READ_ELSEWHERE = ("scenario", "set", "sweep", "cases")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class CampaignSettings:
     format: int = parameter(FORMAT, doc="the version of the file format", ge=1)
     title: str | None = parameter(None, doc="a name for the report")
     trials: int = parameter(1000, doc="trials in each cell", ge=1, le=MAX_TRIALS)
@@ -98,7 +97,7 @@ def read_plan(
         )
     fixed = read_overrides(take(table, "set", {}), "set")
     axes = _named_apart(read_axes(take(table, "sweep", {}), take(table, "cases", {})))
-    settings = checked(Settings, table, _READ_ELSEWHERE)
+    settings = checked(CampaignSettings, table, _READ_ELSEWHERE)
     seeds = (settings.seed, recorded_seed, secrets.randbelow(_DRAWN_SEEDS))
     seed = next(each for each in seeds if each is not None)
     folder = file.parent if file and keys.get("scenario") is None else Path()
@@ -157,7 +156,7 @@ def _cell(
         raise InputError(f"{error.key} (where {where})".lstrip(), error.problem) from None
 
 
-def _warnings(cells: Sequence[Cell], settings: Settings) -> tuple[str, ...]:
+def _warnings(cells: Sequence[Cell], settings: CampaignSettings) -> tuple[str, ...]:
     """Each warning once, with the cells that it concerns."""
     concerned: dict[str, list[int]] = {}
     for cell in cells:

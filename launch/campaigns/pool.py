@@ -15,8 +15,8 @@ from pathlib import Path
 
 from launch.campaigns.chunk import Chunk
 from launch.campaigns.computing import Finished
-from launch.children import child_environment
-from sigmaloop.errors import RunError
+from launch.engines.children import child_environment
+from sigmaloop.base.errors import RunError
 
 _ATTEMPTS = 3  # at a chunk whose worker dies
 # Else glibc returns each step's arrays to the kernel, and the next step faults them in again.

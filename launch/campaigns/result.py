@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from launch.campaigns.columns import CELL_COLUMNS, TRIAL_COLUMNS, WHOLE_CELL_COLUMNS
 from launch.campaigns.folder import CELLS, TRIALS, read_manifest
-from sigmaloop.errors import InputError, suggest
+from sigmaloop.base.errors import InputError, suggest
 
 
 @dataclass(frozen=True)

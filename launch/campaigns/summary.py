@@ -6,8 +6,8 @@ import numpy as np
 
 from launch.campaigns.columns import CELL_COLUMNS, STATUSES
 from launch.campaigns.estimates import clopper_pearson, kaplan_meier, paired_p_value, roc
-from sigmaloop.arrays import Array, Mask
-from sigmaloop.experiment import Experiment
+from sigmaloop.base.arrays import Array, Mask
+from sigmaloop.spec.experiment import Experiment
 
 Row = dict[str, float | int | None]
 Curves = dict[str, tuple[Array, Array]]

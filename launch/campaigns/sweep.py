@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from launch.campaigns.columns import one_line
-from sigmaloop.errors import InputError
-from sigmaloop.limits import MAX_SWEEP_CELLS
-from sigmaloop.plant import Plant
-from sigmaloop.scenario.tables import Table, as_table, match, spelling
+from sigmaloop.base.errors import InputError
+from sigmaloop.base.limits import MAX_SWEEP_CELLS
+from sigmaloop.plant.plant import Plant
+from sigmaloop.scenario.tables import as_table, match, spelling
+from sigmaloop.spec.component import Table
 
 Label = str | int | float
 

@@ -10,7 +10,7 @@ from launch.campaigns.columns import CELL_COLUMNS, RESULTS, TRIAL_COLUMNS, csv_l
 from launch.campaigns.folder import CELLS, CURVES, TRIALS, block_path, replacing
 from launch.campaigns.plan import Plan
 from launch.campaigns.summary import NEEDED, summarise
-from sigmaloop.arrays import Array
+from sigmaloop.base.arrays import Array
 from sigmaloop.scenario.scenario import experiment_of
 
 

@@ -21,7 +21,7 @@ def main() -> None:
 
     # Imported only now, so that a parent that dies meanwhile is noticed at once.
     from launch.campaigns.computing import compute
-    from sigmaloop.errors import RunError
+    from sigmaloop.base.errors import RunError
 
     while True:
         try:

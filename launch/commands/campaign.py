@@ -42,12 +42,12 @@ def campaign(
     force: common.ForceOption = False,
 ) -> None:
     """Run many trials of each cell of a grid. The same command resumes an interrupted campaign."""
-    from launch.campaigns import running
-    from sigmaloop.errors import RunError
+    from launch.conducting import conduct
+    from sigmaloop.base.errors import RunError
 
     try:
         with _progress() as progress:
-            result = running.conduct(
+            result = conduct(
                 file, {} if trials is None else {"trials": trials}, out, workers=workers,
                 scheduler=scheduler, chunk=chunk, plugins=plugins or (), parquet=parquet,
                 force=force, progress=progress, say=common.say,

@@ -25,8 +25,8 @@ def catalogue(
     plugins: common.PluginOption = None,
 ) -> None:
     """Show the plants, scenarios, attacks, learners, codes and detectors, with their keys."""
-    from sigmaloop.registry import Plugin
+    from sigmaloop.plugins.registry import read_plugin
     from sigmaloop.scenario.catalogue import describe
 
-    loaded = [Plugin.read(path) for path in plugins or ()]
+    loaded = [read_plugin(path) for path in plugins or ()]
     print("\n\n".join(describe(each, loaded) for each in ([topic] if topic else Topic)))

@@ -18,6 +18,6 @@ def demo(
     force: common.ForceOption = False,
 ) -> None:
     """Four networked runs that tell the story: undefended, coded, learnt, rotated."""
-    from launch.demo import run_demo
+    from launch.commands.demo_runs import run_demo
 
     run_demo(out, seed, force=force)

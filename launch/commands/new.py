@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from launch.commands import common
-from sigmaloop.errors import InputError
+from sigmaloop.base.errors import InputError
 
 
 def new(
@@ -49,7 +49,7 @@ def new(
 
 
 def _plant_table(plant: str, assignments: list[str]) -> dict[str, Any]:
-    from sigmaloop.plants import PLANTS
+    from sigmaloop.plant.built_in import PLANTS
     from sigmaloop.scenario.overrides import overridden, parse_assignment
     from sigmaloop.scenario.tables import match
 

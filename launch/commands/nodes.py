@@ -10,7 +10,7 @@ import typer
 from launch.commands import common
 from protocol.addresses import Address
 from protocol.messages import ROLES, Role
-from sigmaloop.errors import InputError, suggest
+from sigmaloop.base.errors import InputError, suggest
 
 
 def provision(
@@ -45,12 +45,16 @@ def node(
     role: Annotated[str, typer.Argument(metavar="ROLE", help=f"One of {', '.join(ROLES)}.")],
 ) -> None:
     """Run one role from its bundle. `sigmaloop node ROLE --help` lists that role's options."""
-    from nodes.main import main
+    from nodes.monitor.main import main as run_monitor
+    from nodes.runtime.main import main as run_node
 
     if role in ("--help", "-h"):
         print(context.get_help())
         return
-    main(_role(role, "ROLE"), context.args, f"sigmaloop node {role}")
+    known, program = _role(role, "ROLE"), f"sigmaloop node {role}"
+    if known == "monitor":
+        run_monitor(context.args, program)
+    run_node(known, context.args, program)
 
 
 def _addresses(defaults: Mapping[Role, Address], given: Sequence[str]) -> dict[Role, Address]:

@@ -1,8 +1,7 @@
 """`sigmaloop packets`."""
 
-import struct
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -41,12 +40,11 @@ def _describe(frame: bytes) -> str:
     return f"{type(message).__name__.lower()} at step {message.step}"
 
 
-def _packet(packet: Any) -> str:
+def _packet(packet: object) -> str:
     from protocol import wire
 
     try:
-        step, payload = wire.split_packet(packet)
-        values = [value for (value,) in struct.iter_unpack("<d", payload)]
-    except (wire.WireError, struct.error):
+        step, (values,), _ = wire.decode_packet(packet)
+    except wire.WireError:
         return "(malformed packet)"
     return f"{step}: [{', '.join(f'{value:.6g}' for value in values)}]"

@@ -17,7 +17,7 @@ def paper(
 ) -> None:
     """Regenerate the paper's five result figures, and test each of its claims."""
     from launch.paper.reproduce import STAGES, reproduce, summary
-    from nodes.recording.folder import fresh_name
+    from nodes.monitor.recording.folder import fresh_name
 
     folder = fresh_name(Path("results"), "paper") if out is None else out
     with common.progress_bar("experiments", STAGES) as progress:

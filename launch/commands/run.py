@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from launch.commands import common
-from sigmaloop.errors import InputError
+from sigmaloop.base.errors import InputError
 
 if TYPE_CHECKING:
-    from launch.results import RunResult
+    from launch.engines.results import RunResult
     from sigmaloop.scenario.scenario import Scenario
 
 _LAST_LOOK = 1.0  # seconds for an open page to fetch the end of a run that a script started
@@ -44,7 +44,7 @@ def run(
     force: common.ForceOption = False,
 ) -> None:
     """Run a scenario once, and write its trace and summary."""
-    from launch import running
+    from launch.engines import running
 
     if watch and engine is Engine.local:
         raise InputError("--watch", "the local engine has no monitor process; use the network.")
@@ -63,7 +63,7 @@ def run(
 
 
 def _watch(scenario: "Scenario", out: Path | None, *, force: bool, capture: bool) -> None:
-    from launch.watching import watched_run
+    from launch.engines.watching import watched_run
 
     def announce(url: str) -> None:
         common.say(f"The live page is at {url}")

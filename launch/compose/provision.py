@@ -12,12 +12,12 @@ from launch.commands import common
 from launch.compose import volumes
 from protocol.addresses import Address
 from protocol.messages import ROLES
-from sigmaloop.errors import InputError
-from sigmaloop.experiment import Clock
+from sigmaloop.base.errors import InputError
+from sigmaloop.base.text import read_bytes
 from sigmaloop.scenario.files import built_in_scenarios, locate, read_toml
 from sigmaloop.scenario.scenario import Scenario, experiment_of
 from sigmaloop.scenario.tables import match
-from sigmaloop.text import read_bytes
+from sigmaloop.spec.experiment import Clock
 
 VARIABLE = "SIGMALOOP_SCENARIO"
 

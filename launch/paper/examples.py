@@ -22,7 +22,7 @@ from launch.paper.runs import (
 )
 from launch.paper.theorems import grows
 from sigmaloop.analysis.verdict import analyse
-from sigmaloop.arrays import Array
+from sigmaloop.base.arrays import Array
 
 _THRESHOLD = 1.5  # the paper's α̃
 

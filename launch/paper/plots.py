@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from launch.figures import ALARM, MUTED, SERIES, new_figure
 from launch.paper.experiments import ESTIMATED_FROM, LEARNT_FROM, PRINTED_N, Experiments
 from launch.paper.runs import TRIALS, WATCH, M, Trials
-from sigmaloop.arrays import Array
+from launch.reports.figures import ALARM, MUTED, SERIES, new_figure
+from sigmaloop.base.arrays import Array
 
 Columns = dict[str, Array]
 _CLOSE_UP = 100  # steps

@@ -6,15 +6,15 @@ import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
-from launch import figures
 from launch.paper.claim import Claim
 from launch.paper.examples import example_claims
 from launch.paper.experiments import LEARNT_FROM, run_experiments
 from launch.paper.plots import plots
 from launch.paper.runs import BOUND, TRIALS, WATCH, M
 from launch.paper.theorems import theorem_claims
+from launch.reports import figures
 from sigmaloop import __version__
-from sigmaloop.errors import InputError, RunError
+from sigmaloop.base.errors import InputError, RunError
 
 STAGES = len(LEARNT_FROM) + 3
 _HEADER = ("where", "as printed", "as measured", "holds")

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmaloop.arrays import Array
-from sigmaloop.loop.batch import simulate
-from sigmaloop.loop.closed_loop import ClosedLoop, Frame
-from sigmaloop.loop.scores import Measures
+from sigmaloop.base.arrays import Array
 from sigmaloop.scenario.scenario import Scenario, experiment_of
+from sigmaloop.simulation.batch import simulate
+from sigmaloop.simulation.closed_loop import ClosedLoop, Frame
+from sigmaloop.simulation.scores import Measures
 
 SIGMA_1 = np.array([[2, -0.5], [-0.5, 1]])
 SIGMA_2 = np.array([[1.0, -1.0], [2.0, 0.0]])

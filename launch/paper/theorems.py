@@ -8,9 +8,10 @@ from launch.paper.claim import Claim
 from launch.paper.experiments import Experiments
 from launch.paper.runs import BOUND, SIGMA_3, STEALTHY, TRIALS, WATCH, Trials, run, scenario
 from sigmaloop.analysis.verdict import analyse
-from sigmaloop.arrays import Array
-from sigmaloop.loop.closed_loop import prepared_code, trial_keys
+from sigmaloop.base.arrays import Array
+from sigmaloop.base.keystream import trial_keys
 from sigmaloop.scenario.scenario import experiment_of
+from sigmaloop.simulation.assembly import prepared_code
 
 _LONG = 2000
 _RATE = 0.01

@@ -9,7 +9,7 @@ from launch.campaigns.plan import first_seed
 from launch.campaigns.result import CampaignResult
 from launch.reports import heat_maps, wording
 from launch.reports.curves import ROC, SURVIVAL, curve_figures
-from launch.reports.grid import Cell, arrange
+from launch.reports.grid import CellRow, arrange
 from launch.reports.page import Entry, Exhibit, Page, house_style
 from launch.reports.trends import numeric_axes, trend_figures
 from launch.reports.wording import number, percent
@@ -58,7 +58,7 @@ def _show(page: Page, exhibits: Iterator[Exhibit]) -> None:
         page.paragraph("The other cells are not drawn; see cells.csv and curves.csv.", "aside")
 
 
-def _facts(manifest: Manifest, cells: Sequence[Cell]) -> Iterator[tuple[str, str]]:
+def _facts(manifest: Manifest, cells: Sequence[CellRow]) -> Iterator[tuple[str, str]]:
     trials, count = manifest["trials"], len(cells)
     shared = f" in each of {count:,} cells, which share their noise" if count > 1 else ""
     yield "trials", f"{trials:,}{shared}"
@@ -71,7 +71,7 @@ def _facts(manifest: Manifest, cells: Sequence[Cell]) -> Iterator[tuple[str, str
     yield "made with", f"seed {manifest['seed']}, the {manifest['engine']} engine, {versions}"
 
 
-def _notices(manifest: Manifest, cells: Sequence[Cell]) -> Iterator[str]:
+def _notices(manifest: Manifest, cells: Sequence[CellRow]) -> Iterator[str]:
     if failed := sum(cell["failed"] for cell in cells):
         yield (
             f"{failed:,} of the trials failed; the error column of trials.csv says why. They have "
@@ -104,7 +104,7 @@ def _notices(manifest: Manifest, cells: Sequence[Cell]) -> Iterator[str]:
     yield from manifest["warnings"]
 
 
-def _caught_while_stealthy(cell: Cell) -> bool:
+def _caught_while_stealthy(cell: CellRow) -> bool:
     if cell["stealth_time_median"] is not None or cell["detection_delay_median"] is None:
         return False
     return bool(cell["detection_probability"] - cell["baseline_probability"] > _HIGH_CHANCE) or (
@@ -112,7 +112,7 @@ def _caught_while_stealthy(cell: Cell) -> bool:
     )
 
 
-def _tables(page: Page, names: Sequence[str], cells: Sequence[Cell]) -> None:
+def _tables(page: Page, names: Sequence[str], cells: Sequence[CellRow]) -> None:
     shown = cells[:_TABLE_ROWS]
     counts = [key for key in ("failed", "diverged") if any(cell[key] for cell in cells)]
     header = ["detected", "no attack", "alarms a step", "detection delay", "stealth time"]
@@ -138,7 +138,7 @@ def _tables(page: Page, names: Sequence[str], cells: Sequence[Cell]) -> None:
         page.paragraph(f"cells.csv has the other {len(cells) - len(shown):,} cells.", "aside")
 
 
-def _entries(cell: Cell) -> Iterator[Entry]:
+def _entries(cell: CellRow) -> Iterator[Entry]:
     for name in ("detection", "baseline"):
         share, low, high = (cell[f"{name}_{end}"] for end in ("probability", "low", "high"))
         yield percent(share), "" if share is None else wording.interval(low, high)

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from launch.campaigns.folder import CURVES
 from launch.campaigns.result import damaged, read_rows
-from launch.figures import new_figure
+from launch.reports.figures import new_figure
 from launch.reports.grid import Grid, numbered, pages
 from launch.reports.page import Exhibit, line_style, wrapped
 

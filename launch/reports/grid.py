@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 from launch.reports import wording
 from sigmaloop.scenario.tables import spelling
 
-Cell = Mapping[str, Any]
-Axis = Mapping[str, Any]  # as in the manifest: its name, keys and labels
+CellRow = Mapping[str, Any]
+GridAxis = Mapping[str, Any]  # as in the manifest: its name, keys and labels
 Item = TypeVar("Item")
 
 
@@ -20,10 +20,10 @@ class Grid:
     across: str
     rows: list[str]
     columns: list[str]
-    cells: list[list[Cell]]
+    cells: list[list[CellRow]]
 
 
-def arrange(axes: Sequence[Axis], cells: Sequence[Cell]) -> Grid:
+def arrange(axes: Sequence[GridAxis], cells: Sequence[CellRow]) -> Grid:
     varied = varying(axes)
     down = [axis for axis in varied if _is_of_attack(axis)]
     if len(down) in (0, len(varied)):
@@ -35,23 +35,23 @@ def arrange(axes: Sequence[Axis], cells: Sequence[Cell]) -> Grid:
     return Grid(title_of(down), title_of(across), labels, columns, rows)
 
 
-def varying(axes: Sequence[Axis]) -> list[Axis]:
+def varying(axes: Sequence[GridAxis]) -> list[GridAxis]:
     return [axis for axis in axes if len(axis["labels"]) > 1]
 
 
-def grouped(cells: Iterable[Cell], axes: Sequence[Axis]) -> list[list[Cell]]:
+def grouped(cells: Iterable[CellRow], axes: Sequence[GridAxis]) -> list[list[CellRow]]:
     """The cells that agree on `axes`, in the campaign's order."""
-    groups: dict[tuple[Any, ...], list[Cell]] = {}
+    groups: dict[tuple[Any, ...], list[CellRow]] = {}
     for cell in cells:
         groups.setdefault(tuple(cell[axis["name"]] for axis in axes), []).append(cell)
     return list(groups.values())
 
 
-def label_of(cell: Cell, axes: Sequence[Axis]) -> str:
+def label_of(cell: CellRow, axes: Sequence[GridAxis]) -> str:
     return ", ".join(wording.label(cell[axis["name"]]) for axis in axes)
 
 
-def title_of(axes: Sequence[Axis]) -> str:
+def title_of(axes: Sequence[GridAxis]) -> str:
     return ", ".join(axis["name"] for axis in axes)
 
 
@@ -66,5 +66,5 @@ def numbered(name: str, index: int) -> str:
     return f"{name}-{index + 1}" if index else name
 
 
-def _is_of_attack(axis: Axis) -> bool:
+def _is_of_attack(axis: GridAxis) -> bool:
     return any(spelling(key.split(".")[0]) == "attacks" for key in axis["keys"])

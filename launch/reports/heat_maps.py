@@ -12,9 +12,9 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from launch.figures import new_figure
 from launch.reports import wording
-from launch.reports.grid import Cell, Grid, numbered, pages
+from launch.reports.figures import new_figure
+from launch.reports.grid import CellRow, Grid, numbered, pages
 from launch.reports.page import Exhibit, wrapped
 
 SIGNIFICANCE = 0.01
@@ -35,11 +35,11 @@ class HeatMap:
     heading: str
     scale: str
     caption: str
-    tile: Callable[[Cell], Tile]
+    tile: Callable[[CellRow], Tile]
 
 
 def detection_map(window: int | None) -> HeatMap:
-    def tile(cell: Cell) -> Tile:
+    def tile(cell: CellRow) -> Tile:
         if not cell["attacked"]:
             return _unattacked(cell)
         tile = _against_chance(cell["detection_probability"], cell["baseline_probability"])
@@ -57,7 +57,7 @@ def detection_map(window: int | None) -> HeatMap:
 
 
 def alarm_rate_map() -> HeatMap:
-    def tile(cell: Cell) -> Tile:
+    def tile(cell: CellRow) -> Tile:
         if cell["alarm_rate"] is None:
             return _unattacked(cell)
         return _against_chance(cell["alarm_rate"], cell["baseline_alarm_rate"])
@@ -71,7 +71,7 @@ def alarm_rate_map() -> HeatMap:
 
 
 def breach_map() -> HeatMap:
-    def tile(cell: Cell) -> Tile:
+    def tile(cell: CellRow) -> Tile:
         if not cell["attacked"]:
             return _unattacked(cell)
         if not (breaches := cell["breaches"]):
@@ -101,7 +101,7 @@ def _against_chance(share: float, chance: float) -> Tile:
     return Tile(wording.percent(share), f"({wording.percent(chance)})", shade)
 
 
-def _unattacked(cell: Cell) -> Tile:
+def _unattacked(cell: CellRow) -> Tile:
     return Tile("failed" if cell["failed"] == cell["trials"] else "no attack")
 
 

@@ -14,8 +14,8 @@ from typing import Any
 import matplotlib.style
 from matplotlib.figure import Figure
 
-from launch import figures
 from launch.campaigns.folder import FIGURES, REPORT, replacing
+from launch.reports import figures
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _PIXELS_AN_INCH = 120

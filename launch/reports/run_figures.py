@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
-from launch.figures import ALARM, SERIES, new_figure
+from launch.reports.figures import ALARM, SERIES, new_figure
 from launch.reports.page import Exhibit
-from launch.reports.traces import Envelope
+from launch.reports.traces import ThinnedTrace
 
 _CHANNELS = 4  # of each signal
 _LONGEST_NAME = 32  # characters; a longer one would squeeze the panels away
@@ -20,7 +20,7 @@ _DRAWABLE = 1e100  # Matplotlib's arithmetic overflows near the largest floats
 
 
 def run_figures(
-    trace: Envelope, bound: float | None, threshold: float | None, names: Mapping[str, str]
+    trace: ThinnedTrace, bound: float | None, threshold: float | None, names: Mapping[str, str]
 ) -> Iterator[Exhibit]:
     """`names` gives the label of a trace's column, where it has a better one than its own."""
     shared = " Grey marks the attacked steps, and a gap a step with no value."
@@ -40,7 +40,7 @@ def run_figures(
     yield Exhibit("run-signals", _signals(trace, names), "Signals", caption + shared)
 
 
-def _detection(trace: Envelope, bound: float | None, threshold: float | None) -> Figure:
+def _detection(trace: ThinnedTrace, bound: float | None, threshold: float | None) -> Figure:
     labels = {"statistic": "statistic", "delta_z": "‖Δz‖", "delta_e": "‖Δe‖"}
     if "code_error" in trace.low:
         labels["code_error"] = "attacker's error in Σ"
@@ -79,7 +79,7 @@ def _level(axes: Axes, level: float, label: str) -> None:
     )  # fmt: skip
 
 
-def _signals(trace: Envelope, names: Mapping[str, str]) -> Figure:
+def _signals(trace: ThinnedTrace, names: Mapping[str, str]) -> Figure:
     pairs = {
         "state": ("x", "xhat"), "sensor link": ("sent", "received"), "input": ("u", "applied"),
     }  # fmt: skip
@@ -109,7 +109,7 @@ def _shortened(name: str) -> str:
     return name if len(name) <= _LONGEST_NAME else f"{name[: half - 1]}…{name[-half:]}"
 
 
-def _panels(trace: Envelope, labels: Sequence[str]) -> tuple[Figure, list[Axes]]:
+def _panels(trace: ThinnedTrace, labels: Sequence[str]) -> tuple[Figure, list[Axes]]:
     figure = new_figure(7.0, 0.5 + 1.45 * len(labels))
     panels: list[Axes] = list(figure.subplots(len(labels), sharex=True, squeeze=False).flat)
     attacked = np.concatenate([[0], trace.high["attacked"] > 0, [0]])
@@ -129,7 +129,7 @@ def _panels(trace: Envelope, labels: Sequence[str]) -> tuple[Figure, list[Axes]]
     return figure, panels
 
 
-def _line(axes: Axes, trace: Envelope, name: str, colour: str, dashes: str = "-") -> Line2D:
+def _line(axes: Axes, trace: ThinnedTrace, name: str, colour: str, dashes: str = "-") -> Line2D:
     steps, values = trace.line(name)
     values = np.where(abs(values) < _DRAWABLE, values, np.nan)
     known = np.pad(~np.isnan(values), 1)

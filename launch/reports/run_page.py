@@ -6,13 +6,13 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from launch.engines.results import RunResult
 from launch.reports.page import Page, house_style
 from launch.reports.run_figures import run_figures
-from launch.reports.traces import read_envelope
+from launch.reports.traces import read_thinned
 from launch.reports.wording import number
-from launch.results import RunResult
-from nodes.recording.folder import SCENARIO, TRACE
-from sigmaloop.errors import InputError
+from nodes.monitor.recording.folder import SCENARIO, TRACE
+from sigmaloop.base.errors import InputError
 from sigmaloop.scenario.files import read_toml
 
 _DRAWN = {"step", "x_0", "xhat_0", "statistic", "alarm", "attacked", "delta_z", "delta_e"}
@@ -20,7 +20,7 @@ _DRAWN = {"step", "x_0", "xhat_0", "statistic", "alarm", "attacked", "delta_z", 
 
 def write_run_report(result: RunResult) -> Path:
     folder, summary = result.folder, result.summary
-    trace = read_envelope(folder / TRACE)
+    trace = read_thinned(folder / TRACE)
     if trace.rows and (lacking := sorted(_DRAWN - trace.low.keys())):
         raise InputError("", f"{folder / TRACE} has no column {lacking[0]}; run it again.")
     scenario = _plain_scenario(folder / SCENARIO)

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from sigmaloop.arrays import Array
-from sigmaloop.errors import InputError
+from sigmaloop.base.arrays import Array
+from sigmaloop.base.errors import InputError
 
 _BYTES_A_BATCH = 2**22
 _BINS = 1000
 
 
 @dataclass(frozen=True)
-class Envelope:
+class ThinnedTrace:
     """Each column's extremes in bins of `stride` steps, so that thinning hides no spike."""
 
     rows: int
@@ -55,7 +55,7 @@ def row_batches(path: Path) -> Iterator[Array]:
         yield rows
 
 
-def read_envelope(path: Path) -> Envelope:
+def read_thinned(path: Path) -> ThinnedTrace:
     names = column_names(path)
     expected = sum(text.count(b"\n") for text in _whole_lines(path)) if names else 0
     stride = max(1, -(-expected // _BINS))
@@ -70,7 +70,9 @@ def read_envelope(path: Path) -> Envelope:
         low[bins] = np.fmin(low[bins], np.fmin.reduceat(rows, starts))
         high[bins] = np.fmax(high[bins], np.fmax.reduceat(rows, starts))
         seen += len(rows)
-    return Envelope(seen, stride, *[dict(zip(names, each.T, strict=True)) for each in (low, high)])
+    return ThinnedTrace(
+        seen, stride, *[dict(zip(names, each.T, strict=True)) for each in (low, high)]
+    )
 
 
 def _whole_lines(path: Path) -> Iterator[bytes]:

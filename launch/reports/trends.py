@@ -10,12 +10,21 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 
 from launch.campaigns.columns import CELL_COLUMNS
-from launch.figures import new_figure
 from launch.reports import wording
 from launch.reports.curves import add_legend
-from launch.reports.grid import Axis, Cell, grouped, label_of, numbered, pages, title_of, varying
+from launch.reports.figures import new_figure
+from launch.reports.grid import (
+    CellRow,
+    GridAxis,
+    grouped,
+    label_of,
+    numbered,
+    pages,
+    title_of,
+    varying,
+)
 from launch.reports.page import Exhibit, line_style, wrapped
-from sigmaloop.arrays import Array, Mask
+from sigmaloop.base.arrays import Array, Mask
 
 _LINES = 10  # in one figure
 _CHARACTERS_ACROSS = 36  # a panel
@@ -30,14 +39,16 @@ _CAPTION = (
 )
 
 
-def numeric_axes(axes: Sequence[Axis]) -> list[Axis]:
+def numeric_axes(axes: Sequence[GridAxis]) -> list[GridAxis]:
     """Those with two numbers or more. Words among them, such as "never", are plotted after."""
     return [
         axis for axis in axes if sum(not isinstance(label, str) for label in axis["labels"]) > 1
     ]
 
 
-def trend_figures(axes: Sequence[Axis], cells: Sequence[Cell], along: Axis) -> Iterator[Exhibit]:
+def trend_figures(
+    axes: Sequence[GridAxis], cells: Sequence[CellRow], along: GridAxis
+) -> Iterator[Exhibit]:
     others = [axis for axis in varying(axes) if axis is not along]
     lines = [line for line in grouped(cells, others) if any(cell["attacked"] for cell in line)]
     stem = re.sub(r"[^a-z0-9]+", "-", along["name"].lower())[:60].strip("-")
@@ -49,7 +60,7 @@ def trend_figures(axes: Sequence[Axis], cells: Sequence[Cell], along: Axis) -> I
         yield Exhibit(numbered(f"trend-{stem}", index), figure, heading, _CAPTION)
 
 
-def _meaning(axis: Axis) -> str:
+def _meaning(axis: GridAxis) -> str:
     name: str = axis["name"]
     if name.startswith("attacks.") and name.endswith(".observe"):
         return _KNOWN_KEYS["observe"]
@@ -68,7 +79,7 @@ def _positions(labels: Sequence[float | str]) -> dict[float | str, float]:
     return dict(zip([*numbers, *words], [*places.tolist(), *beyond], strict=True))
 
 
-def _draw(lines: Sequence[Sequence[Cell]], along: Axis) -> Figure:
+def _draw(lines: Sequence[Sequence[CellRow]], along: GridAxis) -> Figure:
     positions = _positions(along["labels"])
     learns = any(cell["code_error_median"] is not None for line in lines for cell in line)
     figure = new_figure(7.0, 5.4)
@@ -102,7 +113,7 @@ def _draw(lines: Sequence[Sequence[Cell]], along: Axis) -> Figure:
     return figure
 
 
-def _values(cells: Sequence[Cell], key: str) -> Array:
+def _values(cells: Sequence[CellRow], key: str) -> Array:
     return np.array([cell[key] for cell in cells], float)
 
 

@@ -5,12 +5,12 @@ from pathlib import Path
 from launch.campaigns.folder import MANIFEST
 from launch.campaigns.parquet import check_parquet, write_campaign_parquet, write_trace_parquet
 from launch.campaigns.result import CampaignResult
+from launch.engines.results import RunResult
 from launch.reports.campaign_page import write_campaign_report
 from launch.reports.run_page import write_run_report
 from launch.reports.traces import column_names, row_batches
-from launch.results import RunResult
-from nodes.recording.folder import SUMMARY, TRACE
-from sigmaloop.errors import InputError
+from nodes.monitor.recording.folder import SUMMARY, TRACE
+from sigmaloop.base.errors import InputError
 
 
 def write_report(folder: Path, *, parquet: bool = False) -> Path:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from sigmaloop.analysis.result import Analysis
+from sigmaloop.analysis.findings import Findings
 from sigmaloop.theory.designer import design_code
 from sigmaloop.theory.givens import GOOD_MARGIN, WEAK_MARGIN, plan_givens
 
@@ -10,7 +10,7 @@ _KEYED = 'coding.kind = "keyed"'
 _QUICK_DESIGN = 12  # outputs; a wider design takes longer than the rest of the analysis
 
 
-def advice(analysis: Analysis) -> Iterator[str]:
+def advice(analysis: Findings) -> Iterator[str]:
     if analysis.attackable and not analysis.fixed_code_exists and not analysis.exposes_all:
         needed = 2 * max(mode.dimension for mode in analysis.modes)
         yield (
@@ -42,7 +42,7 @@ def advice(analysis: Analysis) -> Iterator[str]:
         )
 
 
-def _promptness(analysis: Analysis) -> Iterator[str]:
+def _promptness(analysis: Findings) -> Iterator[str]:
     exposure = analysis.exposure
     if exposure is None or not (exposure.large or exposure.damage_censored):
         return
@@ -59,7 +59,7 @@ def _promptness(analysis: Analysis) -> Iterator[str]:
     )
 
 
-def _linear_choices(analysis: Analysis) -> str:
+def _linear_choices(analysis: Findings) -> str:
     subspaces, p = [mode.directions for mode in analysis.modes], len(analysis.S)
     if p > _QUICK_DESIGN:
         return 'Try coding.kind = "designed" for the largest margin, or "givens" for a secret Σ.'
@@ -75,7 +75,7 @@ def _linear_choices(analysis: Analysis) -> str:
     )
 
 
-def _secrecy(analysis: Analysis) -> Iterator[str]:
+def _secrecy(analysis: Findings) -> Iterator[str]:
     if analysis.code == "designed":
         yield (
             "A designed Σ follows from the model alone, so an attacker who has the model and "

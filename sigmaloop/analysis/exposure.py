@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sigmaloop.arrays import Array, Mask
-from sigmaloop.experiment import AttackerPlan, Clock, Experiment, LinkPlan, Scheme
-from sigmaloop.loop.batch import simulate
-from sigmaloop.loop.closed_loop import ClosedLoop, Frame
-from sigmaloop.loop.scores import Measures
-from sigmaloop.scenario.components import Workshop
+from sigmaloop.base.arrays import Array, Mask
+from sigmaloop.scenario.builder import ComponentBuilder
+from sigmaloop.simulation.batch import simulate
+from sigmaloop.simulation.closed_loop import ClosedLoop, Frame
+from sigmaloop.simulation.scores import Measures
+from sigmaloop.spec.experiment import UNCODED, AttackerPlan, Clock, Experiment, LinkPlan
 
 LARGE = 10  # times the normal error, as for a run's breach
 _TRIALS = 21  # odd, so that a median is one trial's own number
@@ -73,7 +73,7 @@ def _attack_size(experiment: Experiment, deviation: float) -> tuple[float, float
     """The scenario's own bound and M if its attack is stealthy by them, or else the noise's."""
     for plan in experiment.attacker.attacks:
         if plan.attack.kind == "stealthy":
-            bound = float(plan.attack.build().bound)
+            bound = float(plan.attack.attributes["bound"])
             if bound < experiment.residual_bound:
                 return bound, experiment.residual_bound
     residual_bound = float(f"{deviation:.2g}")
@@ -83,9 +83,9 @@ def _attack_size(experiment: Experiment, deviation: float) -> tuple[float, float
 def _staged(experiment: Experiment, bound: float, residual_bound: float) -> Experiment:
     """The same loop and sensor code on a flawless network, attacked from step 0."""
     model, estimator = experiment.model, experiment.estimator
-    schemes = experiment.attacker.sensor_scheme, Scheme("none", None, 0)
+    schemes = experiment.attacker.sensor_scheme, UNCODED
     attack = {"kind": "stealthy", "bound": bound, "learner": "none"}
-    plan, _ = Workshop(model, 1, ()).attack(attack, "attacks", schemes)
+    plan, _ = ComponentBuilder(model, 1, ()).attack(attack, "attacks", schemes)
     period = schemes[0].period
     cost = (model.n + model.m + model.p) ** 2 + (10 * model.p**3 / period if period else 0)
     return replace(

@@ -3,11 +3,11 @@
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 
-from sigmaloop.analysis.contest import Outcome
 from sigmaloop.analysis.exposure import LARGE, Exposure
-from sigmaloop.analysis.period import PeriodSearch
-from sigmaloop.analysis.result import Analysis, ModeVerdict
-from sigmaloop.arrays import Array
+from sigmaloop.analysis.findings import Findings, ModeVerdict
+from sigmaloop.base.arrays import Array
+from sigmaloop.simulation.contest import Outcome
+from sigmaloop.simulation.period import PeriodSearch
 from sigmaloop.theory.modes import describe
 
 _WIDTH = 96
@@ -16,7 +16,7 @@ _MOST_MODES = 20
 _LOUD = 3  # standard deviations of the residual
 
 
-def report(analysis: Analysis) -> str:
+def report(analysis: Findings) -> str:
     n, p = analysis.K.shape
     sizes = [_count(n, "state"), _count(len(analysis.L), "input"), _count(p, "output")]
     search = analysis.period_search
@@ -37,7 +37,7 @@ def report(analysis: Analysis) -> str:
     )
 
 
-def _headline(analysis: Analysis) -> str:
+def _headline(analysis: Findings) -> str:
     if not analysis.attackable:
         return "STABLE: a stealthy attack on the sensors can do only bounded harm."
     if analysis.code == "none":
@@ -60,7 +60,7 @@ def _lateness(exposure: Exposure | None) -> str:
     return f" {warning}: {_hiding(exposure)}."
 
 
-def _learnability(analysis: Analysis) -> str:
+def _learnability(analysis: Findings) -> str:
     if analysis.sigma is None or analysis.period == 1 or analysis.period_search:
         return ""
     if analysis.period is None:
@@ -100,7 +100,7 @@ def _exposure(exposure: Exposure) -> Iterator[str]:
     yield from _prose(" ".join(sentences))
 
 
-def _openness(analysis: Analysis) -> Iterator[str]:
+def _openness(analysis: Findings) -> Iterator[str]:
     if not analysis.attackable:
         yield from _prose(
             f"No. Every mode decays (the largest |λ| is {analysis.spectral_radius:.9g}), so while "
@@ -133,7 +133,7 @@ def _nature(mode: ModeVerdict) -> str:
     return ", ".join(words)
 
 
-def _code(analysis: Analysis) -> Iterator[str]:
+def _code(analysis: Findings) -> Iterator[str]:
     yield from _prose(_code_verdict(analysis))
     if analysis.sigma is not None:
         yield ""
@@ -161,7 +161,7 @@ def _code(analysis: Analysis) -> Iterator[str]:
     )
 
 
-def _code_verdict(analysis: Analysis) -> str:
+def _code_verdict(analysis: Findings) -> str:
     if analysis.code == "none":
         return "There is no code."
     if analysis.code == "aead":
@@ -190,7 +190,7 @@ def _code_verdict(analysis: Analysis) -> str:
     )
 
 
-def _comparison(analysis: Analysis) -> str:
+def _comparison(analysis: Findings) -> str:
     exposed = all(mode.sigma_margin for mode in analysis.modes)
     remark = ""
     if analysis.printed_test and not exposed:
@@ -204,7 +204,7 @@ def _comparison(analysis: Analysis) -> str:
     )
 
 
-def _gaps(analysis: Analysis) -> Iterator[str]:
+def _gaps(analysis: Findings) -> Iterator[str]:
     if analysis.stops_blanking is False:
         why = "The mask is too small to stop it." if analysis.code == "keyed" else "No Σ stops it."
         yield (
@@ -282,7 +282,7 @@ def _time(outcome: Outcome, equals: str = "") -> str:
     return f"{'≥ ' if outcome.censored else equals}{outcome.stealth_time:g}"
 
 
-def _design(analysis: Analysis) -> Iterator[str]:
+def _design(analysis: Findings) -> Iterator[str]:
     for name, matrix in (("K", analysis.K), ("L", analysis.L), ("S", analysis.S)):
         yield from _matrix(name, matrix)
     yield f"The {analysis.detector} detector alarms above {analysis.threshold:.5g}."

@@ -10,16 +10,20 @@ from scipy import linalg
 
 from sigmaloop.analysis.advice import advice
 from sigmaloop.analysis.exposure import measure_exposure
-from sigmaloop.analysis.result import Analysis, MarginKind, ModeVerdict
-from sigmaloop.arrays import Array, ComplexArray
-from sigmaloop.codes.aead import Aead
-from sigmaloop.codes.base import Code
-from sigmaloop.codes.givens import Givens
-from sigmaloop.codes.keyed import Keyed
-from sigmaloop.experiment import Experiment
-from sigmaloop.loop.closed_loop import prepared_code, trial_keys
-from sigmaloop.plant import Plant
+from sigmaloop.analysis.findings import MarginKind, ModeVerdict
+from sigmaloop.analysis.result import Analysis
+from sigmaloop.base.arrays import Array, ComplexArray
+from sigmaloop.base.keystream import trial_keys
+from sigmaloop.defender.detectors.base import Detector
+from sigmaloop.link.codes.aead import Aead
+from sigmaloop.link.codes.base import Code
+from sigmaloop.link.codes.givens import Givens
+from sigmaloop.link.codes.keyed import Keyed
+from sigmaloop.plant.plant import Plant
+from sigmaloop.plugins.registry import build
 from sigmaloop.scenario.scenario import Scenario, as_scenario, experiment_of, period_search_of
+from sigmaloop.simulation.assembly import prepared_code
+from sigmaloop.spec.experiment import Experiment
 from sigmaloop.theory import margin as margins
 from sigmaloop.theory.equations import slowest_pole
 from sigmaloop.theory.modes import Mode, describe, unstable_modes
@@ -57,7 +61,7 @@ def analyse(scenario: Scenario | Plant | str | Path) -> Analysis:
         L=model.L.copy(),
         S=model.S.copy(),
         detector=detector.kind,
-        threshold=float(detector.build().threshold),
+        threshold=float(build(detector, Detector).threshold),
         spectral_radius=abs(modes[0].eigenvalue if modes else slowest_pole(model.A)),
         # Proposition 1 also asks that the filter can be steered along the mode. A stable one can.
         attackable=bool(modes),

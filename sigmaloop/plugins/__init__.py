@@ -1,1 +1,1 @@
-"""Checks on the components that users write, so that a slip is an error and not a number."""
+"""Finding a component by its kind, and checking those that users write."""

@@ -7,19 +7,19 @@ import copy
 import math
 from collections.abc import Callable
 from numbers import Real
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sigmaloop.arrays import Array, Mask
-from sigmaloop.attacks.base import Attack, Tap
-from sigmaloop.codes.base import Code
-from sigmaloop.component import Link
-from sigmaloop.detectors.base import Detector, Evidence
-from sigmaloop.keystream import seed_key
-from sigmaloop.learners.base import Guess, Learner
-from sigmaloop.model import Model
+from sigmaloop.attacker.attacks.base import Attack, Tap
+from sigmaloop.attacker.learners.base import Guess, Learner
+from sigmaloop.base.arrays import AnyArray, Array, Mask
+from sigmaloop.base.keystream import seed_key
+from sigmaloop.defender.detectors.base import Detector, Evidence
+from sigmaloop.link.codes.base import Code
+from sigmaloop.spec.component import Link
+from sigmaloop.spec.model import Model
+
+Method = Callable[..., object]
 
 
 class WrongAnswer(Exception):
@@ -28,7 +28,7 @@ class WrongAnswer(Exception):
 
 def _array(
     answer: object, shape: tuple[int, ...], axes: str, dtype: type = float, *, shared: bool = False
-) -> NDArray[Any]:
+) -> AnyArray:
     """A copy of `answer`. With `shared`, a first axis of length 1 may stand for every trial."""
     array = np.asarray(answer)
     fits = array.shape == shape or (shared and array.shape == (1, *shape[1:]))
@@ -43,10 +43,12 @@ def _tampered(attack: Attack, answer: object, tap: Tap) -> Array:
     return _array(answer, tap.values.shape, "(trials, width)", shared=True)
 
 
-def _withheld(attack: Attack, answer: Any, tap: Tap) -> Mask | None:
+def _withheld(attack: Attack, answer: object, tap: Tap) -> Mask | None:
     if answer is None:
         return None
-    return _array(np.atleast_1d(answer), (len(tap.values),), "(trials,)", bool, shared=True)
+    return _array(
+        np.atleast_1d(np.asarray(answer)), (len(tap.values),), "(trials,)", bool, shared=True
+    )
 
 
 def _calibrated(detector: Detector, answer: object, model: Model) -> None:
@@ -110,7 +112,7 @@ def _round_trip(code: Code, answer: object, model: Model, link: Link) -> None:
             return
 
 
-CHECKS: dict[str, dict[str, Callable[..., Any] | None]] = {
+CHECKS: dict[str, dict[str, Method | None]] = {
     "attack": {
         "settle": None,
         "prepare": None,

@@ -3,7 +3,7 @@
 from dataclasses import MISSING, Field, fields
 from inspect import get_annotations
 
-from sigmaloop.component import Component
+from sigmaloop.spec.component import Component
 
 # A class must define at least one of its family's.
 _ESSENTIAL = {

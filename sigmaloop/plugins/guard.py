@@ -1,13 +1,12 @@
 """A plug-in's class, with every method that an engine calls wrapped.
 
-The wrapper hands over copies, so that changing an array in place cannot make the engines disagree.
+The wrapper hands over writable copies, so that changing an array in place harms nobody else.
 It sends `print` to standard error, checks the answer, and says where an exception came from.
 """
 
 import contextlib
 import sys
 import traceback
-from collections.abc import Callable
 from dataclasses import replace
 from functools import wraps
 from pathlib import Path
@@ -15,10 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from sigmaloop.component import Component
-from sigmaloop.errors import InputError, RunError
-from sigmaloop.learners.base import Overheard
-from sigmaloop.plugins.answers import CHECKS, WrongAnswer
+from sigmaloop.attacker.learners.base import Overheard
+from sigmaloop.base.errors import InputError, RunError
+from sigmaloop.plugins.answers import CHECKS, Method, WrongAnswer
+from sigmaloop.spec.component import Component
+from sigmaloop.spec.model import Model, Spread
 
 
 def guarded(cls: type[Component], family: str) -> type[Component]:
@@ -40,19 +40,17 @@ def explain(error: BaseException, source: str) -> str:
     return f"{type(error).__name__}{where}: {str(error).rstrip('.') or 'no message'}"
 
 
-def _wrapped(
-    method: Callable[..., Any], name: str, check: Callable[..., Any] | None, who: str, source: str
-) -> Callable[..., Any]:
+def _wrapped(method: Method, name: str, check: Method | None, who: str, source: str) -> Method:
     def failure(sentence: str) -> Exception:
         return InputError("kind", sentence) if name == "settle" else RunError(sentence)
 
     @wraps(method)
-    def call(self: Any, *arguments: Any, **keywords: Any) -> Any:
+    def call(self: Any, *arguments: object, **keywords: object) -> object:
         try:
             if name == "statistic":  # the estimator keeps the old one, for trials with no packet
                 self.memory = np.array(self.memory)
             with contextlib.redirect_stdout(sys.stderr):
-                answer = method(self, *map(_copied, arguments), **keywords)
+                answer = method(self, *_copied(arguments), **_copied(keywords))
             return check(self, answer, *arguments, **keywords) if check else answer
         except InputError:
             raise
@@ -69,8 +67,12 @@ def _wrapped(
 def _copied(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return value.copy(order="K")
-    if isinstance(value, Overheard):
-        return replace(value, **{name: _copied(each) for name, each in vars(value).items()})
-    if isinstance(value, tuple) and hasattr(value, "_make"):
-        return value._make(map(_copied, value))
+    if isinstance(value, Overheard | Model | Spread):
+        return replace(value, **_copied(vars(value)))
+    if isinstance(value, tuple):
+        return getattr(value, "_make", tuple)(map(_copied, value))
+    if isinstance(value, list):
+        return [_copied(each) for each in value]
+    if isinstance(value, dict):
+        return {name: _copied(each) for name, each in value.items()}
     return value

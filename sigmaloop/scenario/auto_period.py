@@ -7,20 +7,19 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from sigmaloop import registry
-from sigmaloop.analysis.contest import Contest, Stage
-from sigmaloop.analysis.period import PeriodSearch, search_period
-from sigmaloop.errors import InputError, under
-from sigmaloop.experiment import AttackerPlan, Clock, Experiment, LinkPlan, Scheme
-from sigmaloop.model import Model
-from sigmaloop.registry import Blueprint, Plugin
-from sigmaloop.scenario.components import Workshop, kind_class
+from sigmaloop.base.errors import InputError, under
+from sigmaloop.plugins import registry
+from sigmaloop.scenario.builder import ComponentBuilder, kind_class
 from sigmaloop.scenario.settings import AutoPeriodSettings
-from sigmaloop.scenario.tables import Table, as_table, checked, match, spelling, take
+from sigmaloop.scenario.tables import as_table, checked, match, spelling, take
+from sigmaloop.simulation.contest import Contest, Stage
+from sigmaloop.simulation.period import PeriodSearch, search_period
+from sigmaloop.spec.component import ComponentSpec, Plugin, Table
+from sigmaloop.spec.experiment import UNCODED, AttackerPlan, Clock, Experiment, LinkPlan, Scheme
+from sigmaloop.spec.model import Model
 
 _HEADROOM = 4  # M over the attack's bound, as in the defaults 2 and 0.5
 _LOUD = 3  # standard deviations of the residual
-_UNCODED = Scheme("none", None, 0)
 
 
 def take_request(
@@ -59,7 +58,7 @@ def choose(
     """The search for a resolved scenario, or None if its code takes no period, and any warnings."""
     auto, model = auto or AutoPeriodSettings(), experiment.model
     coding = {key: value for key, value in table["coding"].items() if key != "actuator"}
-    probe = Workshop(model, 1, plugins).code({**coding, "period": 2}, "sensor", "coding")[1]
+    probe = ComponentBuilder(model, 1, plugins).code({**coding, "period": 2}, "sensor", "coding")[1]
     if probe.period != 2:
         return None, (
             f'coding: period = "auto" has no effect, because the period of kind = "{probe.kind}" '
@@ -143,22 +142,22 @@ def _strongest_learners(model: Model) -> list[str]:
 def _stage(request: _Request) -> Stage:
     """The loop at its best for an eavesdropper: a flawless network, and commands in clear."""
     model, base = request.model, request.experiment
-    workshop = Workshop(model, 1, request.plugins)
+    builder = ComponentBuilder(model, 1, request.plugins)
     actuator = replace(base.estimator.actuator, link=LinkPlan(model.m))
 
     @cache
-    def code(period: int) -> tuple[Blueprint, Scheme, Table]:
-        return workshop.code({**json.loads(request.coding), "period": period}, "sensor", "coding")
+    def code(period: int) -> tuple[ComponentSpec, Scheme, Table]:
+        return builder.code({**json.loads(request.coding), "period": period}, "sensor", "coding")
 
     def stage(period: int, attack: Table, steps: int) -> Experiment:
-        blueprint, scheme, _ = code(period)
-        plan, _ = workshop.attack(attack, "coding.auto", (scheme, _UNCODED))
-        link, detectors = LinkPlan(model.p, blueprint), base.estimator.detectors[:1]
+        spec, scheme, _ = code(period)
+        plan, _ = builder.attack(attack, "coding.auto", (scheme, UNCODED))
+        link, detectors = LinkPlan(model.p, spec), base.estimator.detectors[:1]
         return replace(
             base,
             steps=steps,
             estimator=replace(base.estimator, link=link, actuator=actuator, detectors=detectors),
-            attacker=AttackerPlan(model, scheme, _UNCODED, (plan,)),
+            attacker=AttackerPlan(model, scheme, UNCODED, (plan,)),
             residual_bound=request.terms.residual_bound or base.residual_bound,
             clock=Clock(),
         )

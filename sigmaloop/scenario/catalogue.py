@@ -4,25 +4,23 @@ import dataclasses
 import inspect
 import json
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
-from sigmaloop import registry
-from sigmaloop.attacks.base import Attack
-from sigmaloop.codes.base import Code
-from sigmaloop.detectors.base import Detector
-from sigmaloop.errors import InputError
-from sigmaloop.learners.base import Learner
-from sigmaloop.plants import PLANTS
-from sigmaloop.registry import Family, Plugin
+from sigmaloop.attacker.attacks.base import Attack
+from sigmaloop.attacker.learners.base import Learner
+from sigmaloop.base.errors import InputError
+from sigmaloop.defender.detectors.base import Detector
+from sigmaloop.link.codes.base import Code
+from sigmaloop.plant.built_in import PLANTS
+from sigmaloop.plant.plant import Plant
+from sigmaloop.plugins import registry
 from sigmaloop.scenario.files import built_in_scenarios, read_toml
 from sigmaloop.scenario.settings import AlarmSettings
-from sigmaloop.scenario.tables import keys_of, plain
-
-Keys = Mapping[str, dataclasses.Field[Any]]
+from sigmaloop.scenario.tables import Declarations, keys_of, plain
+from sigmaloop.spec.component import Family, Plugin
 
 _WIDTH, _MARGIN = 100, 32
-_FAMILIES: dict[str, tuple[Family, str, Keys]] = {
+_FAMILIES: dict[str, tuple[Family, str, Declarations]] = {
     "attacks": ("attack", "kind = ... under [[attacks]]", keys_of(Attack)),
     "learners": ("learner", "learner = ... under [[attacks]]", keys_of(Learner)),
     "codes": ("code", "kind = ... under [coding] or [coding.actuator]", keys_of(Code)),
@@ -43,7 +41,7 @@ def describe(topic: str, plugins: Sequence[Plugin]) -> str:
 def _plants() -> Iterator[str]:
     yield "Plants: name = ... under [plant], where Q, R, dt and x0 override a plant's own"
     for name, build in PLANTS.items():
-        plant = build()
+        plant = Plant(**build())
         table = plant.to_table()
         facts = [f"n/m/p = {plant.n}/{plant.m}/{plant.p}"]
         facts += [f"{key} = {_short(table[key])}" for key in ("dt", "Q", "R") if key in table]
@@ -60,7 +58,9 @@ def _scenarios() -> Iterator[str]:
         yield _entry("", " ".join(line.lstrip("# ") for line in lines))
 
 
-def _kinds(family: Family, usage: str, shared: Keys, plugins: Sequence[Plugin]) -> Iterator[str]:
+def _kinds(
+    family: Family, usage: str, shared: Declarations, plugins: Sequence[Plugin]
+) -> Iterator[str]:
     yield f"{family.title()}s: {usage}"
     if family == "learner":
         yield _entry("none", "The attacker acts as if there were no code.")
@@ -79,7 +79,7 @@ def _kinds(family: Family, usage: str, shared: Keys, plugins: Sequence[Plugin]) 
         yield from _keys(shared)
 
 
-def _keys(keys: Keys) -> Iterator[str]:
+def _keys(keys: Declarations) -> Iterator[str]:
     for key, field in keys.items():
         default = field.default
         if field.default_factory is not dataclasses.MISSING:
@@ -91,10 +91,12 @@ def _keys(keys: Keys) -> Iterator[str]:
         yield _entry(f"  {key}", field.metadata.get("description", ""))
 
 
-def _summary(documented: Any) -> str:
+def _summary(documented: object) -> str:
     """The first paragraph of the docstring, unless that is the signature a dataclass makes up."""
     text = inspect.cleandoc(documented.__doc__ or "")
-    return "" if text.startswith(f"{documented.__name__}(") else text.split("\n\n")[0]
+    return (
+        "" if text.startswith(f"{getattr(documented, '__name__', '')}(") else text.split("\n\n")[0]
+    )
 
 
 def _short(value: float | list[float]) -> str:

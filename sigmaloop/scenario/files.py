@@ -5,12 +5,13 @@ from pathlib import Path
 
 import tomli_w
 
-from sigmaloop.errors import InputError, suggest
-from sigmaloop.scenario.tables import Table, match
+from sigmaloop.base.errors import InputError, suggest
+from sigmaloop.base.text import read_text, typed_path
+from sigmaloop.scenario.tables import match
 from sigmaloop.scenario.typed_toml import parse_toml
-from sigmaloop.text import read_text, typed_path
+from sigmaloop.spec.component import Table
 
-BUILT_IN = Path(__file__).parent.parent / "scenarios"
+BUILT_IN = Path(__file__).parent / "built_in"
 
 _PLANT_SUFFIXES = (".mat", ".npz", ".npy", ".mtx", ".csv")
 _NUMBER_A_LINE = re.compile(r"\[\n((?: +[-+.\de]+,\n)+) *\]")

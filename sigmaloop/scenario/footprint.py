@@ -3,22 +3,21 @@
 This needs only the plant's sizes, so it comes before the design, which may take minutes.
 """
 
-from sigmaloop.attacks.base import Attack
-from sigmaloop.errors import InputError
-from sigmaloop.experiment import Faults
-from sigmaloop.limits import MAX_STORE_BYTES
-from sigmaloop.plant import Plant
-from sigmaloop.scenario.settings import FaultSettings
+from sigmaloop.attacker.attacks.base import Attack
+from sigmaloop.base.errors import InputError
+from sigmaloop.base.limits import MAX_STORE_BYTES
+from sigmaloop.plant.plant import Plant
+from sigmaloop.spec.experiment import Faults
 
 _LEARNERS_MATRICES = 4  # that a fit holds at once
 
 
-def check_lateness(plant: Plant, settings: FaultSettings) -> None:
+def check_lateness(plant: Plant, faults: Faults) -> None:
     """To put a late measurement in its place, the filter keeps a covariance for each step."""
-    window = Faults(**vars(settings)).window
+    window = faults.window
     _check(
         (window + 1) * plant.n**2,
-        "delay" if settings.delay >= settings.jitter else "jitter",
+        "delay" if faults.delay >= faults.jitter else "jitter",
         f"filtering {plant.n:,} states with packets up to {window} steps late",
         "shorten it, or reduce the model",
     )

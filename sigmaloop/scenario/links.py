@@ -5,14 +5,14 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from sigmaloop.errors import InputError
-from sigmaloop.experiment import ActuatorPlan, Clock, EstimatorPlan, Faults, LinkPlan
-from sigmaloop.model import Model
-from sigmaloop.registry import Blueprint
-from sigmaloop.scenario.settings import ActuatorSettings, AlarmSettings, FaultSettings
+from sigmaloop.base.errors import InputError
+from sigmaloop.scenario.settings import AlarmSettings, CommandLimits
+from sigmaloop.spec.component import ComponentSpec, Table
+from sigmaloop.spec.experiment import ActuatorPlan, Clock, EstimatorPlan, Faults, LinkPlan
+from sigmaloop.spec.model import Model
 
 _KEYED_GATE = 7.0  # a genuine command passes it about once in 10¹¹ steps
-_ABSURD = 1e6
+_ABSURD = 1e6  # times the usual size of a command
 _LARGEST_CHECKED = 600  # states, with the delayed commands
 _SUMMING_DETECTORS = ("windowed", "two-sided", "cusum")
 _WALL_CLOCK_SLACK = 2  # steps; a busy machine misses a deadline now and then
@@ -20,13 +20,12 @@ _WALL_CLOCK_SLACK = 2  # steps; a busy machine misses a deadline now and then
 
 def plan_link(
     width: int,
-    code: Blueprint,
-    settings: FaultSettings,
+    code: ComponentSpec,
+    faults: Faults,
     alarms: AlarmSettings,
     false_alarm_rate: float,
     clock: Clock,
 ) -> LinkPlan:
-    faults = Faults(**vars(settings))
     if faults.burst is not None and faults.loss > faults.burst / (faults.burst + 1):
         shortest = faults.loss / (1 - faults.loss)
         raise InputError("burst", f"this much loss needs bursts of {shortest:.3g} or more.")
@@ -38,18 +37,25 @@ def plan_link(
 
 
 def plan_actuator(
-    sensor: LinkPlan, link: LinkPlan, model: Model, settings: ActuatorSettings, clock: Clock
+    sensor: LinkPlan,
+    link: LinkPlan,
+    model: Model,
+    limits: CommandLimits,
+    options: Table,
+    clock: Clock,
 ) -> ActuatorPlan:
     flawless = _is_flawless((sensor, link), clock)
     spread = model.spread
-    deviations = settings.gate or (_KEYED_GATE if link.code.kind == "keyed" and flawless else None)
+    deviations = limits.gate or (_KEYED_GATE if link.code.kind == "keyed" and flawless else None)
     gate = np.full(model.m, np.inf)
     if deviations is not None:
         # The floor lets through the rounding of a code on a channel that is never used.
         deviation = np.maximum(spread.command, 1e-6 * spread.command.max(initial=0))
         gate = spread.command_peak + deviations * deviation
     absurd = _ABSURD * np.maximum(1, spread.command_peak + spread.command)
-    return ActuatorPlan(link, model.u_min, model.u_max, gate, absurd, settings.on_missing)
+    return ActuatorPlan(
+        link=link, u_min=model.u_min, u_max=model.u_max, gate=gate, absurd=absurd, **options
+    )
 
 
 def _unexplained_silence(faults: Faults, rate: float) -> int:
@@ -61,11 +67,11 @@ def _unexplained_silence(faults: Faults, rate: float) -> int:
     return faults.window + 1 + more
 
 
-def link_warnings(plan: EstimatorPlan, settings: ActuatorSettings, clock: Clock) -> Iterator[str]:
+def link_warnings(plan: EstimatorPlan, limits: CommandLimits, clock: Clock) -> Iterator[str]:
     """What the links' faults do to the rest of the loop."""
     sensor, actuator = plan.link, plan.actuator.link
     keyed = actuator.code.kind == "keyed"
-    if keyed and settings.gate is None and not _is_flawless((sensor, actuator), clock):
+    if keyed and limits.gate is None and not _is_flawless((sensor, actuator), clock):
         yield (
             "actuator.gate: it is off by default when packets can be lost or late, so one forged "
             "command acts before any alarm; set it."
@@ -85,7 +91,7 @@ def link_warnings(plan: EstimatorPlan, settings: ActuatorSettings, clock: Clock)
 
 def _is_flawless(links: Iterable[LinkPlan], clock: Clock) -> bool:
     """Whether no packet is lost or late, without which a command's usual range is unknown."""
-    return not (clock.real_time or any(each.faults.loss or each.faults.window for each in links))
+    return not (clock.real_time or any(each.faults.unreliable for each in links))
 
 
 def _survives_delay(model: Model, delay: int) -> bool:

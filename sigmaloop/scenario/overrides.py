@@ -4,17 +4,19 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
-from sigmaloop.errors import InputError
-from sigmaloop.registry import Family, Plugin
-from sigmaloop.scenario.components import kind_class
-from sigmaloop.scenario.tables import Table, keys_of, match, spelling
+import numpy as np
+
+from sigmaloop.base.errors import InputError
+from sigmaloop.scenario.builder import kind_class
+from sigmaloop.scenario.tables import keys_of, match, spelling
 from sigmaloop.scenario.typed_toml import parse_toml
+from sigmaloop.spec.component import Family, Plugin, Table
 
 _FAMILIES: dict[str, Family] = {"coding": "code", "detector": "detector", "attacks": "attack"}
 _OMITTED = ("omit", "never")  # TOML has no null
 
 
-def parse_assignment(text: str) -> tuple[str, Any]:
+def parse_assignment(text: str) -> tuple[str, object]:
     """KEY=VALUE, where the value is TOML or else a bare word."""
     key, equals, value = text.partition("=")
     if not (equals and key.strip() and value.strip()):
@@ -25,7 +27,7 @@ def parse_assignment(text: str) -> tuple[str, Any]:
         return key.strip(), value.strip()
 
 
-def overridden(table: Table, overrides: Mapping[str, Any], plugins: Sequence[Plugin]) -> Table:
+def overridden(table: Table, overrides: Mapping[str, object], plugins: Sequence[Plugin]) -> Table:
     """A copy of `table` with the overrides made. None, "omit" or "never" removes a key.
 
     Changing a `kind` drops the keys that only the old kind had, and changing the plant's `name`
@@ -54,10 +56,10 @@ def overridden(table: Table, overrides: Mapping[str, Any], plugins: Sequence[Plu
     return result
 
 
-def _descend(table: Table, path: list[str], key: str) -> Table | list[Any]:
+def _descend(table: Table, path: list[str], key: str) -> Table | list[object]:
     here: Any = table
     for part, following in pairwise(path):
-        empty: Any = [] if following.isdecimal() else {}
+        empty: object = [] if following.isdecimal() else {}
         if isinstance(here, list):
             index = _index(here, part, key)
             here += [empty] * (index == len(here))
@@ -71,11 +73,11 @@ def _descend(table: Table, path: list[str], key: str) -> Table | list[Any]:
             here = here.setdefault(name, empty)
         if not isinstance(here, dict | list):
             raise InputError(key, f"'{part}' holds a value, not a table; set '{part}' itself.")
-    found: Table | list[Any] = here
+    found: Table | list[object] = here
     return found
 
 
-def _index(entries: list[Any], part: str, key: str) -> int:
+def _index(entries: Sequence[object], part: str, key: str) -> int:
     if not part.isdecimal() or int(part) > len(entries):
         raise InputError(
             key, f"'{part}' must be a position in a list of {len(entries)}, counted from 0."
@@ -100,9 +102,9 @@ def _drop_old_plant(table: Table) -> None:
         table.clear()
 
 
-def _copy(value: Any) -> Any:
+def _copy(value: object) -> Any:
     if isinstance(value, Mapping):
         return {key: _copy(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
         return [_copy(entry) for entry in value]
-    return value
+    return value.copy() if isinstance(value, np.ndarray) else value

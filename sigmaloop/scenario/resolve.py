@@ -1,26 +1,22 @@
 """From a scenario's tables to an experiment, checking everything on the way."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from sigmaloop.analysis.period import PeriodSearch
-from sigmaloop.arrays import Array
-from sigmaloop.errors import InputError, suggest, under
-from sigmaloop.experiment import AttackerPlan, Clock, EstimatorPlan, Experiment
-from sigmaloop.matrices import as_covariance, as_matrix, as_vector
-from sigmaloop.model import Model
-from sigmaloop.plant import Plant
-from sigmaloop.registry import Blueprint, Plugin
+from sigmaloop.attacker.attacks.base import Attack
+from sigmaloop.base.arrays import Array
+from sigmaloop.base.errors import InputError, suggest, under
+from sigmaloop.base.matrices import as_covariance, as_matrix, as_vector
+from sigmaloop.plant.plant import Plant
 from sigmaloop.scenario import auto_period, footprint, settings
-from sigmaloop.scenario.components import Workshop, create
+from sigmaloop.scenario.builder import ComponentBuilder, create
 from sigmaloop.scenario.links import link_warnings, plan_actuator, plan_link
 from sigmaloop.scenario.tables import (
-    Table,
     as_table,
     as_tables,
     checked,
@@ -28,10 +24,23 @@ from sigmaloop.scenario.tables import (
     match,
     table_of,
     take,
+    take_options,
 )
+from sigmaloop.simulation.period import PeriodSearch
+from sigmaloop.spec.component import ComponentSpec, Plugin, Table
+from sigmaloop.spec.experiment import (
+    ActuatorPlan,
+    AttackerPlan,
+    Clock,
+    EstimatorPlan,
+    Experiment,
+    Faults,
+)
+from sigmaloop.spec.model import Model
 from sigmaloop.theory.design import design
 
 Settings = TypeVar("Settings")
+Size = TypeVar("Size")
 
 _TABLES = ("plant", "estimator", "controller", "actuator", "detector", "coding", "links", "clock")
 _SHORTEST_WALL_CLOCK_PERIOD = 0.002
@@ -51,7 +60,7 @@ class Resolved:
         return replace(self, experiment=experiment, table={**self.table, "seed": seed})
 
 
-def read_plant(table: Mapping[str, Any], folder: Path) -> Plant:
+def read_plant(table: Table, folder: Path) -> Plant:
     given = table.get(match("plant", table))
     if given is None:
         raise InputError("plant", 'it is missing; add a [plant] table, as in name = "miao".')
@@ -61,7 +70,7 @@ def read_plant(table: Mapping[str, Any], folder: Path) -> Plant:
     return Plant.from_table(plant, folder)
 
 
-def check_top_level(table: Mapping[str, Any]) -> settings.RunSettings:
+def check_top_level(table: Table) -> settings.RunSettings:
     rest = as_table(table)
     version = rest.get(match("format", rest))
     if isinstance(version, int) and version > settings.FORMAT:
@@ -73,7 +82,7 @@ def check_top_level(table: Mapping[str, Any]) -> settings.RunSettings:
     return checked(settings.RunSettings, rest, (*_TABLES, "attacks"))
 
 
-def resolve(table: Mapping[str, Any], plant: Plant, plugins: Sequence[Plugin]) -> Resolved:
+def resolve(table: Table, plant: Plant, plugins: Sequence[Plugin]) -> Resolved:
     """With period = "auto", all else is checked first, so bad input never waits for a search."""
     given = as_table(table)
     coding = as_table(take(given, "coding", {}), "coding")
@@ -90,7 +99,7 @@ def resolve(table: Mapping[str, Any], plant: Plant, plugins: Sequence[Plugin]) -
     return resolved
 
 
-def _resolve(table: Mapping[str, Any], plant: Plant, plugins: Sequence[Plugin]) -> Resolved:
+def _resolve(table: Table, plant: Plant, plugins: Sequence[Plugin]) -> Resolved:
     run = check_top_level(table)
     assert run.seed is not None
     given = as_table(table)
@@ -99,7 +108,9 @@ def _resolve(table: Mapping[str, Any], plant: Plant, plugins: Sequence[Plugin]) 
     attack_tables = as_tables(take(given, "attacks", []), "attacks")
     for index, each in enumerate(attack_tables):
         with under(f"attacks.{index}"):
-            footprint.check_attack(plant, create("attack", each, (), plugins)[0])
+            attack, _, _ = create("attack", each, (), plugins)
+            assert isinstance(attack, Attack)
+            footprint.check_attack(plant, attack)
     resolved: Table = {**table_of(run), "plant": plant.to_table()}
 
     def read(cls: type[Settings], name: str) -> Settings:
@@ -110,17 +121,25 @@ def _resolve(table: Mapping[str, Any], plant: Plant, plugins: Sequence[Plugin]) 
 
     estimator = read(settings.EstimatorSettings, "estimator")
     controller = read(settings.ControllerSettings, "controller")
-    actuator = read(settings.ActuatorSettings, "actuator")
+    with under("actuator"):
+        actuator_options = take_options(ActuatorPlan, tables["actuator"])
+        estimator_options = take_options(EstimatorPlan, tables["actuator"])
+        limits = checked(
+            settings.CommandLimits, tables["actuator"], [*actuator_options, *estimator_options]
+        )
+    # The order is as released, since a campaign knows its cells by their text.
+    bounds = {key: value for key, value in table_of(limits).items() if key != "gate"}
+    resolved["actuator"] = bounds | actuator_options | table_of(limits) | estimator_options
     clock = _clock(read(settings.ClockSettings, "clock"), plant)
-    model = _model(_Design(plant, estimator, controller, actuator, run.steps))
-    workshop = Workshop(model, run.steps, plugins)
+    model = _model(_Design(plant, estimator, controller, limits, run.steps))
+    builder = ComponentBuilder(model, run.steps, plugins)
 
-    detectors, alarms, resolved["detector"] = _detectors(tables["detector"], workshop)
+    detectors, alarms, resolved["detector"] = _detectors(tables["detector"], builder)
     actuator_coding = as_table(take(tables["coding"], "actuator", {}), "coding.actuator")
-    sensor_code, sensor_scheme, resolved["coding"] = workshop.code(
+    sensor_code, sensor_scheme, resolved["coding"] = builder.code(
         tables["coding"], "sensor", "coding"
     )
-    actuator_code, actuator_scheme, resolved["coding"]["actuator"] = workshop.code(
+    actuator_code, actuator_scheme, resolved["coding"]["actuator"] = builder.code(
         actuator_coding, "actuator", "coding.actuator"
     )
 
@@ -135,18 +154,24 @@ def _resolve(table: Mapping[str, Any], plant: Plant, plugins: Sequence[Plugin]) 
         resolved["links"][name] = table_of(faults[name])
 
     attacks = [
-        workshop.attack(each, f"attacks.{index}", (sensor_scheme, actuator_scheme))
+        builder.attack(each, f"attacks.{index}", (sensor_scheme, actuator_scheme))
         for index, each in enumerate(attack_tables)
     ]
     resolved["attacks"] = [each for _, each in attacks]
 
-    actuator_plan = plan_actuator(links["sensor"], links["actuator"], model, actuator, clock)
+    actuator_plan = plan_actuator(
+        links["sensor"], links["actuator"], model, limits, actuator_options, clock
+    )
     experiment = Experiment(
         steps=run.steps,
         seed=run.seed,
         x0=plant.x0,
         estimator=EstimatorPlan(
-            model, links["sensor"], actuator_plan, actuator.acknowledged, detectors
+            model=model,
+            link=links["sensor"],
+            actuator=actuator_plan,
+            detectors=detectors,
+            **estimator_options,
         ),
         attacker=AttackerPlan(
             model, sensor_scheme, actuator_scheme, tuple(plan for plan, _ in attacks)
@@ -154,15 +179,15 @@ def _resolve(table: Mapping[str, Any], plant: Plant, plugins: Sequence[Plugin]) 
         residual_bound=alarms.residual_bound,
         clock=clock,
     )
-    warnings = (*workshop.warnings, *link_warnings(experiment.estimator, actuator, clock))
+    warnings = (*builder.warnings, *link_warnings(experiment.estimator, limits, clock))
     return Resolved(plant, experiment, resolved, warnings)
 
 
-def _faults(table: Table, plant: Plant) -> dict[str, settings.FaultSettings]:
+def _faults(table: Table, plant: Plant) -> dict[str, Faults]:
     faults = {}
     for name in ("sensor", "actuator"):
         with under(f"links.{name}"):
-            faults[name] = checked(settings.FaultSettings, as_table(take(table, name, {})))
+            faults[name] = checked(Faults, as_table(take(table, name, {})))
     for name in table:
         raise InputError(
             f"links.{name}",
@@ -174,26 +199,26 @@ def _faults(table: Table, plant: Plant) -> dict[str, settings.FaultSettings]:
 
 
 def _detectors(
-    table: Table, workshop: Workshop
-) -> tuple[tuple[Blueprint, ...], settings.AlarmSettings, Table]:
+    table: Table, builder: ComponentBuilder
+) -> tuple[tuple[ComponentSpec, ...], settings.AlarmSettings, Table]:
     shared = keys_of(settings.AlarmSettings)
     with under("detector"):
         alarms = checked(
             settings.AlarmSettings, as_table({key: take(table, key) for key in shared})
         )
     further = as_tables(take(table, "also", []), "detector.also")
-    first, resolved = workshop.detector(table, "detector", [*shared, "also"])
-    blueprints = [first]
+    first, resolved = builder.detector(table, "detector", [*shared, "also"])
+    specs = [first]
     for index, each in enumerate(further):
         inherits = match("false_alarm_rate", each) not in each
         if inherits:
             each["false_alarm_rate"] = resolved["false_alarm_rate"]
-        blueprint, filled = workshop.detector(each, f"detector.also.{index}", ())
+        spec, filled = builder.detector(each, f"detector.also.{index}", ())
         if inherits:
             del filled["false_alarm_rate"]
-        blueprints.append(blueprint)
+        specs.append(spec)
         resolved.setdefault("also", []).append(filled)
-    return tuple(blueprints), alarms, resolved | table_of(alarms)
+    return tuple(specs), alarms, resolved | table_of(alarms)
 
 
 def _clock(given: settings.ClockSettings, plant: Plant) -> Clock:
@@ -215,7 +240,7 @@ class _Design:
     plant: Plant
     estimator: settings.EstimatorSettings
     controller: settings.ControllerSettings
-    actuator: settings.ActuatorSettings
+    actuator: settings.CommandLimits
     steps: int
 
     def __hash__(self) -> int:
@@ -227,10 +252,12 @@ def _model(wanted: _Design) -> Model:
     plant, estimator, controller = wanted.plant, wanted.estimator, wanted.controller
     n, m, p = plant.n, plant.m, plant.p
 
-    def optional(read: Any, value: Any, key: str, size: Any) -> Array | None:
+    def optional(
+        read: Callable[[object, str, Size], Array], value: object, key: str, size: Size
+    ) -> Array | None:
         if value is not None and not m and not key.startswith("estimator"):
             raise InputError(key, "the plant has no input; remove this key.")
-        return None if value is None else np.asarray(read(value, key, size))
+        return None if value is None else read(value, key, size)
 
     u_min = optional(as_vector, wanted.actuator.min, "actuator.min", m)
     u_max = optional(as_vector, wanted.actuator.max, "actuator.max", m)

@@ -6,15 +6,16 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from sigmaloop.analysis.period import PeriodSearch
-from sigmaloop.experiment import Experiment
-from sigmaloop.plant import Plant
-from sigmaloop.registry import Plugin
+from sigmaloop.plant.plant import Plant
+from sigmaloop.plugins.registry import read_plugin
 from sigmaloop.scenario.files import locate, read_toml, write_toml
 from sigmaloop.scenario.overrides import overridden
 from sigmaloop.scenario.resolve import check_top_level, read_plant, resolve
 from sigmaloop.scenario.settings import MAX_SEED
-from sigmaloop.scenario.tables import Table, spelling, take
+from sigmaloop.scenario.tables import spelling, take
+from sigmaloop.simulation.period import PeriodSearch
+from sigmaloop.spec.component import Plugin, Table
+from sigmaloop.spec.experiment import Experiment
 
 Plugins = Iterable[str | Path]
 
@@ -112,4 +113,4 @@ def period_search_of(scenario: Scenario) -> PeriodSearch | None:
 
 def _read(plugins: Plugins) -> tuple[Plugin, ...]:
     paths = [plugins] if isinstance(plugins, str | Path) else plugins
-    return tuple(Plugin.read(path) for path in paths)
+    return tuple(read_plugin(path) for path in paths)

@@ -1,15 +1,13 @@
-"""The scenario's keys, each declared once. Codes, attacks and detectors declare their own."""
+"""The scenario's keys that only set-up reads. Components and plans declare their own."""
 
 from dataclasses import dataclass
 from typing import Literal
 
-from sigmaloop.component import Matrix, parameter
-from sigmaloop.experiment import OnMissing
-from sigmaloop.limits import MAX_STEPS, MAX_TRIALS
+from sigmaloop.base.limits import MAX_STEPS, MAX_TRIALS
+from sigmaloop.spec.component import Matrix, parameter
 
 FORMAT = 1
 MAX_SEED = 2**63 - 1  # the largest integer that TOML holds
-_MAX_DELAY = 200
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,17 +34,17 @@ class ControllerSettings:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ActuatorSettings:
+class CommandLimits:
+    """The keys of [actuator] that the design turns into bounds. The others are on the plans."""
+
     min: Matrix | None = parameter(None, doc="the lowest input: a number, or one a channel")
     max: Matrix | None = parameter(None, doc="the highest input")
-    on_missing: OnMissing = parameter("hold", doc="without a command: hold the input, or zero it")
     gate: float | None = parameter(
         None,
         doc="alarm on a command this many deviations past its usual range; "
         "omitted: 7 under the keyed code on a flawless network, else never",
         gt=0,
     )
-    acknowledged: bool = parameter(True, doc="the estimator learns which commands the network lost")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,17 +60,6 @@ class AlarmSettings:
         le=MAX_STEPS,
     )
     alarm_on_rejected: bool = parameter(True, doc="a malformed, forged or stale packet alarms")
-
-
-@dataclass(frozen=True, kw_only=True)
-class FaultSettings:
-    loss: float = parameter(0.0, doc="the share of packets lost", ge=0, lt=1)
-    burst: float | None = parameter(None, doc="mean losses in a row; omitted: independent", ge=1)
-    delay: int = parameter(0, doc="steps that every packet is late", ge=0, le=_MAX_DELAY)
-    jitter: int = parameter(0, doc="up to this many more steps, uniformly", ge=0, le=_MAX_DELAY)
-    duplication: float = parameter(0.0, doc="the share that arrives again a step later", ge=0, le=1)
-    reordering: float = parameter(0.0, doc="the share held back two steps", ge=0, le=1)
-    float32: bool = parameter(False, doc="values are rounded to single precision")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 import tomli_w
 
-from sigmaloop.model import Model
-from sigmaloop.plantfiles.choose import ROLES
+from sigmaloop.base.text import typed_path
+from sigmaloop.plant.files.choose import ROLES
 from sigmaloop.scenario.scenario import Scenario, experiment_of
-from sigmaloop.scenario.tables import Table, match, spelling
-from sigmaloop.text import typed_path
+from sigmaloop.scenario.tables import match, spelling
+from sigmaloop.spec.component import Table
+from sigmaloop.spec.model import Model
 
 _PATH_KEYS = ("file", *ROLES)
 _START, _LONGEST_ATTACK = 100, 300

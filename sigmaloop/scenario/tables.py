@@ -1,18 +1,20 @@
 """Checking one table of a file against the dataclass that declares its keys."""
 
+import copy
 import dataclasses
 from collections.abc import Iterable, Mapping
 from functools import cache
+from types import UnionType
 from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin, get_type_hints
 
 import numpy as np
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
-from sigmaloop.component import Matrix, Numbers
-from sigmaloop.errors import InputError, suggest
-from sigmaloop.text import plain_symbols
+from sigmaloop.base.errors import InputError, suggest
+from sigmaloop.base.text import plain_symbols
+from sigmaloop.spec.component import Matrix, Numbers, Table
 
-Table = dict[str, Any]
+Declarations = dict[str, dataclasses.Field[object]]
 Declared = TypeVar("Declared")
 
 _BOUNDS = ("ge", "gt", "le", "lt")
@@ -43,18 +45,36 @@ def as_tables(value: object, key: str) -> list[Table]:
     return [as_table(entry, f"{key}.{index}") for index, entry in enumerate(entries)]
 
 
-def take(table: Table, key: str, default: Any = None) -> Any:
+def take(table: Table, key: str, default: object = None) -> Any:
     """Remove a key from `table`, however it is spelt."""
     return table.pop(match(key, table), default)
 
 
-def keys_of(cls: type) -> dict[str, dataclasses.Field[Any]]:
+def keys_of(cls: type) -> Declarations:
     return {field.name: field for field in dataclasses.fields(cls) if field.init}
 
 
-def checked(cls: type[Declared], table: Mapping[str, Any], others: Iterable[str] = ()) -> Declared:
+def options_of(plan: type) -> Declarations:
+    """The fields of a plan that are keys of the scenario. The others are worked out."""
+    return {key: field for key, field in keys_of(plan).items() if "description" in field.metadata}
+
+
+def checked(cls: type[Declared], table: Table, others: Iterable[str] = ()) -> Declared:
     """An instance of `cls` from `table`. `others` are its keys that are read elsewhere."""
-    declared = keys_of(cls)
+    return cls(**_checked_values(cls, keys_of(cls), table, others))
+
+
+def take_options(plan: type, table: Table) -> Table:
+    """Remove a plan's options from `table`, and give them all, checked or at their defaults."""
+    declared = options_of(plan)
+    given = {key: table.pop(key) for key in list(table) if match(key, declared) in declared}
+    defaults = {key: field.default for key, field in declared.items()}
+    return defaults | _checked_values(plan, declared, given)
+
+
+def _checked_values(
+    cls: type, declared: Declarations, table: Table, others: Iterable[str] = ()
+) -> Table:
     values: Table = {}
     for given, value in table.items():
         key = match(given, declared)
@@ -67,16 +87,16 @@ def checked(cls: type[Declared], table: Mapping[str, Any], others: Iterable[str]
         optional = (field.default, field.default_factory) != (dataclasses.MISSING,) * 2
         if key not in values and not optional:
             raise InputError(key, f"it is missing; add it ({field.metadata.get('description')}).")
-    return cls(**values)
+    return values
 
 
-def table_of(instance: Any) -> Table:
-    """The keys of a checked dataclass, as a file would hold them."""
+def table_of(instance: object) -> Table:
+    """The keys of a checked dataclass, as a file would hold them. Nothing is shared with it."""
     values = {key: getattr(instance, key) for key in keys_of(type(instance))}
-    return {key: value for key, value in values.items() if value is not None}
+    return {key: copy.deepcopy(value) for key, value in values.items() if value is not None}
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> object:
     """NumPy's arrays and numbers, and tuples, as the lists and numbers that TOML has."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
@@ -85,7 +105,7 @@ def plain(value: Any) -> Any:
     return value
 
 
-def _checked_value(cls: type, key: str, value: Any) -> Any:
+def _checked_value(cls: type, key: str, value: object) -> object:
     hint, adapter = _declaration(cls, key)
     if hint in (Matrix, Matrix | None):
         return value  # the reader of matrices has better words for what is wrong with one
@@ -104,7 +124,7 @@ def _checked_value(cls: type, key: str, value: Any) -> Any:
 
 
 @cache
-def _declaration(cls: type, key: str) -> tuple[Any, TypeAdapter[Any]]:
+def _declaration(cls: type, key: str) -> tuple[object, TypeAdapter[object]]:
     hint = get_type_hints(cls)[key]
     metadata = keys_of(cls)[key].metadata
     bounded = Annotated[hint, Field(**{name: metadata.get(name) for name in _BOUNDS})]  # type: ignore[valid-type]
@@ -112,10 +132,10 @@ def _declaration(cls: type, key: str) -> tuple[Any, TypeAdapter[Any]]:
     return hint, TypeAdapter(bounded, config=config)
 
 
-def _expected(hint: Any) -> str:
+def _expected(hint: object) -> str:
     if get_origin(hint) is Literal:
         return "one of " + ", ".join(f'"{choice}"' for choice in get_args(hint))
-    words: dict[Any, str] = {
+    words: dict[type | UnionType, str] = {
         int: "a whole number",
         float: "a finite number",
         bool: "true or false",
@@ -127,7 +147,7 @@ def _expected(hint: Any) -> str:
     return next((text for kind, text in words.items() if hint in (kind, kind | None)), f"a {hint}")
 
 
-def _range(metadata: Mapping[str, Any]) -> str:
+def _range(metadata: Mapping[str, object]) -> str:
     words = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
     bounds = [f"{words[name]} {metadata[name]:,}" for name in _BOUNDS if name in metadata]
     return f" that is {' and '.join(bounds)}"

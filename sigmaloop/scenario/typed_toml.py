@@ -7,10 +7,10 @@ the line numbers, and whatever is still wrong is refused with its line and the c
 import re
 import reprlib
 import tomllib
-from typing import Any
 
-from sigmaloop.errors import InputError
-from sigmaloop.text import plain_symbols
+from sigmaloop.base.errors import InputError
+from sigmaloop.base.text import plain_symbols
+from sigmaloop.spec.component import Table
 
 _PIECE = re.compile(
     r"""(?P<kept>\#.*|"{3}(?s:\\.|[^\\])*?"{3,5}|'{3}(?s:.*?)'{3,5}|'[^'\n]*')
@@ -55,7 +55,7 @@ _CURES = (
 )
 
 
-def parse_toml(text: str, name: str) -> dict[str, Any]:
+def parse_toml(text: str, name: str) -> Table:
     try:
         try:
             return tomllib.loads(text)

@@ -1,12 +1,13 @@
 """The steady-state Kalman filter and LQR of a plant, or the reason why it has none."""
 
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
 
-from sigmaloop.arrays import Array, square_root
-from sigmaloop.errors import InputError
-from sigmaloop.model import Model, Spread
+from sigmaloop.base.arrays import Array, read_only, square_root
+from sigmaloop.base.errors import InputError
+from sigmaloop.spec.model import Model, Spread
 from sigmaloop.theory.equations import (
     STABLE_RADIUS,
     slowest_pole,
@@ -89,7 +90,8 @@ def design(
         first_estimate=x0 if first_estimate is None else first_estimate,
         spread=Spread(none, none, none, none, none, none, none),
     )
-    return replace(model, spread=spread(model, x0, horizon))
+    # Scenarios that differ in other keys share one model, so nobody may write to it.
+    return read_only(deepcopy(replace(model, spread=spread(model, x0, horizon))))
 
 
 def _optimal_covariance(A: Array, C: Array, Q: Array, R: Array) -> Array:

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.optimize import linear_sum_assignment, minimize
 
-from sigmaloop.arrays import Array, ComplexArray, Mask
-from sigmaloop.errors import InputError
+from sigmaloop.base.arrays import Array, ComplexArray, Mask
+from sigmaloop.base.errors import InputError
 from sigmaloop.theory.givens import public_uniforms
 from sigmaloop.theory.margin import Subspace, margin, real_span, smallest_margin
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg.lapack import ztrtrs
 
-from sigmaloop.arrays import Array, ComplexArray
+from sigmaloop.base.arrays import Array, ComplexArray
 from sigmaloop.theory.spectrum import balance, complex_schur
 
 # A pole nearer the unit circle than this is on it, for all that rounding lets us tell.

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sigmaloop.arrays import Array
+from sigmaloop.base.arrays import Array
 from sigmaloop.theory.margin import ROUNDING, Subspace, fixed_code_exists, rotation_margins
 
 GOOD_MARGIN = 0.2  # never ask for more: a narrow choice of matrices is easier to guess

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sigmaloop.arrays import Array, ComplexArray
+from sigmaloop.base.arrays import Array, ComplexArray
 
 Subspace = Array | ComplexArray
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sigmaloop.arrays import Array, ComplexArray
+from sigmaloop.base.arrays import Array, ComplexArray
 from sigmaloop.theory.spectrum import RESOLUTION, Cluster, Spectrum, eigenspaces, spectrum
 
 # An output shows a mode when it reads more than this share of what it could.

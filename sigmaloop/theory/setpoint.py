@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import linalg
 
-from sigmaloop.arrays import Array
-from sigmaloop.errors import InputError
+from sigmaloop.base.arrays import Array
+from sigmaloop.base.errors import InputError
 
 KEY = "controller.setpoint"
 TOLERANCE = 1e-9

@@ -14,7 +14,7 @@ from scipy.cluster.hierarchy import ClusterNode, linkage, to_tree
 from scipy.linalg.lapack import dgebal, ztrsen, ztrtrs
 from scipy.sparse.csgraph import connected_components
 
-from sigmaloop.arrays import Array, ComplexArray, Counts
+from sigmaloop.base.arrays import Array, ComplexArray, Counts
 
 # How wrong A is taken to be, relative to its norm: it was itself computed, as by discretising.
 NOISE = 100 * float(np.finfo(float).eps)

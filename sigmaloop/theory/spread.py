@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sigmaloop.arrays import Array
-from sigmaloop.model import Model, Spread
+from sigmaloop.base.arrays import Array
+from sigmaloop.spec.model import Model, Spread
 from sigmaloop.theory.equations import slowest_pole, solve_lyapunov, symmetric
 from sigmaloop.theory.spectrum import RESOLUTION
 

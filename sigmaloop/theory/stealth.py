@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sigmaloop.arrays import Array, Mask, apply, squared_norms
-from sigmaloop.model import Model
+from sigmaloop.base.arrays import Array, Mask, apply, squared_norms
+from sigmaloop.spec.model import Model
 
 
 class Stealth(NamedTuple):

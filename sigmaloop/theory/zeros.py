@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from sigmaloop.arrays import Array, ComplexArray
+from sigmaloop.base.arrays import Array, ComplexArray
 from sigmaloop.theory.givens import public_uniforms
 from sigmaloop.theory.spectrum import NOISE, balance
 

@@ -6,10 +6,10 @@ import pytest
 
 import launch
 from sigmaloop import InputError, Plant, Scenario, analyse
-from sigmaloop.loop.batch import simulate
-from sigmaloop.loop.eavesdropper import code_error
+from sigmaloop.attacker.knowledge import code_error
 from sigmaloop.scenario import auto_period
 from sigmaloop.scenario.scenario import experiment_of
+from sigmaloop.simulation.batch import simulate
 from sigmaloop.theory.stealth import Stealth, gain, stealth
 from tests.support import command, paper_scenario, trials
 
@@ -55,7 +55,7 @@ def share_that_knows_sigma(scenario, period):
 
     def look(step, loop, frame, measures):
         code = loop.codes["sensor"]
-        errors = code_error(code.sigma(code.epoch(step)), loop.adversary.insight.sigma)
+        errors = code_error(code.sigma(code.epoch(step)), loop.adversary.knowledge.sigma)
         shares.append((errors < 1e-6).mean())
 
     simulate(experiment_of(scenario.replace(changes)), range(1000, 1100), look)

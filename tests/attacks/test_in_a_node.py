@@ -7,7 +7,7 @@ from tests.support import paper_scenario
 
 SCRIPT = """
 import pickle, sys
-from sigmaloop.loop.batch import simulate
+from sigmaloop.simulation.batch import simulate
 for experiment in pickle.load(sys.stdin.buffer):
     simulate(experiment, [0])
 assert "scipy" not in sys.modules

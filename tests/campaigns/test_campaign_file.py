@@ -9,7 +9,7 @@ import launch
 from launch.campaigns.columns import csv_line
 from launch.campaigns.plan import first_seed, read_plan
 from sigmaloop import InputError, Plant, Scenario
-from sigmaloop.limits import MAX_TRIALS
+from sigmaloop.base.limits import MAX_TRIALS
 from sigmaloop.scenario.overrides import parse_assignment
 from tests.campaigns.campaigning import BASE, write_campaign
 

@@ -9,8 +9,8 @@ from launch.campaigns.blocks import blocks_of, bytes_a_trial
 from launch.campaigns.columns import RESULTS
 from launch.campaigns.plan import read_plan
 from sigmaloop import InputError, RunError, Scenario
-from sigmaloop.loop.batch import simulate
 from sigmaloop.scenario.scenario import experiment_of
+from sigmaloop.simulation.batch import simulate
 from tests.campaigns.campaigning import BASE, contents, rows, write_campaign, write_plugin
 from tests.support import assert_rate, frames, paper_scenario
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from sigmaloop import Scenario
-from sigmaloop.loop.closed_loop import prepared_code
 from sigmaloop.scenario.scenario import experiment_of
+from sigmaloop.simulation.assembly import prepared_code
 
 
 def keys(count):

@@ -1,7 +1,7 @@
 import numpy as np
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
-from sigmaloop.keystream import derive
+from sigmaloop.base.keystream import derive
 from tests.codes.prepared import code_for, keys
 
 AEAD = {"kind": "aead"}

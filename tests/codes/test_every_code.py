@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sigmaloop.loop.closed_loop import prepared_code
+from sigmaloop.simulation.assembly import prepared_code
 from tests.codes.prepared import code_for, keys, sensor_link
 from tests.support import SIGMA_3, frames, paper_scenario
 

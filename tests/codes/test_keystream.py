@@ -7,7 +7,7 @@ import struct
 import numpy as np
 import pytest
 
-from sigmaloop.keystream import Keystream, derive, normals, seed_key
+from sigmaloop.base.keystream import Keystream, derive, normals, seed_key
 from tests.codes.prepared import code_for, keys
 
 QUARTERS = [

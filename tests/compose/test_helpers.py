@@ -8,7 +8,7 @@ import pytest
 from launch.compose import provision, receipts, results, volumes
 from protocol import bundle as bundles
 from sigmaloop import Scenario
-from sigmaloop.errors import InputError
+from sigmaloop.base.errors import InputError
 from sigmaloop.scenario.files import built_in_scenarios
 
 PLANT = 'plant = { name = "miao" }\n'

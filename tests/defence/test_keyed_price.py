@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sigmaloop.plants import PLANTS
+from sigmaloop.plant.built_in import PLANTS
 from tests.support import assert_rate, paper_scenario, trials
 
 KEYED = {"kind": "keyed", "actuator": {"kind": "keyed"}}

@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import binom
 
 from launch.campaigns.plan import read_plan
-from sigmaloop import registry
+from sigmaloop.plugins import registry
 from tests.support import trials
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "campaigns"

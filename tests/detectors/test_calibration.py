@@ -5,6 +5,8 @@ import pytest
 from scipy.optimize import brentq
 from scipy.stats import chi2
 
+from sigmaloop import Detector
+from sigmaloop.plugins.registry import build
 from sigmaloop.scenario.scenario import experiment_of
 from tests.support import paper_scenario
 
@@ -14,7 +16,7 @@ RATES = [1e-1, 1e-2, 1e-4, 1e-6]
 def settled(p, **detector):
     plant = {"A": 0.5 * np.eye(p), "C": np.eye(p)}
     scenario = paper_scenario(plant=plant, detector=detector)
-    return experiment_of(scenario).estimator.detectors[0].build()
+    return build(experiment_of(scenario).estimator.detectors[0], Detector)
 
 
 @pytest.mark.parametrize("rate", RATES)

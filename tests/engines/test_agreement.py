@@ -6,9 +6,9 @@ import pytest
 
 import launch
 from sigmaloop import Scenario
-from sigmaloop.loop.batch import simulate
-from sigmaloop.loop.scores import plain_results
 from sigmaloop.scenario.scenario import experiment_of
+from sigmaloop.simulation.batch import simulate
+from sigmaloop.simulation.scores import plain_results
 from tests.rings import joined, memory_ring, play
 from tests.support import command, paper_scenario
 

@@ -1,6 +1,6 @@
 import numpy as np
 
-from launch import demo
+from launch.commands import demo_runs as demo
 from tests.support import command, trials
 
 

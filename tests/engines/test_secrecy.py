@@ -6,11 +6,11 @@ import pytest
 
 from launch.provisioning import default_addresses, provision
 from protocol import bundle as bundles
-from protocol import capture, wire
+from protocol import capture, plain, wire
 from protocol.messages import Hello
-from sigmaloop.keystream import derive, seed_key
-from sigmaloop.loop.closed_loop import prepared_code
+from sigmaloop.base.keystream import derive, seed_key
 from sigmaloop.scenario.scenario import experiment_of
+from sigmaloop.simulation.assembly import prepared_code
 from tests.rings import memory_ring, node_processes
 from tests.support import paper_scenario, rows_written, started, wait_until
 
@@ -48,7 +48,7 @@ def secrets_of(scenario, provisioned=None):
         entry for step in range(40) for entry in code.sigma(code.epoch(step)).ravel().tolist()
     ]
     for role in ("sensor", "actuator") if provisioned else ():
-        key = bytes.fromhex(provisioned[role].part["link_key"]["$hex"])
+        key = provisioned[role].part["link_key"]
         found += [key, derive(key, "seal"), derive(key, "tick")]
     found += [each.curve.secret.encode() for each in (provisioned or {}).values() if each.curve]
     return [spelling for secret in found for spelling in spellings(secret)]
@@ -73,7 +73,7 @@ def test_the_attackers_bundle_does_not_depend_on_sigma():
         provision(scenario_with(coding), default_addresses(), curve=True)["attacker"]
         for coding in (CODINGS[0], other)
     )
-    assert first.part == second.part
+    assert plain.to_json(first.part) == plain.to_json(second.part)
 
 
 def test_the_oracle_is_the_one_exception():

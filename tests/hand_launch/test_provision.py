@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 from launch.cli import app
 from protocol import bundle as bundles
 from protocol.messages import ROLES
-from sigmaloop.errors import InputError
+from sigmaloop.base.errors import InputError
 
 
 def provision(out, *flags):

@@ -7,7 +7,7 @@ import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from protocol.addresses import Address
-from protocol.links import Links
+from protocol.transport import Sockets
 from tests.hand_launch.testbed import local_trace
 from tests.support import paper_scenario, wait_until
 
@@ -50,7 +50,7 @@ def test_knowing_a_server_s_key_does_not_get_a_client_in(terminals, server, admi
         return socket
 
     with contextlib.ExitStack() as stack:
-        links = stack.enter_context(contextlib.closing(Links(bundles[server], address, {}, None)))
+        links = stack.enter_context(contextlib.closing(Sockets(bundles[server], address, {}, None)))
         context = zmq.Context()
         stack.callback(context.destroy, 0)
 

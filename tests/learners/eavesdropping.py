@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import expm, solve_discrete_are, solve_discrete_lyapunov
 
-from sigmaloop.learners.base import Overheard
-from sigmaloop.model import Model, Spread
+from sigmaloop.attacker.learners.base import Overheard
+from sigmaloop.spec.model import Model, Spread
 
 SIGMA_3 = np.array([[0.7, 0.5], [-0.5, 0.7]])
 

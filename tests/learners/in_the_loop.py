@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sigmaloop.loop.batch import simulate
 from sigmaloop.scenario.scenario import experiment_of
+from sigmaloop.simulation.batch import simulate
 from tests.support import SIGMA_3, paper_scenario
 
 FIXED = {"kind": "fixed", "matrix": SIGMA_3}
@@ -35,9 +35,11 @@ def watch(scenario, count):
     rows = []
 
     def note(step, loop, frame, measures):
-        insight, code = loop.adversary.insight, loop.codes["sensor"]
-        mismatch = np.linalg.inv(code.sigma(code.epoch(step))) @ insight.sigma - np.eye(code.width)
-        row = insight.identified, np.linalg.norm(mismatch, axis=(1, 2)), measures["delta_z"]
+        knowledge, code = loop.adversary.knowledge, loop.codes["sensor"]
+        mismatch = np.linalg.inv(code.sigma(code.epoch(step))) @ knowledge.sigma - np.eye(
+            code.width
+        )
+        row = knowledge.identified, np.linalg.norm(mismatch, axis=(1, 2)), measures["delta_z"]
         rows.append([np.broadcast_to(each, count) for each in row])
 
     results = simulate(experiment_of(scenario), range(count), note)

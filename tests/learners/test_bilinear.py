@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
-from sigmaloop.learners import newton
-from sigmaloop.learners.bilinear import Bilinear
+from sigmaloop.attacker.learners import newton
+from sigmaloop.attacker.learners.bilinear.learner import Bilinear
 from tests.learners.eavesdropping import (
     NO_INPUT,
     PAPER,

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sigmaloop.learners.control_leak import ControlLeak
+from sigmaloop.attacker.learners.control_leak.learner import ControlLeak
 from tests.learners.eavesdropping import (
     NO_INPUT,
     PAPER,

@@ -6,11 +6,11 @@ import sys
 import numpy as np
 import pytest
 
-from sigmaloop.learners import batches
-from sigmaloop.learners.base import Overheard
-from sigmaloop.learners.bilinear import Bilinear
-from sigmaloop.learners.control_leak import ControlLeak
-from sigmaloop.learners.likelihood import Likelihood
+from sigmaloop.attacker.learners import slices
+from sigmaloop.attacker.learners.base import Overheard
+from sigmaloop.attacker.learners.bilinear.learner import Bilinear
+from sigmaloop.attacker.learners.control_leak.learner import ControlLeak
+from sigmaloop.attacker.learners.likelihood.learner import Likelihood
 from tests.learners.eavesdropping import (
     PAPER,
     learn,
@@ -59,7 +59,7 @@ def test_a_trial_replayed_alone_gives_the_same_answer(kind):
 
 def test_slicing_the_trials_changes_nothing(kind, monkeypatch):
     whole = learn(kind, PAPER, STEPS, PERIOD)
-    monkeypatch.setattr(batches, "SLICE_FLOATS", 2500)
+    monkeypatch.setattr(slices, "SLICE_FLOATS", 2500)
     assert_same(learn(kind, PAPER, STEPS, PERIOD), whole)
 
 

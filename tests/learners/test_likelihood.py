@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from sigmaloop.learners.likelihood import Likelihood
+from sigmaloop.attacker.learners.likelihood.learner import Likelihood
 from tests.learners.eavesdropping import (
     NO_INPUT,
     PAPER,
@@ -46,7 +46,7 @@ def test_finds_codes_of_either_determinant_and_sign(model, faults):
 def test_agrees_with_a_general_optimiser():
     steps = overhear(PAPER, 20, 3)
 
-    def surprise(unknowns, trial):
+    def objective(unknowns, trial):
         W, prediction, total = unknowns[:4].reshape(2, 2), unknowns[4:], 0
         for step in steps:
             z = W @ step.sent[trial] - PAPER.C @ prediction
@@ -57,7 +57,9 @@ def test_agrees_with_a_general_optimiser():
     precision = np.linalg.inv(PAPER.S)
     starts = [[a, 0, 0, b, 0, 0] for a in (1, -1) for b in (1, -1)]
     for trial, sigma in enumerate(learn(Likelihood, PAPER, steps).sigma):
-        best = min((minimize(surprise, start, args=trial) for start in starts), key=lambda r: r.fun)
+        best = min(
+            (minimize(objective, start, args=trial) for start in starts), key=lambda r: r.fun
+        )
         np.testing.assert_allclose(np.linalg.inv(sigma).ravel(), best.x[:4], atol=1e-4)
 
 

@@ -6,11 +6,12 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from sigmaloop.learners.base import Guess, Learner
-from sigmaloop.loop.batch import simulate
-from sigmaloop.loop.eavesdropper import RUN_UP, Eavesdropper
-from sigmaloop.plants import PLANTS
+from sigmaloop import Plant
+from sigmaloop.attacker.knowledge import RUN_UP, Eavesdropper
+from sigmaloop.attacker.learners.base import Guess, Learner
+from sigmaloop.plant.built_in import PLANTS
 from sigmaloop.scenario.scenario import experiment_of
+from sigmaloop.simulation.batch import simulate
 from tests.learners.in_the_loop import FIXED, attacked, givens, watch
 from tests.support import trials
 
@@ -32,7 +33,7 @@ def shares_by_offset(period, *, start, observe, plant, count=60, epochs=10):
 def test_one_step_often_gives_the_angle_and_two_always_do(plant):
     first, second = shares_by_offset(2, start=10, observe=10, plant=plant)
     assert first == 0
-    assert 0 < second < 1 if PLANTS[plant]().m == 1 else second == 1
+    assert 0 < second < 1 if Plant.from_table({"name": plant}).m == 1 else second == 1
     assert shares_by_offset(3, start=60, observe=53, plant=plant)[2] == 1
 
 
@@ -44,7 +45,7 @@ def test_one_step_gives_the_angle_when_its_twin_is_out_of_range(plant):
 
     def note(step, loop, frame, measures):
         y = frame.z + (frame.xhat - frame.z @ model.K.T) @ model.C.T
-        identified = np.broadcast_to(loop.adversary.insight.identified, len(y))
+        identified = np.broadcast_to(loop.adversary.knowledge.identified, len(y))
         rows.append((y, loop.codes["sensor"].encode(step, y), identified))
 
     simulate(experiment, range(100), note)

@@ -4,11 +4,12 @@ import pytest
 from filterpy.kalman import KalmanFilter
 
 import launch
-from sigmaloop.loop.closed_loop import ClosedLoop, trial_keys
-from sigmaloop.loop.network import Network
-from sigmaloop.loop.packets import Packet
-from sigmaloop.loop.physics import Noise
+from sigmaloop.base.keystream import trial_keys
+from sigmaloop.link.faults import DelayingNetwork
+from sigmaloop.link.packets import Packet
+from sigmaloop.plant.dynamics import first_state, noise
 from sigmaloop.scenario.scenario import experiment_of
+from sigmaloop.simulation.closed_loop import ClosedLoop
 from tests.support import SIGMA_3, assert_rate, frames, paper_scenario, signal, trials
 
 PRINTED = {
@@ -104,13 +105,13 @@ def test_late_measurements_give_the_estimate_of_a_filter_that_had_them_in_order(
     scenario = paper_scenario(steps=60, links={"sensor": link})
     experiment = experiment_of(scenario)
     keys = trial_keys([4])
-    noise = Noise(experiment.model, keys("noise"))
-    loop = ClosedLoop(experiment, keys, noise.first_state(None))
-    network = Network(experiment.estimator.link.faults, keys("sensor faults"))
+    disturbances = noise(experiment.plant.dynamics, keys("noise"))
+    loop = ClosedLoop(experiment, keys, first_state(experiment.plant, keys("noise")))
+    network = DelayingNetwork(experiment.estimator.link.faults, keys("sensor faults"))
     arrived, inputs = {}, []
     for step in range(60):
-        w, v = noise.at(step)
-        for packet in network.carry(step, [Packet(step, loop.physics.measure(v))]):
+        w, v = next(disturbances)
+        for packet in network.carry(step, [Packet(step, loop.plant.measure(v))]):
             arrived[packet.step] = packet.values[0]
         frame = loop.step(step, w, v)
         reference = filterpy_filter(experiment.model)

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import launch
-from sigmaloop.experiment import Faults
-from sigmaloop.loop.network import Network
-from sigmaloop.loop.packets import Packet
+from sigmaloop.link.faults import DelayingNetwork, LossyNetwork
+from sigmaloop.link.packets import Packet
+from sigmaloop.spec.experiment import Faults
 from tests.support import assert_rate, frames, paper_scenario, signal, trials
 
 TRIALS, STEPS = 500, 200
@@ -12,7 +12,9 @@ TRIALS, STEPS = 500, 200
 
 def deliveries(**faults):
     """Copies delivered, as (step sent, delay, trial)."""
-    network = Network(Faults(**faults), [bytes([i % 256, i // 256]) * 16 for i in range(TRIALS)])
+    network = (DelayingNetwork if Faults(**faults).window else LossyNetwork)(
+        Faults(**faults), [bytes([i % 256, i // 256]) * 16 for i in range(TRIALS)]
+    )
     copies = np.zeros((STEPS, 10, TRIALS), int)
     for step in range(STEPS + 10):
         for packet in network.carry(step, [Packet(step, np.zeros((TRIALS, 1)))] * (step < STEPS)):

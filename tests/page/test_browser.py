@@ -4,7 +4,7 @@ import contextlib
 
 import pytest
 
-from nodes.page.server import PageServer
+from nodes.monitor.page.server import PageServer
 from tests.page.viewing import LEARNING, STEALTHY, Show, chromium
 from tests.support import paper_scenario, wait_until
 

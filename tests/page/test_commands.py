@@ -13,8 +13,8 @@ import psutil
 import pytest
 
 import launch
+from launch.engines.watching import watchable_clock
 from launch.provisioning import default_addresses, provision, write_bundles
-from launch.watching import watchable_clock
 from protocol.addresses import Address
 from sigmaloop import Scenario
 from tests.page.viewing import fetch, snapshot_at
@@ -98,6 +98,6 @@ def test_a_monitor_shows_why_it_gave_up_until_it_is_stopped(tmp_path):
 
 
 def test_nothing_of_the_page_is_imported_when_it_is_off():
-    imports = "import sys, nodes.main, nodes.recording.service, launch.running"
-    check = "assert not {'nodes.page', 'http.server'} & set(sys.modules)"
+    imports = "import sys, nodes.runtime.main, nodes.monitor.service, launch.engines.running"
+    check = "assert not {'nodes.monitor.page', 'http.server'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", f"{imports}; {check}"], check=True)

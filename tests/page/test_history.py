@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from nodes.page.history import SPANS, History
+from nodes.monitor.page.history import SPANS, History
 
 
 @pytest.mark.parametrize("block", [1, 7, 256, 5000])

@@ -3,8 +3,8 @@ import socket
 
 import pytest
 
-from nodes.page.server import MOST_CLIENTS, PageServer
-from sigmaloop.errors import InputError
+from nodes.monitor.page.server import MOST_CLIENTS, PageServer
+from sigmaloop.base.errors import InputError
 from tests.page.viewing import fetch
 
 

@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pytest
 
-from nodes.page.evidence import Evidence
-from nodes.page.live import encode
+from nodes.monitor.page.detection import Detection
+from nodes.monitor.page.live import encode
 from tests.page.viewing import LEARNING, STEALTHY, Show
 from tests.support import paper_scenario
 
@@ -39,10 +39,10 @@ def test_false_alarms_during_an_attack_are_not_a_catch():
     assert end["verdict"]["detail"].startswith(f"{alarms} alarms in steps 50 to 399")
 
 
-def weigh(evidence, first, alarms, twin, peak=10.0):
+def weigh(detection, first, alarms, twin, peak=10.0):
     columns = {"step": first + np.arange(len(alarms)), "alarm": np.array(alarms)}
     results = {"baseline_alarms": twin, "peak_statistic": peak, "baseline_peak": 10.0}
-    evidence.add(columns | {"attacked": columns["step"] >= 2}, results | {"stealth_time": None})
+    detection.add(columns | {"attacked": columns["step"] >= 2}, results | {"stealth_time": None})
 
 
 @pytest.mark.parametrize(
@@ -50,17 +50,17 @@ def weigh(evidence, first, alarms, twin, peak=10.0):
     [(1, 0, 12, False), (1100, 900, 20, False), (30, 4, 20, True), (1, 0, 200, True)],
 )
 def test_a_catch_takes_many_alarms_or_a_loud_one(alarms, twin, peak, caught):
-    evidence = Evidence(9.2)
-    weigh(evidence, 0, [1, 1] + [1] * alarms, 2 + twin, peak)
-    assert (evidence.tally.alarms, evidence.tally.twin_alarms) == (alarms, twin)
-    assert evidence.caught == caught
+    detection = Detection(9.2)
+    weigh(detection, 0, [1, 1] + [1] * alarms, 2 + twin, peak)
+    assert (detection.count.alarms, detection.count.twin_alarms) == (alarms, twin)
+    assert detection.caught == caught
 
 
 def test_a_long_quiet_time_does_not_undo_a_catch():
-    evidence = Evidence(9.2)
-    weigh(evidence, 2, [1] * 20, 0)
-    weigh(evidence, 22, [1] * 500, 500)
-    assert evidence.caught and not evidence.tally.too_many
+    detection = Detection(9.2)
+    weigh(detection, 2, [1] * 20, 0)
+    weigh(detection, 22, [1] * 500, 500)
+    assert detection.caught and not detection.count.too_many
 
 
 def test_the_attacker_is_blamed_for_a_halt_only_if_the_others_answer():

@@ -9,10 +9,10 @@ from urllib.parse import urlsplit
 import numpy as np
 import pytest
 
-from launch.local_engine import MemoryRing
+from launch.engines.local import MemoryRing
 from launch.provisioning import default_addresses, provision
-from nodes.page.live import encode
-from nodes.page.view import View
+from nodes.monitor.page.live import encode
+from nodes.monitor.page.view import View
 
 STEALTHY = {"kind": "stealthy", "start": 50, "bound": 0.5}
 LEARNING = STEALTHY | {"learner": "control-leak", "observe": 20}

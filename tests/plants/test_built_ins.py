@@ -4,11 +4,12 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import logm
 
-from sigmaloop.plants import PLANTS
+from sigmaloop import Plant
+from sigmaloop.plant.built_in import PLANTS
 
 
 def continuous(name):
-    plant = PLANTS[name]()
+    plant = Plant.from_table({"name": name})
     step = np.block([[plant.A, plant.B], [np.zeros((plant.m, plant.n)), np.eye(plant.m)]])
     generator = logm(step)[: plant.n] / plant.dt
     return control.ss(generator[:, : plant.n], generator[:, plant.n :], plant.C, 0)
@@ -16,7 +17,7 @@ def continuous(name):
 
 @pytest.mark.parametrize("name", PLANTS)
 def test_described_detectable_and_stabilisable(name):
-    plant = PLANTS[name]()
+    plant = Plant.from_table({"name": name})
     assert plant.name == name and plant.source and "\n" not in PLANTS[name].__doc__
     assert all(label.endswith("]") for label in plant.states + plant.inputs + plant.outputs)
     for value in np.linalg.eigvals(plant.A):  # Hautus's test
@@ -27,7 +28,7 @@ def test_described_detectable_and_stabilisable(name):
 
 
 def test_mo_and_sinopoli_printed_gains():
-    plant = PLANTS["mo-sinopoli"]()
+    plant = Plant.from_table({"name": "mo-sinopoli"})
     predictor = control.dlqe(plant.A, np.eye(2), plant.C, plant.Q, plant.R)[0]
     K = np.linalg.solve(plant.A, predictor)
     assert_allclose(K, [[0.5939, 0.0793], [0.0793, 0.6944]], atol=5e-5)

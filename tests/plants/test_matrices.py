@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from sigmaloop.errors import InputError
-from sigmaloop.matrices import as_covariance, as_matrix, as_vector
+from sigmaloop.base.errors import InputError
+from sigmaloop.base.matrices import as_covariance, as_matrix, as_vector
 
 A = [[0.8, 0], [-0.5, 1]]
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import io, sparse
 
-from sigmaloop.errors import InputError
-from sigmaloop.plant import Plant
+from sigmaloop.base.errors import InputError
+from sigmaloop.plant.plant import Plant
 
 A, B, C = [[0.8, 0], [0.5, 1]], [[0.25], [0.5]], [[2, -0.5], [0, 1.25]]
 

@@ -1,6 +1,7 @@
 import subprocess
 import sys
 import tomllib
+from functools import partial
 
 import control
 import numpy as np
@@ -9,9 +10,9 @@ import tomli_w
 from numpy.testing import assert_allclose
 from scipy import signal
 
-from sigmaloop.errors import InputError
-from sigmaloop.plant import Plant
-from sigmaloop.plants import PLANTS
+from sigmaloop.base.errors import InputError
+from sigmaloop.plant.built_in import PLANTS
+from sigmaloop.plant.plant import Plant
 
 A, B, C = [[0.8, 0], [0.5, 1]], [[1], [0.5]], [[2, 0.5], [0, 1]]
 INLINE = {"A": A, "B": B, "C": C}
@@ -93,7 +94,7 @@ def test_descriptor_model():
 @pytest.mark.parametrize(
     "build",
     [
-        *PLANTS.values(),
+        *[partial(Plant.from_table, {"name": name}) for name in PLANTS],
         lambda: Plant(A, None, C, Q=[[1, 1 / 3], [0.333333, 1]], x0=-0.0),
         lambda: Plant(A, B, C, [1, 2], feedthrough="delay", continuous=True, dt=0.1, x0=1),
     ],
@@ -111,7 +112,7 @@ def test_table_round_trip(build):
 
 def test_overrides_resample_a_built_in():
     plant = Plant.from_table({"Name": "Batch_Reactor", "DT": 0.1, "q": 3, "x0": 1})
-    usual = PLANTS["batch-reactor"]()
+    usual = Plant.from_table({"name": "batch-reactor"})
     assert_allclose(plant.A, usual.A @ usual.A, atol=1e-14)
     assert plant.Q[0, 0] == 3 and (plant.R == usual.R).all()
 
@@ -147,7 +148,7 @@ def test_faults_name_their_key(table, key, message):
 
 def test_a_discrete_plant_needs_no_scipy():
     script = (
-        "import sys; from sigmaloop.plant import Plant; Plant.from_table({'name': 'miao'});"
+        "import sys; from sigmaloop.plant.plant import Plant; Plant.from_table({'name': 'miao'});"
         "assert not {'scipy', 'control', 'matio'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True)

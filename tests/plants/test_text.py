@@ -1,8 +1,8 @@
 import pytest
 
-from sigmaloop.errors import InputError
-from sigmaloop.limits import MAX_FILE_BYTES
-from sigmaloop.text import read_text
+from sigmaloop.base.errors import InputError
+from sigmaloop.base.limits import MAX_FILE_BYTES
+from sigmaloop.base.text import read_text
 
 WIDE = [f"utf-{bits}{order}" for bits in (16, 32) for order in ("", "-le", "-be")]
 

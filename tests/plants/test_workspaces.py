@@ -15,8 +15,8 @@ from matio.utils import MatlabOpaque
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import io, signal, sparse
 
-from sigmaloop.errors import InputError
-from sigmaloop.plant import Plant
+from sigmaloop.base.errors import InputError
+from sigmaloop.plant.plant import Plant
 
 A, B, C = np.array([[0.8, 0], [0.5, 1]]), np.array([[1], [0.5]]), np.array([[2.0, 1], [0, 1]])
 MODEL = {"A": A, "B": B, "C": C, "Ts": 0.1}

@@ -14,13 +14,13 @@ EXAMPLES = Path(__file__).parents[2] / "examples" / "plugins"
 SCENARIO = EXAMPLES / "scenario.toml"
 FILES = sorted(EXAMPLES.glob("*.py"))
 ENTRY_POINTS = """
-[sigmaloop.attacks]
+[sigmaloop.attacker.attacks]
 jam = jam:Jam
-[sigmaloop.learners]
+[sigmaloop.attacker.learners]
 loudness = loudness:Loudness
-[sigmaloop.detectors]
+[sigmaloop.defender.detectors]
 ewma = ewma:Ewma
-[sigmaloop.codes]
+[sigmaloop.link.codes]
 gains = gains:Gains
 """
 

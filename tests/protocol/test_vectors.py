@@ -15,9 +15,9 @@ from cryptography.hazmat.primitives.ciphers.aead import AESGCM, ChaCha20Poly1305
 from protocol import wire
 from protocol.keying import LinkKey
 from protocol.messages import End, Envelope, Hello, Signal
-from sigmaloop.keystream import Keystream, derive
-from sigmaloop.loop.closed_loop import prepared_code
+from sigmaloop.base.keystream import Keystream, derive
 from sigmaloop.scenario.scenario import experiment_of
+from sigmaloop.simulation.assembly import prepared_code
 from tests.support import paper_scenario
 
 PAGE = (Path(__file__).parents[2] / "docs" / "protocol.md").read_text(encoding="utf-8")

@@ -32,7 +32,7 @@ def test_messages_round_trip(message):
 @given(steps, st.binary(min_size=24, max_size=24))
 def test_a_payload_keeps_its_bits_even_if_they_spell_nan(step, payload):
     packet = wire.encode_packet(step, np.frombuffer(payload)[None])
-    decoded_step, values = wire.decode_packet(packet, 3)
+    decoded_step, values, _ = wire.decode_packet(packet, 3)
     assert (decoded_step, values.tobytes()) == (step, payload)
 
 

@@ -7,9 +7,9 @@ from scipy import stats
 
 import launch
 from launch.reports.page import Page
-from launch.reports.traces import read_envelope
+from launch.reports.traces import read_thinned
 from launch.reports.writing import write_report
-from nodes.recording.folder import claim
+from nodes.monitor.recording.folder import claim
 from sigmaloop import InputError
 from tests.support import command, paper_scenario
 
@@ -64,10 +64,10 @@ def test_thinning_a_long_trace_keeps_every_spike(tmp_path):
     values[::7] = np.nan
     lines = [f"{step},{value!r}\n" for step, value in enumerate(values.tolist())]
     (tmp_path / "trace.csv").write_text("".join(["step,x_0\n", *lines]))
-    envelope = read_envelope(tmp_path / "trace.csv")
-    bins = pd.Series(values).groupby(np.arange(len(values)) // envelope.stride)
-    np.testing.assert_array_equal(envelope.high["x_0"], bins.max())
-    np.testing.assert_array_equal(envelope.low["x_0"], bins.min())
+    thinned = read_thinned(tmp_path / "trace.csv")
+    bins = pd.Series(values).groupby(np.arange(len(values)) // thinned.stride)
+    np.testing.assert_array_equal(thinned.high["x_0"], bins.max())
+    np.testing.assert_array_equal(thinned.low["x_0"], bins.min())
 
 
 def test_other_folders_are_bad_input(tmp_path):

@@ -29,11 +29,9 @@ def test_the_capture_holds_what_the_trace_says_was_on_each_hop(captured, ends, c
     records = list(capture.read(captured.folder / "links.pcap"))
     messages = [wire.decode(each.frame) for each in records if each[1:3] == ends]
     payloads = [
-        wire.split_packet(each.packets[0])[1] for each in messages if type(each) is Envelope
+        wire.decode_packet(each.packets[0]).values[0] for each in messages if type(each) is Envelope
     ]
-    np.testing.assert_array_equal(
-        list(map(np.frombuffer, payloads)), signal(captured.trace, column)
-    )
+    np.testing.assert_array_equal(payloads, signal(captured.trace, column))
 
 
 def test_the_command_prints_decoded_packets_even_from_a_torn_file(captured, tmp_path):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import launch
-from nodes.roles import build_node
+from nodes.roles.build import build_node
 from protocol import capture, wire
 from protocol.messages import Envelope, Hello
 from sigmaloop import RunError

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from sigmaloop import Scenario
-from sigmaloop.plants import PLANTS
+from sigmaloop import Plant, Scenario
+from sigmaloop.plant.built_in import PLANTS
 from sigmaloop.scenario.files import built_in_scenarios
 from tests.support import assert_rate, frames, trials
 
@@ -33,7 +33,7 @@ def test_every_plant_has_one_that_loads_without_warnings():
 
 
 def test_quadruple_tank(count):
-    plant = PLANTS["quadruple-tank"]()
+    plant = Plant.from_table({"name": "quadruple-tank"})
     rise = np.linalg.solve(np.eye(4) - plant.A, plant.B @ [1, 1])
     assert rise[:2].round().tolist() == [8, 8]
     x, xhat = last_frame("quadruple-tank", count)

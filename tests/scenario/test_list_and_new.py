@@ -11,8 +11,9 @@ from typer.testing import CliRunner
 
 import sigmaloop
 from launch.cli import app
-from sigmaloop import InputError, Scenario, registry
-from sigmaloop.plants import PLANTS
+from sigmaloop import InputError, Scenario
+from sigmaloop.plant.built_in import PLANTS
+from sigmaloop.plugins import registry
 from tests.support import command, trials
 
 PLUGINS = Path(__file__).parents[2] / "examples" / "plugins"

@@ -15,10 +15,10 @@ import numpy as np
 import pytest
 
 import launch
-from launch.local_engine import MemoryRing
+from launch.engines.local import MemoryRing
 from launch.provisioning import default_addresses, provision
 from protocol import bundle as bundles
-from protocol import wire
+from protocol import telemetry
 from protocol.messages import REPORTERS, ROLES
 from sigmaloop import Scenario
 from tests.hand_launch.testbed import Terminals
@@ -151,7 +151,7 @@ def stored_telemetry(name):
 @pytest.mark.parametrize("name", ["faults", "learner-control-leak"])
 def test_the_monitor_understands_released_nodes(name):
     monitor = ring_of(name).monitor
-    blocks = [monitor.receive(wire.decode_telemetry(each), 0) for each in stored_telemetry(name)]
+    blocks = [monitor.receive(telemetry.decode(each), 0) for each in stored_telemetry(name)]
     trace = channel_by_channel(joined([block for block in blocks if block]))
     assert_same_trace(trace, launch.RunResult.open(STORED / "runs" / name))
 

@@ -5,8 +5,9 @@ import pytest
 from scipy import linalg
 
 from sigmaloop import InputError, Plant, Scenario, analyse
-from sigmaloop.loop.closed_loop import prepared_code, trial_keys
+from sigmaloop.base.keystream import trial_keys
 from sigmaloop.scenario.scenario import experiment_of
+from sigmaloop.simulation.assembly import prepared_code
 from tests.support import trials
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from sigmaloop.errors import InputError
+from sigmaloop.base.errors import InputError
 from sigmaloop.theory.design import design
 
 PAPER = {"A": [[0.8, 0], [0.5, 1]], "B": [[1], [0.5]], "C": [[2, 0.5], [0, 1]]}

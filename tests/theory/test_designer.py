@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from sigmaloop.errors import InputError
+from sigmaloop.base.errors import InputError
 from sigmaloop.theory.designer import design_code
 from sigmaloop.theory.margin import margin, smallest_margin
 

@@ -1,0 +1,62 @@
+"""The slow cells of a campaign, in multiples of a plain one: python benchmarks/cells.py
+
+Each is the paper's plant under the stealthy attack for 400 steps. Times are processor time on one
+core, the best of several rounds taken in turn.
+"""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads
+
+import argparse
+import time
+
+from sigmaloop import Scenario
+from sigmaloop.scenario.scenario import experiment_of
+from sigmaloop.simulation.batch import simulate
+
+FIXED = {"kind": "fixed", "matrix": [[0.7, 0.5], [-0.5, 0.7]]}
+STEALTHY = {"kind": "stealthy", "start": 50}
+
+
+def learning(learner, period):
+    attack = STEALTHY | {"learner": learner, "observe": 20}
+    return {"coding": {"kind": "givens", "period": period}, "attacks": [attack]}
+
+
+# Each cell's tables, and the most plain cells that it should cost.
+CELLS = {
+    "plain": ({}, 1),
+    "loss": ({"links": {"sensor": {"loss": 0.1}}}, 6),
+    "control-leak": (learning("control-leak", 5), 15),
+    "bilinear": (learning("bilinear", 20), 300),
+}
+
+
+def experiment(name):
+    plain = {"plant": "miao", "steps": 400, "seed": 0, "coding": FIXED, "attacks": [STEALTHY]}
+    return experiment_of(Scenario(**plain | CELLS[name][0]))
+
+
+def seconds(name, trials):
+    work, began = experiment(name), time.process_time()
+    simulate(work, range(trials))
+    return time.process_time() - began
+
+
+def main():
+    options = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    options.add_argument("cells", nargs="*", default=list(CELLS), help=f"of {', '.join(CELLS)}")
+    options.add_argument("--trials", type=int, default=1000)
+    options.add_argument("--rounds", type=int, default=3)
+    arguments = options.parse_args()
+    names = list(dict.fromkeys(["plain", *arguments.cells]))
+    rounds = [[seconds(name, arguments.trials) for name in names] for _ in range(arguments.rounds)]
+    best = dict(zip(names, map(min, zip(*rounds, strict=True)), strict=True))
+    print(f"{'cell':<14}{'seconds':>9}{'÷ plain':>9}{'aim':>6}")
+    for name, each in best.items():
+        print(f"{name:<14}{each:>9.3f}{each / best['plain']:>9.1f}{CELLS[name][1]:>6}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""One run, as six processes or as the same nodes in one."""

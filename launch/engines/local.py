@@ -1,0 +1,98 @@
+"""All six nodes in one process, wired in memory. They exchange the same bytes as over TCP."""
+
+import contextlib
+import time
+from collections import deque
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from launch.provisioning import default_addresses, provision
+from nodes.monitor.monitor import Monitor
+from nodes.monitor.recording import folder as run_folder
+from nodes.monitor.recording.recorder import Columns
+from nodes.roles.build import build_node
+from nodes.roles.node import Node, Outgoing
+from nodes.runtime.reporter import ROWS_A_MESSAGE, take_telemetry
+from protocol import telemetry, wire
+from protocol.bundle import Bundle
+from protocol.messages import REPORTERS, Role
+from sigmaloop.base.errors import RunError
+from sigmaloop.scenario.scenario import Scenario
+from sigmaloop.spec.component import Table
+from sigmaloop.spec.experiment import Clock
+
+Progress = Callable[[int], None]
+
+
+class MemoryRing:
+    """`frames` holds what is on its way, as (receiver, frame)."""
+
+    def __init__(self, bundles: Mapping[Role, Bundle]) -> None:
+        self.monitor = Monitor(bundles["monitor"])
+        self.nodes: dict[Role, Node] = {
+            role: build_node(each) for role, each in bundles.items() if role != "monitor"
+        }
+        self.frames: deque[tuple[Role, bytes]] = deque()
+
+    def wake(self, role: Role, now: float) -> None:
+        self._send(role, self.nodes[role].wake(now))
+
+    def deliver(self, now: float) -> None:
+        role, frame = self.frames.popleft()
+        self._send(role, self.nodes[role].receive(frame, now))
+
+    def _send(self, role: Role, outgoing: Outgoing) -> None:
+        try:
+            self.frames += [(peer, wire.encode(message)) for peer, message in outgoing]
+        except RunError as error:
+            raise RunError(f"the {role} failed: {error}") from None
+        except Exception as error:  # a plug-in's, most likely
+            raise RunError(f"the {role} failed: {error!r}") from error
+
+    def report(self, now: float) -> list[Columns]:
+        """Pass all the nodes' rows to the monitor, and return the trace's new rows."""
+        blocks = []
+        for node in (self.nodes[role] for role in REPORTERS):
+            while True:
+                message = telemetry.decode(take_telemetry(node, node.state, {}))
+                blocks.append(self.monitor.receive(message, now))
+                if not node.rows:
+                    break
+        return [block for block in blocks if block]
+
+
+def run_local(scenario: Scenario, folder: Path, progress: Progress) -> Table:
+    """Always in lock-step and flat out: there is no network here whose timing could matter."""
+    ring = MemoryRing(provision(scenario, default_addresses(), curve=False, clock=Clock()))
+    monitor, plant = ring.monitor, ring.nodes["plant"]
+
+    def summarise(reason: str | None) -> Table:
+        summary = monitor.summary(over=reason is None, reason=reason)
+        return run_folder.write_summary(folder, summary | {"engine": "local"})
+
+    def record() -> None:
+        for block in ring.report(time.monotonic()):
+            trace.write(block)
+        progress(monitor.join.released)
+
+    summarise(run_folder.UNFINISHED)
+    trace = run_folder.TraceFile(folder, monitor.recorder.header())
+    with contextlib.closing(trace), np.errstate(all="ignore"):
+        try:
+            ring.wake("plant", time.monotonic())
+            while ring.frames:
+                try:
+                    ring.deliver(time.monotonic())
+                except RunError:
+                    record()
+                    raise
+                if len(plant.rows) >= ROWS_A_MESSAGE or not ring.frames:
+                    record()
+        except (RunError, KeyboardInterrupt) as error:
+            with contextlib.suppress(RunError):
+                summarise(run_folder.UNFINISHED)
+            run_folder.record_abort(folder, str(error) or "the run was interrupted.")
+            raise
+    return summarise(None)

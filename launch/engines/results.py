@@ -1,0 +1,52 @@
+"""Reading a run's folder."""
+
+import io
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nodes.monitor.recording import folder as run_folder
+from sigmaloop.base.arrays import Array
+from sigmaloop.base.errors import InputError
+
+
+@dataclass(frozen=True)
+class RunResult:
+    """A run's folder, finished or not."""
+
+    folder: Path
+    summary: dict[str, Any]
+
+    @classmethod
+    def open(cls, folder: str | Path) -> "RunResult":
+        folder = Path(folder)
+        try:
+            summary = run_folder.read_summary(folder)
+            version = int(summary["format"])
+        except (OSError, ValueError, KeyError, TypeError):
+            raise InputError(
+                "", f"{folder} has no readable {run_folder.SUMMARY}; give the folder of a run."
+            ) from None
+        if version > run_folder.FORMAT:
+            raise InputError("", f"{folder} is from a later sigmaloop; upgrade to open it.")
+        return cls(folder, summary)
+
+    @cached_property
+    def trace(self) -> dict[str, Array]:
+        """The columns of trace.csv by name, up to its last whole row."""
+        path = self.folder / run_folder.TRACE
+        try:
+            data = path.read_bytes()
+            header, _, rows = data[: data.rfind(b"\n") + 1].partition(b"\n")
+            names = header.decode().strip().split(",") if header else []
+            table = np.empty((0, len(names)))
+            if rows:
+                table = np.loadtxt(io.BytesIO(rows), delimiter=",", ndmin=2)
+            return dict(zip(names, table.T, strict=True))
+        except (OSError, ValueError) as error:
+            raise InputError(
+                "", f"{path} is not a trace as sigmaloop wrote it ({error})."
+            ) from None

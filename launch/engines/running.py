@@ -1,0 +1,82 @@
+"""One run, by either engine."""
+
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Literal
+
+from threadpoolctl import threadpool_limits
+
+from launch.engines.local import run_local
+from launch.engines.results import RunResult
+from launch.engines.supervisor import run_network
+from nodes.monitor.recording import folder as run_folder
+from sigmaloop.base.errors import InputError, suggest
+from sigmaloop.scenario.scenario import Scenario, as_scenario, experiment_of
+
+Engine = Literal["network", "local"]
+
+_ALWAYS_LOCK_STEP = "clock.mode: the local engine always runs in lock-step."
+
+
+def run(
+    scenario: Scenario | str | Path,
+    out: str | Path | None = None,
+    *,
+    engine: Engine = "network",
+    seed: int | None = None,
+    force: bool = False,
+    capture: bool = False,
+    progress: Callable[[int], None] | None = None,
+) -> RunResult:
+    """Run a scenario, a file or a built-in, and write its folder: by default a new one in results/.
+
+    "network" starts six processes on loopback; "local" gives the same trace in this one. `force`
+    replaces results that `out` already holds, `capture` records both attacked links as pcap, and
+    `progress` is called with the number of steps recorded. The scenario's warnings are issued.
+
+    Raises `InputError` before anything starts, or `RunError` if the testbed fails; the folder then
+    holds the trace so far.
+    """
+    if engine not in ("network", "local"):
+        raise InputError(
+            "engine", f"there is no '{engine}'; {suggest(engine, ['network', 'local'])}"
+        )
+    scenario = as_scenario(scenario)
+    if seed is not None:
+        scenario = scenario.replace({"seed": seed})
+    for warning in run_warnings(scenario, engine):
+        warnings.warn(warning, stacklevel=2)
+    return run_quietly(scenario, out, engine, force=force, capture=capture, progress=progress)
+
+
+def run_warnings(scenario: Scenario, engine: Engine) -> list[str]:
+    ignored = engine == "local" and experiment_of(scenario).clock.real_time
+    return [*scenario.warnings, *[_ALWAYS_LOCK_STEP] * ignored]
+
+
+def run_quietly(
+    scenario: Scenario,
+    out: str | Path | None,
+    engine: Engine = "network",
+    *,
+    force: bool = False,
+    capture: bool = False,
+    progress: Callable[[int], None] | None = None,
+) -> RunResult:
+    """`run`, for a caller that has given the warnings in its own way."""
+    if capture and engine == "local":
+        raise InputError("capture", "the local engine has no links to capture; use the network.")
+    folder = claim_folder(scenario, out, force=force)
+    progress = progress or (lambda steps: None)
+    if engine == "network":
+        summary = run_network(scenario, folder.absolute(), progress, capture=capture)
+        return RunResult(folder, summary)
+    with threadpool_limits(1):  # as in the nodes, since a threaded product may round differently
+        return RunResult(folder, run_local(scenario, folder, progress))
+
+
+def claim_folder(scenario: Scenario, out: str | Path | None, *, force: bool) -> Path:
+    folder = run_folder.fresh_name(Path("results"), "run") if out is None else Path(out)
+    run_folder.claim(folder, scenario.to_toml(), force=force)
+    return folder

@@ -1,0 +1,191 @@
+"""The network engine: six processes on loopback, watched from the first to the last."""
+
+import contextlib
+import os
+import pickle
+import selectors
+import socket
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from launch.engines.children import Child, stop
+from launch.engines.local import Progress
+from launch.provisioning import provision
+from nodes.monitor.recording import folder as run_folder
+from nodes.runtime.process import STOPPED
+from protocol.addresses import Address
+from protocol.messages import ROLES, Role
+from protocol.transport import TELEMETRY_BUFFER
+from sigmaloop.base.errors import RunError
+from sigmaloop.scenario.scenario import Scenario, experiment_of
+from sigmaloop.spec.component import Table
+from sigmaloop.spec.experiment import Clock
+
+_SHORTEST_START_UP = 30.0  # seconds allowed for it
+_RESTARTS_A_MINUTE = 20  # of one role; more means that it will never stay up
+
+
+class Watch(NamedTuple):
+    """Asks for the live page."""
+
+    clock: Clock  # in place of the scenario's
+    announce: Callable[[str], None]  # is given the page's URL
+
+
+def run_network(scenario: Scenario, folder: Path, progress: Progress, *, capture: bool) -> Table:
+    with supervised_run(scenario, folder, progress, capture, None) as summary:
+        return summary
+
+
+@contextlib.contextmanager
+def supervised_run(
+    scenario: Scenario, folder: Path, progress: Progress, capture: bool, watch: Watch | None
+) -> Iterator[Table]:
+    """Run to the end and give the summary. A watched run's monitor lives until the block ends."""
+    with contextlib.ExitStack() as stack:
+        # The ports are bound here and inherited, so no other program can take one in between.
+        listening = {role: stack.enter_context(_listen()) for role in ROLES}
+        # ZeroMQ does not set this on a socket that it is handed.
+        listening["monitor"].setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, TELEMETRY_BUFFER)
+        supervisor = _Supervisor(scenario, folder, listening, capture, watch)
+        stack.callback(supervisor.stop)
+        try:
+            supervisor.run(progress)
+            supervisor.stop_ring()
+        except (RunError, KeyboardInterrupt) as error:
+            try:
+                stack.close()  # first, or the monitor would write its summary over ours
+            finally:
+                run_folder.record_abort(folder, str(error) or "the run was interrupted.")
+            raise
+        summary = run_folder.read_summary(folder)
+        if supervisor.restarts:
+            summary = run_folder.write_summary(
+                folder, summary | {"restarts": dict(supervisor.restarts)}
+            )
+        yield summary
+
+
+class _Supervisor:
+    def __init__(
+        self,
+        scenario: Scenario,
+        folder: Path,
+        listening: dict[Role, socket.socket],
+        capture: bool,
+        watch: Watch | None,
+    ) -> None:
+        self._folder, self._listening, self._watch = folder, listening, watch
+        self._clock = watch.clock if watch else experiment_of(scenario).clock
+        self._start_up = max(_SHORTEST_START_UP, self._clock.timeout)
+        addresses = {role: Address(*each.getsockname()) for role, each in listening.items()}
+        self._bundles = provision(
+            scenario, addresses, curve=False, capture=capture, clock=self._clock
+        )
+        self._selector = selectors.DefaultSelector()
+        self._children: dict[Role, Child] = {}
+        self._unsent: dict[Child, memoryview] = {}
+        self._restarted: list[tuple[Role, float]] = []
+        self._running = False
+        self.restarts: Counter[Role] = Counter()
+
+    def run(self, progress: Progress) -> None:
+        for role in reversed(ROLES):
+            self._start(role)
+        deadline = time.monotonic() + self._start_up
+        while True:
+            ready = self._selector.select(0.2)
+            gone = []
+            for key, _ in ready:
+                child: Child = key.data
+                if key.fd == child.input:
+                    self._feed(child)
+                elif (events := child.events()) is None:
+                    gone.append(child)
+                elif child.role == "monitor":
+                    deadline = time.monotonic() + self._clock.timeout
+                    if self._hear_monitor(events, progress):
+                        return
+            # Of several at once, one that died without a word is the cause of the others.
+            for child in sorted(
+                gone, key=lambda each: (bool(each.failure), each.role != "monitor")
+            ):
+                if self._handle_exit(child):
+                    return
+            if not ready and time.monotonic() > deadline:
+                raise RunError(f"the monitor did not answer for {self._clock.timeout:g} s (stuck).")
+
+    def stop(self) -> None:
+        """The ring first, so that the monitor gets its last rows."""
+        monitor = [self._children.pop("monitor")] if "monitor" in self._children else []
+        try:
+            self.stop_ring()
+        finally:
+            stop(monitor, 2.0)
+            self._selector.close()
+
+    def stop_ring(self) -> None:
+        stop([child for role, child in self._children.items() if role != "monitor"], 1.5)
+
+    def _hear_monitor(self, events: list[Table], progress: Progress) -> bool:
+        """True if the run has ended well, and the monitor stays only for its page."""
+        for event in events:
+            if event.get("step") is not None:
+                self._running = True
+                progress(event["step"])
+            if self._watch and "page" in event:
+                self._watch.announce(event["page"])
+        return any("over" in event for event in events)
+
+    def _start(self, role: Role) -> None:
+        # The monitor gives up first, because it can tell who is missing.
+        wait = self._start_up if role == "monitor" else 10**9
+        arguments = ["--wait", str(wait), *(["--out", str(self._folder)] * (role == "monitor"))]
+        if self._watch and role == "monitor":
+            arguments += ["--page", "127.0.0.1:0"]
+        try:
+            child = self._children[role] = Child(role, self._listening[role], arguments)
+        except OSError as error:
+            raise RunError(f"cannot start the {role} ({error.strerror}).") from None
+        # Bundles go by pipe, so that no key is ever on disk or on a command line.
+        self._unsent[child] = memoryview(pickle.dumps(self._bundles[role]))
+        self._selector.register(child.output, selectors.EVENT_READ, child)
+        self._selector.register(child.input, selectors.EVENT_WRITE, child)
+
+    def _feed(self, child: Child) -> None:
+        unsent = self._unsent.pop(child)
+        with contextlib.suppress(BrokenPipeError):
+            if rest := unsent[os.write(child.input, unsent) :]:
+                self._unsent[child] = rest
+                return
+        self._selector.unregister(child.input)
+
+    def _handle_exit(self, child: Child) -> bool:
+        """Deal with a process that has ended. True if that ends the run well."""
+        self._selector.unregister(child.output)
+        if self._unsent.pop(child, None) is not None:
+            self._selector.unregister(child.input)
+        del self._children[child.role]
+        child.close()
+        if child.process.wait() == 0:
+            return child.role == "monitor"
+        now, role = time.monotonic(), child.role
+        self._restarted = [(who, when) for who, when in self._restarted if when > now - 60]
+        recent = sum(who == role for who, _ in self._restarted)
+        killed = child.process.returncode < 0 or child.failure == STOPPED
+        restartable = self._clock.real_time and self._running and role not in ("plant", "monitor")
+        if not (restartable and killed and recent < _RESTARTS_A_MINUTE):
+            raise RunError(child.cause_of_exit())
+        self._restarted.append((role, now))
+        self.restarts[role] += 1
+        self._start(role)
+        return False
+
+
+def _listen() -> socket.socket:
+    listening = socket.create_server(("127.0.0.1", 0))
+    listening.setblocking(False)
+    return listening

@@ -1,0 +1,41 @@
+"""A run for a person to watch: paced, with the live page."""
+
+import contextlib
+import tomllib
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from launch.engines.local import Progress
+from launch.engines.results import RunResult
+from launch.engines.running import claim_folder
+from launch.engines.supervisor import Watch, supervised_run
+from sigmaloop.scenario.scenario import Scenario, experiment_of
+from sigmaloop.spec.experiment import Clock
+
+_SLOWEST_STEP, _LONGEST_SHOW = 0.1, 40.0  # seconds
+
+
+@contextlib.contextmanager
+def watched_run(
+    scenario: Scenario,
+    out: Path | None,
+    *,
+    force: bool,
+    capture: bool,
+    progress: Progress,
+    announce: Callable[[str], None],
+) -> Iterator[RunResult]:
+    """Run to the end, giving `announce` the page's URL. The page stays up inside the block."""
+    folder = claim_folder(scenario, out, force=force)
+    watch = Watch(watchable_clock(scenario), announce)
+    with supervised_run(scenario, folder.absolute(), progress, capture, watch) as summary:
+        yield RunResult(folder, summary)
+
+
+def watchable_clock(scenario: Scenario) -> Clock:
+    """In lock-step the period only makes the plant wait, so it cannot change the trace."""
+    clock = experiment_of(scenario).clock
+    if clock.real_time or "period" in tomllib.loads(scenario.to_toml()).get("clock", {}):
+        return clock
+    return replace(clock, period=min(_SLOWEST_STEP, _LONGEST_SHOW / scenario.steps))

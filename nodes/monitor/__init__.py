@@ -1,0 +1,1 @@
+"""The sixth process, with its recording and its live page."""

@@ -1,0 +1,98 @@
+"""The monitor: hears every trusted node, and says nothing back."""
+
+import math
+
+from nodes.monitor.recording.join import Join
+from nodes.monitor.recording.recorder import Columns, Recorder
+from nodes.roles.node import FOREIGN
+from protocol.bundle import Bundle
+from protocol.messages import REPORTERS, NodeState
+from protocol.parts import MonitorPart
+from protocol.telemetry import Telemetry
+from sigmaloop.spec.component import Table
+
+_CLOSING_WAIT = 1.5  # seconds after the plant has finished, for the others' last telemetry
+
+
+class Monitor:
+    """Takes telemetry and the time, and returns rows of the trace. It does no I/O."""
+
+    def __init__(self, bundle: Bundle) -> None:
+        self.bundle = bundle
+        self.part = bundle.part_as(MonitorPart)
+        self.recorder = Recorder(self.part.experiment)
+        self.join = Join(self.part.experiment)
+        self.states: dict[str, NodeState | None] = dict.fromkeys(REPORTERS)  # None: never heard
+        self.last_heard: dict[str, float] = dict.fromkeys(REPORTERS, -math.inf)
+        self.refusal: str | None = None
+        self.failure: str | None = None
+        self._last_progress = math.inf
+        self._closing: Table | None = None
+
+    @property
+    def started(self) -> bool:
+        return self._last_progress < math.inf
+
+    def receive(self, telemetry: Telemetry, now: float) -> Columns | None:
+        role, state = telemetry.origin, telemetry.state
+        if telemetry.session != self.bundle.session:
+            self.refusal = FOREIGN.format(peer="a node")
+            return None
+        self.states[role], self.last_heard[role] = state, now
+        if telemetry.rows or (state is not NodeState.WAITING and not self.started):
+            self._last_progress = now
+        restartable = self.bundle.clock.real_time and role != "plant"
+        if state is NodeState.FAILED:
+            self.failure = self.failure or f"the {role} failed: {telemetry.detail.get('reason')}"
+        elif state is NodeState.STOPPED and not restartable:
+            self.failure = self.failure or f"the {role} was stopped."
+        elif state is NodeState.FINISHED and role == "plant":
+            self._closing = telemetry.detail
+        self.join.add(role, telemetry.rows)
+        return self.release()
+
+    def release(self, *, final: bool = False) -> Columns | None:
+        rows = self.join.release(final=final)
+        return self.recorder.record(rows) if rows else None
+
+    def is_over(self, now: float) -> bool:
+        """Whether the run has ended well. On the wall clock, `release` may have a last few rows."""
+        if self._closing is None:
+            return False
+        whole = self.join.released >= self._closing["steps"]
+        if all(state is NodeState.FINISHED for state in self.states.values()) and whole:
+            return True
+        waited = now > max(self._last_progress, self.last_heard["plant"]) + _CLOSING_WAIT
+        return waited and (whole or self.bundle.clock.real_time)
+
+    def silent(self, now: float, seconds: float) -> list[str]:
+        """The trusted nodes that have not been heard for so long, and have not finished."""
+        return [
+            role
+            for role, heard in self.last_heard.items()
+            if now - heard > seconds and self.states[role] is not NodeState.FINISHED
+        ]
+
+    def stall(self, now: float) -> str | None:
+        """Who has held the run up for too long, if anyone."""
+        clock = self.bundle.clock
+        progress = self.last_heard["plant"] if clock.real_time else self._last_progress
+        if not self.started or now <= progress + clock.period + clock.timeout:
+            return None
+        # Trusted nodes send heartbeats. If all of them do, the envelope is with the attacker.
+        suspects = ["plant"] if clock.real_time else self.silent(now, clock.timeout / 2)
+        return (
+            f"the {' and the '.join(suspects or ['attacker'])} did not answer for "
+            f"{clock.timeout:g} s (dead or stuck; if only slow, raise clock.timeout)."
+        )
+
+    def summary(self, *, over: bool, reason: str | None = None) -> Table:
+        results = self.recorder.results()
+        speed = None
+        if not over:
+            results |= {"status": "aborted", "reason": reason}
+        elif self._closing:
+            if self._closing["steps"] < self.bundle.steps:
+                results["status"] = "diverged"
+            speed = self._closing["steps"] / max(self._closing["seconds"], 1e-9)
+        return results | {"seed": self.part.experiment.seed, "steps_per_second": speed}

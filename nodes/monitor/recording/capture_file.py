@@ -1,0 +1,31 @@
+"""Writing the frames that the trusted ends of both attacked links saw, in order of time."""
+
+import heapq
+import math
+from pathlib import Path
+
+from nodes.monitor.recording.folder import CAPTURE, Appender
+from protocol import capture
+from protocol.telemetry import CapturedFrame, Telemetry
+
+_HELD = 4096  # frames kept back, since each node reports in batches of its own
+
+
+class CaptureFile(Appender):
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder / CAPTURE)
+        self.append(capture.FILE_HEADER)
+        self._held: list[capture.Captured] = []
+
+    def add(self, telemetry: Telemetry) -> None:
+        node = telemetry.origin
+        for each in map(CapturedFrame._make, telemetry.detail.get("captured", ())):
+            ends = (node, "attacker") if each.outgoing else ("attacker", node)
+            heapq.heappush(self._held, capture.Captured(each.time, *ends, each.length, each.frame))
+        self.flush(-math.inf)
+
+    def flush(self, before: float) -> None:
+        ready = []
+        while self._held and (len(self._held) > _HELD or self._held[0].time < before):
+            ready.append(capture.record(heapq.heappop(self._held)))
+        self.append(b"".join(ready))

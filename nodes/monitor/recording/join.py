@@ -1,0 +1,75 @@
+"""Putting the four reporters' rows of each step side by side."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple, TypeVar, cast
+
+import numpy as np
+
+from protocol.messages import REPORTERS
+from protocol.telemetry import (
+    ActuatorRow,
+    EstimatorRow,
+    EstimatorSignals,
+    PlantRow,
+    Row,
+    SensorRow,
+)
+from sigmaloop.spec.experiment import Experiment
+
+_STRAGGLING = 1.5  # seconds that a wall-clock step waits for a node that may be dead
+
+OneKind = TypeVar("OneKind", bound=Row)
+
+
+class Steps(NamedTuple):
+    """Each reporter's rows of the same consecutive steps."""
+
+    plant: list[PlantRow]
+    sensor: list[SensorRow]
+    estimator: list[EstimatorRow]
+    actuator: list[ActuatorRow]
+
+
+class Join:
+    """Releases steps in order. On the wall clock, a dead node's rows are stood in for."""
+
+    def __init__(self, experiment: Experiment) -> None:
+        self.released = 0
+        self._rows: dict[str, dict[int, Row]] = {role: {} for role in REPORTERS}
+        self.latest: dict[str, int] = dict.fromkeys(REPORTERS, -1)
+        clock, model = experiment.clock, experiment.model
+        self._lag = math.ceil(_STRAGGLING / clock.period) + 2 if clock.real_time else None
+        detectors = len(experiment.estimator.detectors)
+        width = sum(EstimatorSignals.widths(model.n, model.m, model.p, detectors))
+        self._no_sensor = SensorRow(-1, _unknown(model.p))
+        self._no_estimator = EstimatorRow(-1, _unknown(width), bytes(detectors))
+
+    def add(self, role: str, rows: Sequence[Row]) -> None:
+        if rows:
+            self._rows[role].update({row.step: row for row in rows if row.step >= self.released})
+            self.latest[role] = max(self.latest[role], rows[-1].step)
+
+    def release(self, *, final: bool = False) -> Steps | None:
+        """The rows of every step that is ready. `final` waits for no straggler."""
+        last = min(self.latest.values())
+        if self._lag is not None:
+            last = max(last, self.latest["plant"] - (0 if final else self._lag))
+        steps = range(self.released, last + 1)
+        if not steps:
+            return None
+        self.released = steps.stop
+
+        def take(role: str, stand_in: OneKind) -> list[OneKind]:
+            return cast(list[OneKind], [self._rows[role].pop(step, stand_in) for step in steps])
+
+        return Steps(
+            cast(list[PlantRow], [self._rows["plant"].pop(step) for step in steps]),
+            take("sensor", self._no_sensor),
+            take("estimator", self._no_estimator),
+            take("actuator", ActuatorRow(-1, {})),
+        )
+
+
+def _unknown(width: int) -> bytes:
+    return np.full(width, np.nan).tobytes()

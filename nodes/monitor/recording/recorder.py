@@ -1,0 +1,198 @@
+"""From joined telemetry to the columns of the trace, and the scores."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from nodes.monitor.recording.join import Steps
+from nodes.monitor.recording.latency import Latencies
+from protocol.telemetry import (
+    NO_CHECKSUM,
+    ActuatorRow,
+    EstimatorRow,
+    EstimatorSignals,
+    PlantSignals,
+    split_signals,
+)
+from sigmaloop.attacker.knowledge import code_error
+from sigmaloop.base.arrays import AnyArray, Array, Mask
+from sigmaloop.base.keystream import trial_keys
+from sigmaloop.defender.alarms import Reading
+from sigmaloop.defender.estimator import Decision
+from sigmaloop.link.packets import whole
+from sigmaloop.link.receiver import ALL_WELL, LinkReport
+from sigmaloop.simulation.assembly import prepared_code
+from sigmaloop.simulation.closed_loop import ClosedLoop, Frame, frame_of, twin_of
+from sigmaloop.simulation.scores import Scorecard, plain_results
+from sigmaloop.spec.component import Table
+from sigmaloop.spec.experiment import Experiment
+
+Columns = dict[str, AnyArray]  # a signal's column has a second axis, for its channels
+
+
+class Recorder:
+    """Runs the attack-free twin on the noise that the plant reports, and compares the two."""
+
+    def __init__(self, experiment: Experiment) -> None:
+        self._experiment = experiment
+        self._keys = trial_keys([experiment.seed])
+        self._code = prepared_code(experiment.estimator.link, self._keys("sensor code"))
+        self._twin: ClosedLoop | None = None
+        self._scorecard = Scorecard(experiment, 1)
+        self._detectors = detector_names(experiment)
+        self._learns = any(plan.learner for plan in experiment.attacker.attacks)
+        self._estimate = np.full((experiment.model.p,) * 2, np.nan)
+        self._identified = False
+        self._latencies = Latencies()
+        self._extras: Table = {"code_error": None, "code_identified": False}
+        self._detector_alarms = np.zeros(len(self._detectors), np.int64)
+        self._missed = 0
+
+    def header(self) -> list[str]:
+        model = self._experiment.model
+        widths = {"x": model.n, "xhat": model.n, "y": model.p, "sent": model.p}
+        widths |= {"received": model.p, "z": model.p, "u": model.m, "applied": model.m}
+        signals = [f"{name}_{index}" for name, width in widths.items() for index in range(width)]
+        return ["step", *signals, *self._scalars()]
+
+    def record(self, rows: Steps) -> Columns:
+        """The trace's next rows. They stop at the step where the run diverged."""
+        model, scorecard = self._experiment.model, self._scorecard
+        steps, notes = [row.step for row in rows.plant], [row.note for row in rows.actuator]
+        widths = PlantSignals.widths(model.n, model.m, model.p)
+        plant = PlantSignals(*split_signals([row.signals for row in rows.plant], widths))
+        decision = self._decisions(rows.estimator)
+        reading, actuator_link = decision.reading, _link_reports(rows.actuator)
+        frame = frame_of(plant.x, decision, plant.applied, actuator_link, _attacked(rows))
+
+        measures = scorecard.measure(frame, self._twin_frames(steps, plant))
+        scorecard.add({name: np.reshape(values, (-1, 1)) for name, values in measures.items()})
+        alive = max(0, min(len(steps), int(scorecard.diverged_at[0]) - steps[0]))
+        self._detector_alarms += [alarms[:alive].sum() for alarms in reading.alarms]
+        self._missed += sum(row.missed for row in rows.plant[:alive])
+        self._latencies.add([seconds for row in rows.plant[:alive] for seconds in row.latencies])
+
+        epochs = [self._code.epoch(step) for step in steps]
+        (sent,) = split_signals([row.payload for row in rows.sensor], [model.p])
+        signals = {
+            "x": plant.x, "xhat": decision.xhat, "y": plant.y, "sent": sent,
+            "received": reading.received, "z": reading.z, "u": decision.u, "applied": plant.applied,
+        }  # fmt: skip
+        scalars = {
+            "statistic": frame.statistic, "alarm": frame.alarm, "attacked": frame.attacked,
+            "epoch": epochs, "delta_z": measures["delta_z"], "delta_e": measures["delta_e"],
+            "missing": decision.link.missing, "rejected": decision.link.rejected,
+            "missing_command": actuator_link.missing, "rejected_commands": actuator_link.rejected,
+            "code_error": self._code_errors(epochs, notes, alive),
+            "missed": [row.missed for row in rows.plant],
+        }  # fmt: skip
+        for index, name in enumerate(self._detectors):
+            scalars[f"statistic_{name}"] = reading.statistics[index]
+            scalars[f"alarm_{name}"] = reading.alarms[index]
+        columns = {"step": steps, **signals, **{name: scalars[name] for name in self._scalars()}}
+        return {name: np.asarray(values)[:alive] for name, values in columns.items()}
+
+    def results(self) -> Table:
+        results = plain_results(self._scorecard.results(), 0) | self._extras
+        results["detector_alarms"] = dict(
+            zip(self._detectors, self._detector_alarms.tolist(), strict=True)
+        )
+        detectors = zip(self._detectors, self._experiment.estimator.detectors, strict=True)
+        results["thresholds"] = {
+            name: float(each.attributes["threshold"]) for name, each in detectors
+        }
+        if self._experiment.clock.real_time:
+            results |= {
+                "missed_deadlines": self._missed,
+                "latency_ms": self._latencies.milliseconds(),
+            }
+        return results
+
+    def _scalars(self) -> list[str]:
+        names = ["statistic", "alarm", "attacked", "epoch", "delta_z", "delta_e"]
+        names += ["missing", "rejected", "missing_command", "rejected_commands"]
+        names += ["code_error"] * (self._learns and not self._code.tag_words)
+        names += ["missed"] * self._experiment.clock.real_time
+        if len(self._detectors) > 1:
+            names += [
+                f"{what}_{name}" for name in self._detectors for what in ("statistic", "alarm")
+            ]
+        return names
+
+    def _decisions(self, rows: Sequence[EstimatorRow]) -> Decision:
+        """What the estimator did, with the steps along the first axis."""
+        model = self._experiment.model
+        widths = EstimatorSignals.widths(model.n, model.m, model.p, len(self._detectors))
+        signals = EstimatorSignals(*split_signals([row.signals for row in rows], widths))
+        alarms = np.frombuffer(b"".join(row.alarms for row in rows), bool).reshape(len(rows), -1)
+        link = _link_reports(rows)
+        reading = Reading(
+            np.array([row.measured for row in rows]), signals.received, signals.z,
+            list(signals.statistics.T), list(alarms.T), link.missing,
+        )  # fmt: skip
+        return Decision(signals.xhat, signals.u, reading, link)
+
+    def _twin_frames(self, steps: Sequence[int], plant: PlantSignals) -> Frame:
+        if self._twin is None:
+            self._twin = ClosedLoop(twin_of(self._experiment), self._keys, plant.x[:1].copy())
+        frames = list(map(self._twin.step, steps, plant.w[:, None], plant.v[:, None]))
+
+        def joined(name: str) -> AnyArray:
+            return np.concatenate([getattr(frame, name) for frame in frames])
+
+        return Frame(
+            x=joined("x"), xhat=joined("xhat"), z=joined("z"),
+            measured=np.array([whole(frame.measured) for frame in frames]),
+            applied=joined("applied"), statistic=joined("statistic"), alarm=joined("alarm"),
+            attacked=False, sensor_link=ALL_WELL, actuator_link=ALL_WELL,
+        )  # fmt: skip
+
+    def _code_errors(self, epochs: list[int], notes: Sequence[Table], alive: int) -> Array:
+        errors = np.full(len(notes), np.nan)
+        if self._code.tag_words or not (self._learns or any("using" in note for note in notes)):
+            return errors
+        estimates, first_use = [], None
+        for index, note in enumerate(notes):
+            if "sigma" in note:
+                self._estimate = np.frombuffer(note["sigma"], "<f8").reshape(self._estimate.shape)
+                self._identified = "identified" in note
+            if first_use is None and "using" in note and index < alive:
+                first_use = index, self._identified
+            estimates.append(self._estimate)
+        sigmas = {epoch: self._code.sigma(epoch)[0] for epoch in dict.fromkeys(epochs)}
+        errors = code_error(np.array([sigmas[epoch] for epoch in epochs]), np.array(estimates))
+        if first_use and self._extras["code_error"] is None and np.isfinite(errors[first_use[0]]):
+            self._extras = {
+                "code_error": float(errors[first_use[0]]),
+                "code_identified": first_use[1],
+            }
+        return errors
+
+
+def detector_names(experiment: Experiment) -> list[str]:
+    """Each detector's kind, numbered from the second time that it occurs."""
+    kinds = [spec.kind for spec in experiment.estimator.detectors]
+    repeats = [kinds[: index + 1].count(kind) for index, kind in enumerate(kinds)]
+    return [kind + f"_{count}" * (count > 1) for kind, count in zip(kinds, repeats, strict=True)]
+
+
+def _link_reports(rows: Sequence[EstimatorRow | ActuatorRow]) -> LinkReport:
+    table = np.array([(row.missing, row.rejected, row.duplicates, row.alarm) for row in rows])
+    missing, rejected, duplicates, alarm = table.T
+    return LinkReport(missing > 0, rejected, duplicates, alarm > 0)
+
+
+def _attacked(rows: Steps) -> Mask:
+    """The steps in which the attacker says so, or in which a link's packets were changed."""
+
+    def changed(sent: int, arrived: int) -> bool:
+        return sent != arrived and NO_CHECKSUM not in (sent, arrived)
+
+    return np.array(
+        [
+            "attacked" in actuator.note
+            or changed(sensor.sent, estimator.arrived)
+            or changed(estimator.sent, actuator.arrived)
+            for _, sensor, estimator, actuator in zip(*rows, strict=True)
+        ]
+    )

@@ -1,0 +1,1 @@
+"""The five nodes of the ring. Each takes frames and the time, and does no I/O."""

@@ -1,0 +1,79 @@
+"""The estimator: decodes, detects, filters and controls."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from nodes.roles.link_ends import LinkSender, link_receiver
+from nodes.roles.node import Outgoing
+from nodes.roles.receiving import ReceivingNode, counts
+from protocol.bundle import Bundle
+from protocol.messages import End, Envelope, Hello, Keying, NodeState
+from protocol.parts import EstimatorPart
+from protocol.telemetry import NO_CHECKSUM, EstimatorRow, EstimatorSignals, checksum, join_signals
+from sigmaloop.defender.estimator import Decision
+from sigmaloop.link.packets import Packet, whole
+from sigmaloop.simulation.assembly import build_estimator
+
+
+class EstimatorNode(ReceivingNode):
+    """Codes a command only for a step that the sensor has reached since this process started, so a
+    restart reuses no Σ, mask or nonce.
+    """
+
+    role = "estimator"
+
+    def __init__(self, bundle: Bundle) -> None:
+        super().__init__(bundle)
+        part = bundle.part_as(EstimatorPart)
+        plan = part.plan
+        self.link_end = link_receiver("sensor", plan.link, part.sensor_link_key, bundle)
+        self._sender = LinkSender(
+            "actuator", plan.actuator.link, part.actuator_link_key, part.coding_seed
+        )
+        self._estimator = build_estimator(plan, self.link_end.code, lambda use: [part.keys[use]], 1)
+        self.receiver = self._estimator.receiver
+
+    def on_hello(self, hello: Hello, now: float) -> Outgoing:
+        keying, ready = self.link_end.greet(hello)
+        return [("attacker", self._sender.hello(hello, keying, ready=ready))]
+
+    def pass_on(self, step: int, keying: Keying) -> Outgoing:
+        return [("attacker", self._sender.empty_envelope(step, keying))]
+
+    def rejoin(self) -> None:
+        self._estimator.forget()
+
+    def run_step(
+        self, step: int, packets: Sequence[Packet], envelope: Envelope | None, keying: Keying
+    ) -> Outgoing:
+        decision = self._estimator.decide(step, packets)
+        if envelope is None:
+            self._estimator.advance(step, None)
+            self.rows.append(partial(_row, step, decision, NO_CHECKSUM, None))
+            return
+        command = self._sender.envelope(step, decision.u, keying)
+        yield "attacker", command
+        self._estimator.advance(step, decision.u)
+        self.rows.append(partial(_row, step, decision, checksum(envelope.packets), command))
+
+    def on_end(self, end: End, now: float) -> Outgoing:
+        if not self.link_end.ends(end):
+            return self.reject()
+        self.state = NodeState.FINISHED
+        return [("attacker", self._sender.end(end.step))]
+
+
+def _row(step: int, decision: Decision, arrived: int, command: Envelope | None) -> EstimatorRow:
+    xhat, u, reading, report = decision
+    statistics = np.concatenate(reading.statistics)
+    return EstimatorRow(
+        step=step,
+        signals=join_signals(EstimatorSignals(xhat, u, reading.received, reading.z, statistics)),
+        alarms=b"".join([alarm.tobytes() for alarm in reading.alarms]),
+        measured=whole(reading.measured),
+        arrived=arrived,
+        sent=NO_CHECKSUM if command is None else checksum(command.packets),
+        **counts(report),
+    )

@@ -1,0 +1,147 @@
+"""The plant: physics, and the clock of the whole testbed."""
+
+import math
+from collections import OrderedDict
+from functools import partial
+
+import numpy as np
+
+from nodes.roles.node import Node, Outgoing
+from protocol import wire
+from protocol.bundle import Bundle
+from protocol.messages import VERSION, End, Hello, Keying, NodeState, Signal
+from protocol.parts import PlantPart
+from protocol.telemetry import PlantRow, PlantSignals, join_signals
+from sigmaloop.base.arrays import Array, squared_norms
+from sigmaloop.base.errors import RunError
+from sigmaloop.plant.dynamics import TruePlant, first_state, noise
+from sigmaloop.spec.truth import plan_plant
+
+_KEYING_LAPS = 8  # two are needed when nobody interferes
+_FIRST_RESEND, _RESEND = 0.05, 1.0  # seconds
+_DIVERGENCE_CHECKS = 16  # steps apart; the monitor ends the trace at the exact step
+_STEPS_REMEMBERED = 1000  # to time the commands that come late
+
+
+class PlantNode(Node):
+    """In lock-step: it takes the next sample once the command for this one is back."""
+
+    role = "plant"
+    upstream = "actuator"
+
+    def __init__(self, bundle: Bundle) -> None:
+        super().__init__(bundle)
+        self._part = part = bundle.part_as(PlantPart)
+        plan = plan_plant(part.model, part.x0, part.truth)
+        self._plant = TruePlant(plan.dynamics, first_state(plan, [part.noise_key]))
+        self._noise = noise(plan.dynamics, [part.noise_key])
+        self._next_noise = next(self._noise)
+        self._limit, self._inputs = plan.divergence_limit**2, part.model.m
+        self._period = bundle.clock.period
+        self._step, self._last_step = 0, bundle.steps
+        self._lap = 1
+        self._keying: Keying = {}
+        self._applied = np.zeros((1, self._inputs))
+        self.due = -math.inf
+
+    def wake(self, now: float) -> Outgoing:
+        if self.state is not NodeState.WAITING:
+            return self._on_deadline(now)
+        self.due = now + (_FIRST_RESEND if self._lap == 1 else _RESEND)
+        hello = Hello(self.role, VERSION, self.bundle.session, self._lap, b"", self._keying)
+        return [("sensor", hello)]
+
+    def on_hello(self, hello: Hello, now: float) -> Outgoing:
+        if hello.lap != self._lap:
+            return []
+        if hello.proof:
+            self._began, self._keying = now, {}
+            return self._sample(now)
+        if self._lap == _KEYING_LAPS:
+            raise RunError(
+                f"the key exchange was lost or tampered with {_KEYING_LAPS - 1} times, so nothing "
+                "was sent; whatever stands in the attacker's place must forward `keying` unchanged."
+            )
+        self._lap += 1
+        self._keying = hello.keying
+        return self.wake(now)
+
+    def on_signal(self, signal: Signal, now: float) -> Outgoing:
+        step, values, keying = signal
+        if self.state is not NodeState.RUNNING:
+            return []
+        if keying:
+            self._keying = self._keying | keying
+        try:
+            command = wire.to_signal(values, self._inputs)
+        except wire.WireError:  # a restarted actuator sends no values until it is keyed
+            return []
+        return self._on_command(step, command, now)
+
+    def _on_command(self, step: int, command: Array, now: float) -> Outgoing:
+        if step != self._step:
+            return []
+        self._applied = command
+        if now >= (paced := self.last_progress + self._period):
+            return self._advance(now, False, [])
+        self.due = paced
+        return []
+
+    def _on_deadline(self, now: float) -> Outgoing:
+        return self._advance(now, False, [])
+
+    def _advance(self, now: float, missed: bool, latencies: list[float]) -> Outgoing:
+        signals = PlantSignals(self._plant.x, self._applied, self._w, self._v, self._y)
+        self.rows.append(partial(_row, self._step, signals, missed, latencies))
+        self._plant.advance(self._applied, self._w)
+        self._step += 1
+        if self._step < self._last_step:
+            return self._sample(now)
+        self.state, self.due = NodeState.FINISHED, math.inf
+        self.detail |= {"steps": self._step, "seconds": now - self._began}
+        return [("sensor", End(self.role, self._step, b""))]
+
+    def _sample(self, now: float) -> Outgoing:
+        self._w, self._v = self._next_noise
+        self._y = self._plant.measure(self._v)
+        yield "sensor", Signal(self._step, wire.from_signal(self._y), self._keying)
+        self._keying, self.due = {}, math.inf
+        self.progress(now)
+        self._next_noise = next(self._noise)
+        if not (self._step % _DIVERGENCE_CHECKS or squared_norms(self._plant.x)[0] <= self._limit):
+            self._last_step = self._step + 1
+
+
+class WallClockPlantNode(PlantNode):
+    """It takes a sample every period, whatever has come back."""
+
+    def __init__(self, bundle: Bundle) -> None:
+        super().__init__(bundle)
+        self._missed = True
+        self._sent_at: OrderedDict[int, float] = OrderedDict()
+        self._latencies: list[float] = []
+
+    def _on_command(self, step: int, command: Array, now: float) -> Outgoing:
+        if step in self._sent_at:
+            self._latencies.append(now - self._sent_at.pop(step))
+        if step == self._step and now <= self.due:
+            self._applied, self._missed = command, False
+        return []
+
+    def _on_deadline(self, now: float) -> Outgoing:
+        missed, latencies = self._missed, self._latencies
+        self._missed, self._latencies = True, []
+        if missed and self._part.on_missing == "zero":
+            self._applied = np.zeros_like(self._applied)
+        return self._advance(now, missed, latencies)
+
+    def _sample(self, now: float) -> Outgoing:
+        yield from super()._sample(now)
+        self.due = self._began + (self._step + 1) * self._period
+        self._sent_at[self._step] = now
+        if len(self._sent_at) > _STEPS_REMEMBERED:
+            self._sent_at.popitem(last=False)
+
+
+def _row(step: int, signals: PlantSignals, missed: bool, latencies: list[float]) -> PlantRow:
+    return PlantRow(step, join_signals(signals), missed, latencies)

@@ -1,0 +1,1 @@
+"""Serving one node as a process, over ZeroMQ."""

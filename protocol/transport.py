@@ -1,0 +1,163 @@
+"""One node's ZeroMQ sockets: an inbox that it binds, and an outbox for each peer.
+
+Receivers bind because only a connecting sender comes back after an oversized frame has cut the
+connection. PUSH and PULL are the sockets that never drop a message unasked.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import zmq
+import zmq.backend
+from zmq.utils.monitor import recv_monitor_message
+
+from protocol import telemetry, wire
+from protocol.addresses import Address
+from protocol.bundle import Bundle
+from protocol.messages import ATTACKED, Role
+from sigmaloop.base.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from zmq.auth.thread import ThreadAuthenticator
+
+IDLE = 0.1  # the longest that any call here blocks, in seconds
+
+_LINGER_MS = 1000
+_INBOX_FRAMES = 32
+_TELEMETRY_FRAMES = 4
+TELEMETRY_BUFFER = 2**16  # bytes in the kernel; with more, a slow monitor would lag unnoticed
+_REFUSALS = (
+    zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+    | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+    | zmq.EVENT_HANDSHAKE_FAILED_AUTH
+)
+_DONT_WAIT = int(zmq.DONTWAIT)
+_send = zmq.backend.Socket.send  # without the Python wrapper, whose extras go unused here
+
+Socket = zmq.Socket[bytes]
+
+
+class Sockets:
+    """`listening` is a socket that the supervisor has bound, so that no port is raced for."""
+
+    def __init__(
+        self, bundle: Bundle, listen: Address, peers: Mapping[Role, Address], listening: int | None
+    ) -> None:
+        self._bundle = bundle
+        self._context: zmq.Context[Socket] = zmq.Context()
+        self._context.linger = 0
+        self._authenticator: ThreadAuthenticator | None = None
+        self._events: dict[Role | None, Socket] = {}
+        self._failures: dict[Role | None, int] = {}
+        self._outboxes: dict[Role, Socket] = {}
+        try:
+            self._inbox = self._bind(listen, listening)
+            for role, address in peers.items():
+                self._outboxes[role] = self._connect(role, address)
+        except BaseException:
+            self.close()
+            raise
+
+    def receive(self, timeout: float = IDLE) -> bytes | None:
+        """The next frame, or None. The frames of a many-framed message are judged one by one."""
+        try:
+            if timeout < IDLE and not self._inbox.poll(math.ceil(1000 * max(0, timeout))):
+                return None
+            return self._inbox.recv()
+        except zmq.Again:
+            return None
+
+    def send(self, role: Role, frame: bytes, *, wait: bool = False) -> bool:
+        """False if the peer is not connected, or has too much unread."""
+        try:
+            _send(self._outboxes[role], frame, 0 if wait else _DONT_WAIT)
+        except zmq.Again:
+            return False
+        return True
+
+    def unreachable(self) -> list[Role]:
+        return [role for role, box in self._outboxes.items() if not box.poll(0, zmq.POLLOUT)]
+
+    def refusals(self) -> list[Role | None]:
+        """The peers with whom CURVE keeps failing; None stands for one that called our inbox."""
+        for role, events in self._events.items():
+            while events.poll(0):
+                failed = recv_monitor_message(events)["event"] & _REFUSALS
+                self._failures[role] = self._failures.get(role, 0) + 1 if failed else 0
+        return [role for role, count in self._failures.items() if count >= 3]
+
+    def close(self) -> None:
+        if self._authenticator:
+            self._authenticator.stop()
+        for outbox in self._outboxes.values():
+            outbox.close(_LINGER_MS)
+        self._context.destroy()
+
+    def _bind(self, address: Address, listening: int | None) -> Socket:
+        role, curve = self._bundle.role, self._bundle.curve
+        inbox = self._context.socket(zmq.PULL)
+        inbox.rcvtimeo = round(1000 * IDLE)
+        if role == "monitor":
+            inbox.maxmsgsize, inbox.rcvhwm = telemetry.MAX_FRAME, _TELEMETRY_FRAMES
+            inbox.rcvbuf = TELEMETRY_BUFFER
+        else:  # a frame between the two limits is counted; past this one it cuts the connection
+            inbox.maxmsgsize, inbox.rcvhwm = 4 * wire.MAX_FRAME, _INBOX_FRAMES
+        if self._secured(role, address) and curve:
+            self._authenticate(curve.clients)
+            inbox.curve_server, inbox.zap_domain = True, b"sigmaloop"
+            inbox.curve_secretkey = curve.secret.encode()
+            self._watch(None, inbox)
+        if listening is not None:
+            inbox.set(zmq.USE_FD, listening)
+        try:
+            inbox.bind(str(address.numeric()))
+        except (OSError, zmq.ZMQError) as error:
+            cause = str(error.strerror).split(" (addr")[0]
+            raise RunError(
+                f"cannot listen on {address} ({cause}); free it, or choose another with --listen."
+            ) from None
+        return inbox
+
+    def _connect(self, role: Role, address: Address) -> Socket:
+        outbox, curve = self._context.socket(zmq.PUSH), self._bundle.curve
+        outbox.immediate = True  # nothing queues for an absent peer, to arrive stale
+        outbox.sndtimeo, outbox.reconnect_ivl = round(1000 * IDLE), 50
+        outbox.connect_timeout, outbox.handshake_ivl = 2000, 0
+        if role == "monitor":
+            outbox.sndhwm, outbox.sndbuf = _TELEMETRY_FRAMES, TELEMETRY_BUFFER
+        if self._secured(role, address) and curve:
+            outbox.curve_serverkey = curve.servers[role].encode()
+            outbox.curve_publickey = curve.public.encode()
+            outbox.curve_secretkey = curve.secret.encode()
+            self._watch(role, outbox)
+        try:
+            outbox.connect(str(address))
+        except zmq.ZMQError:
+            raise InputError(role, f"'{address}' is not an address; give HOST:PORT.") from None
+        return outbox
+
+    def _secured(self, listener: Role, address: Address) -> bool:
+        if listener in ATTACKED:
+            return False
+        if self._bundle.curve is None and not address.is_loopback:
+            raise InputError("--bundle", f"it has no CURVE keys, so it cannot use {address}.")
+        return True
+
+    def _authenticate(self, clients: list[str]) -> None:
+        from zmq.auth.thread import ThreadAuthenticator  # brings in asyncio
+
+        self._authenticator = ThreadAuthenticator(self._context)
+        self._authenticator.start()
+        self._authenticator.configure_curve_callback("sigmaloop", _AllowedClients(clients))
+
+    def _watch(self, role: Role | None, socket: Socket) -> None:
+        self._events[role] = socket.get_monitor_socket(_REFUSALS | zmq.EVENT_HANDSHAKE_SUCCEEDED)
+
+
+class _AllowedClients:
+    def __init__(self, keys: list[str]) -> None:
+        self._keys = {key.encode() for key in keys}
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        return key in self._keys

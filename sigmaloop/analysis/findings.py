@@ -1,0 +1,61 @@
+"""What `analyse` finds, as data. The advice and the report are drawn from it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from sigmaloop.analysis.exposure import Exposure
+from sigmaloop.base.arrays import Array, ComplexArray
+from sigmaloop.simulation.period import PeriodSearch
+
+# exact: of the one Σ. certified: the least that any draw may have. first: of this seed's first Σ.
+MarginKind = Literal["exact", "certified", "first"]
+
+
+@dataclass(frozen=True, eq=False)
+class ModeVerdict:
+    """An eigenvalue with |λ| ≥ 1; of a conjugate pair, the one above the real axis."""
+
+    eigenvalue: complex
+    modulus: float
+    multiplicity: int
+    dimension: int  # of the eigenspace, and of W; below `multiplicity` for a defective mode
+    directions: ComplexArray  # an orthonormal basis of W = C·ker(A − λI), p × dimension
+    states: tuple[str, ...]  # those that the mode moves most
+    outputs: tuple[str, ...]  # those in which it shows most
+    fixed_code_exists: bool
+    margin: float | None  # in the sense of `margin_kind`
+    sigma_margin: float | None  # under `sigma`, which for a drawn code may be more
+    printed_test: bool | None  # the paper's Theorem 1, under `sigma`
+    caveat: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    title: str
+    seed: int
+    K: Array
+    L: Array
+    S: Array
+    detector: str
+    threshold: float
+    spectral_radius: float
+    attackable: bool
+    modes: tuple[ModeVerdict, ...]
+    fixed_code_exists: bool
+    code: str
+    period: int | None
+    sigma: Array | None  # the code's matrix; if it is drawn, the first of the scenario's seed
+    margin: float | None  # None without a code, a mode, or a matrix that lasts
+    margin_kind: MarginKind | None
+    exposes_all: bool | None  # None where there is nothing to expose, or the code is not known
+    exposure: Exposure | None  # None where there is nothing to expose, or some attack stays hidden
+    printed_test: bool | None  # the paper's Lemma 2, under `sigma`
+    printed_covert_test: bool | None  # the paper's Theorem 2, under `sigma`
+    stops_blanking: bool | None
+    unstable_zeros: tuple[complex, ...]
+    blind_inputs: int
+    actuator_code: str
+    period_search: PeriodSearch | None
+    caveats: tuple[str, ...]
+    advice: tuple[str, ...]
+    warnings: tuple[str, ...]

@@ -1,0 +1,1 @@
+"""Attacks, learners, and the adversary that runs them. Only the oracle is told a secret."""

@@ -1,0 +1,168 @@
+"""The man in the middle: runs the scripted attacks on the packets of both links."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sigmaloop.attacker.attacks.base import Attack, Tap
+from sigmaloop.attacker.knowledge import NO_KNOWLEDGE, CodeKnowledge, Eavesdropper
+from sigmaloop.attacker.learners.base import Overheard
+from sigmaloop.attacker.schedule import Schedule, TriggeredSchedule
+from sigmaloop.base.arrays import Array, Mask, choose
+from sigmaloop.link.codes.base import readable
+from sigmaloop.link.packets import Packet
+from sigmaloop.spec.component import LINKS, Link, overrides
+from sigmaloop.spec.model import Model
+
+
+class ScriptedAttack(NamedTuple):
+    """One of the scenario's attacks, prepared, with what it knows of each link's code."""
+
+    attack: Attack
+    schedule: Schedule
+    knowledge: Mapping[Link, CodeKnowledge]
+
+
+class _Hook:
+    """One attack's hold on one link."""
+
+    def __init__(self, scripted: ScriptedAttack, link: Link) -> None:
+        attack, self._schedule, knowledge = scripted
+        self._attack, self._link = attack, link
+        self._code = knowledge[link].disguise, knowledge[link].decode, knowledge[link].encode
+        self.tampers = link in attack.links
+        self.listens = overrides(attack, Attack, "listen")
+        self._withholds = overrides(attack, Attack, "withhold")
+
+    def apply(self, step: int, values: Array, present: Mask | None) -> tuple[Array, Mask | None]:
+        """The packet's values, and the trials in which it is still forwarded (None: all)."""
+        attack, schedule = self._attack, self._schedule
+        tampers = self.tampers and schedule.any_active
+        if not (tampers or self.listens):
+            return values, present
+        shown = _read_only(values) if values.flags.writeable else values
+        tap = Tap(self._link, step, shown, schedule.active, schedule.elapsed, *self._code)
+        if self.listens:
+            attack.listen(tap)
+        if not tampers:
+            return values, present
+        values = self._confine(attack.tamper(tap), values)
+        if self._withholds and (withheld := attack.withhold(tap)) is not None:
+            kept = ~(withheld & schedule.active)
+            present = kept if present is None else kept & present
+        return values, present
+
+    def _confine(self, tampered: Array, values: Array) -> Array:
+        """Undo whatever the attack did outside its channels, or in trials where it is idle."""
+        if tampered.shape != values.shape:
+            tampered = np.array(np.broadcast_to(tampered, values.shape), order="F")
+        if (channels := self._attack.channels) is not None:
+            touched = np.zeros(values.shape[1], bool)
+            touched[channels] = True
+            tampered = np.where(touched, tampered, values)
+        schedule = self._schedule
+        return tampered if schedule.all_active else choose(schedule.active, tampered, values)
+
+
+class Adversary:
+    """Call `carry` for the sensor link and then for the actuator link, once each step.
+
+    A link that the adversary `ignores` needs no call.
+    """
+
+    def __init__(self, attacks: Sequence[ScriptedAttack], model: Model, trials: int) -> None:
+        self._trials = trials
+        self._widths: dict[Link, int] = {"sensor": model.p, "actuator": model.m}
+        self._schedules = [each.schedule for each in attacks]
+        triggers = [each for each in self._schedules if isinstance(each, TriggeredSchedule)]
+        self._triggers = {link: [each for each in triggers if each.link == link] for link in LINKS}
+        self._hooks = {
+            link: [hook for each in attacks if (hook := _Hook(each, link)).tampers or hook.listens]
+            for link in LINKS
+        }
+        known = [each for scripted in attacks for each in scripted.knowledge.values()]
+        self._known = [each for each in known if each is not NO_KNOWLEDGE]
+        self._eavesdroppers = [each for each in known if isinstance(each, Eavesdropper)]
+        # The estimate of Σ that a run reports is that of the first attack to have a learner.
+        learning = [each for each in attacks if each.knowledge["sensor"] is not NO_KNOWLEDGE]
+        self._reported = min(learning, key=lambda each: each.attack.start or 0, default=None)
+        self.knowledge = self._reported.knowledge["sensor"] if self._reported else NO_KNOWLEDGE
+        self.active: Mask = np.zeros(1, bool)
+        self._step = -1
+        self._sensor_packets: tuple[Packet | None, Packet | None] = (None, None)
+
+    @property
+    def learner_active(self) -> Mask:
+        """The trials in which the attack that `knowledge` belongs to is running."""
+        return self._reported.schedule.active if self._reported else np.zeros(1, bool)
+
+    def alters(self, link: Link) -> bool:
+        return any(hook.tampers for hook in self._hooks[link])
+
+    def ignores(self, link: Link) -> bool:
+        if link == "sensor":  # its packet begins each step for every attack
+            return not self._schedules
+        return not (self._hooks[link] or self._triggers[link] or self._eavesdroppers)
+
+    def carry(self, link: Link, step: int, packet: Packet | None) -> Packet | None:
+        """The packet to forward in place of `packet`, which the attacker receives on time."""
+        if packet is not None:
+            for trigger in self._triggers[link]:
+                trigger.watch(step, readable(packet.values, self._widths[link]))
+        if step != self._step:
+            self._begin(step)
+        forwarded = packet if packet is None else self._attack(link, packet)
+        if link == "sensor":
+            self._sensor_packets = (packet, forwarded)
+        elif self._eavesdroppers:
+            self._overhear(step, packet, forwarded)
+        return forwarded
+
+    def _attack(self, link: Link, packet: Packet) -> Packet:
+        original = values = readable(packet.values, self._widths[link])
+        present = None
+        for hook in self._hooks[link]:
+            values, present = hook.apply(packet.step, values, present)
+        if values is not original:
+            payload = values if original is packet.values else _spliced(packet, original, values)
+            packet = Packet(packet.step, payload, packet.present)
+        return packet if present is None else packet.where(present)
+
+    def _begin(self, step: int) -> None:
+        self._step, self._sensor_packets = step, (None, None)
+        for index, schedule in enumerate(self._schedules):
+            schedule.begin(step)
+            self.active = self.active | schedule.active if index else schedule.active
+        for knowledge in self._known:
+            knowledge.begin(step)
+
+    def _overhear(self, step: int, commanded: Packet | None, applied: Packet | None) -> None:
+        overheard = None
+        for eavesdropper in self._eavesdroppers:
+            if eavesdropper.listens(step):
+                overheard = overheard or Overheard(
+                    *[self._heard("sensor", packet) for packet in self._sensor_packets],
+                    *[self._heard("actuator", packet) for packet in (commanded, applied)],
+                )
+                eavesdropper.overhear(step, overheard)
+
+    def _heard(self, link: Link, packet: Packet | None) -> Array:
+        if packet is None:
+            return np.full((self._trials, self._widths[link]), np.nan)
+        values = readable(packet.values, self._widths[link])
+        return values if packet.present is None else choose(packet.present, values, np.nan)
+
+
+def _read_only(values: Array) -> Array:
+    """A packet off the wire cannot be written to, so an attack that tries fails in every engine."""
+    view = values.view()
+    view.flags.writeable = False
+    return view
+
+
+def _spliced(packet: Packet, original: Array, values: Array) -> Array:
+    """Ciphertext, with a word overwritten wherever its reading was changed. The tag is kept."""
+    payload = packet.values.copy()
+    np.copyto(payload[:, : values.shape[1]], values, where=values != original)
+    return payload

@@ -1,0 +1,1 @@
+"""The paper's learner, which fits a noise-free plant."""

@@ -1,0 +1,1 @@
+"""The learner that maximises the likelihood of the coded outputs."""

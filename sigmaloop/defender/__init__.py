@@ -1,0 +1,1 @@
+"""Filter, detectors, controller and actuator. None of them sees the true state."""

@@ -1,0 +1,75 @@
+"""Receiver, filter, detectors and controller: from measurement packets to a command."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sigmaloop.base.arrays import Array
+from sigmaloop.base.keystream import Keys
+from sigmaloop.defender.actuator import actuator_for
+from sigmaloop.defender.alarms import DetectorBank, Reading
+from sigmaloop.defender.controller import Controller
+from sigmaloop.defender.detectors.base import Detector
+from sigmaloop.defender.kalman import VaryingFilter
+from sigmaloop.defender.tracker import LateTracker, Tracker
+from sigmaloop.link.codes.base import Code
+from sigmaloop.link.codes.fixed import Uncoded
+from sigmaloop.link.packets import Packet
+from sigmaloop.link.receiver import LinkReport, receiver_for
+from sigmaloop.spec.experiment import EstimatorPlan, Faults
+
+
+class Decision(NamedTuple):
+    xhat: Array
+    u: Array
+    reading: Reading
+    link: LinkReport
+
+
+class Estimator:
+    """Each step is `decide`, then `advance`, which the command need not wait for."""
+
+    def __init__(
+        self,
+        plan: EstimatorPlan,
+        code: Code,
+        detectors: Sequence[Detector],
+        keys: Keys,
+        trials: int,
+    ) -> None:
+        model, window = plan.model, plan.link.faults.window
+        self.receiver = receiver_for(plan.link, code, lambda: keys("sensor faults"))
+        self._detectors = DetectorBank(detectors, model, trials)
+        parts = VaryingFilter(model, trials), self._detectors, self.receiver
+        self._tracker = LateTracker(*parts, window) if window else Tracker(*parts)
+        self._controller = Controller(model, keys, trials)
+        self._applied = self._rest = np.zeros((trials, model.m), order="F")
+        self._holds = plan.actuator.on_missing == "hold"
+        # Acknowledgements are modelled by a copy of the actuator that suffers the same faults.
+        self._echo = None
+        if plan.acknowledged and replace(plan.actuator.link.faults, float32=False) != Faults():
+            self._echo = actuator_for(plan.actuator, Uncoded(), keys, trials)
+
+    def forget(self) -> None:
+        """Start again in the middle of a run, knowing nothing of the state."""
+        self._tracker.forget()
+
+    def decide(self, step: int, packets: Sequence[Packet]) -> Decision:
+        """Test and filter what has arrived, and only then work out the command."""
+        reading = self._tracker.correct(step, self.receiver.accept(step, packets))
+        link, xhat = self.receiver.report(reading.missing), self._tracker.mean
+        return Decision(xhat, self._controller.command(step, xhat), reading, link)
+
+    def advance(self, step: int, sent: Array | None) -> None:
+        """Predict the next step. `sent` is the command, or None if it was too late to go out."""
+        if self._echo:
+            self._applied, _ = self._echo.step(step, [] if sent is None else [Packet(step, sent)])
+        elif sent is not None:
+            self._applied = sent
+        elif not self._holds:
+            self._applied = self._rest
+        self._tracker.predict(self._applied)
+        for detector in self._detectors.followers:
+            detector.advance(self._applied)

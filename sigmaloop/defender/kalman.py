@@ -1,0 +1,117 @@
+"""The Kalman filter: steady-state while every measurement comes, time-varying after a gap.
+
+A measurement goes through two calls, so that it can be tested before it moves the estimate.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sigmaloop.base.arrays import (
+    Array,
+    Mask,
+    apply_each,
+    choose,
+    for_trials,
+    linear_map,
+    squared_norms,
+)
+from sigmaloop.defender.detectors.base import Evidence
+from sigmaloop.spec.model import Model
+from sigmaloop.theory import covariance
+
+_IMPLAUSIBLE = 1e6  # a residual this many times the signal's size (or 1) stays out of the filter
+_OVERFLOWING = 1e100
+_LARGEST_GROWTH = 1e12  # of the covariance, so that R still counts in C P Cᵀ + R
+
+
+class Estimate(NamedTuple):
+    mean: Array
+    covariance: Array | None  # (trials, n, n), or None in the steady state
+
+
+class Innovation(NamedTuple):
+    """A measurement beside its prediction."""
+
+    evidence: Evidence
+    finite: Mask  # there was a measurement, made of numbers
+    plausible: Mask  # and it is small enough to use
+    gain: Array | None  # (trials, n, p), or None for the steady gain
+
+
+class SteadyFilter:
+    """z = y − C x⁻,  x̂ = x⁻ + K z,  x⁻ = A x̂ + B u."""
+
+    def __init__(self, model: Model, trials: int) -> None:
+        whiten = np.asarray(np.linalg.inv(np.linalg.cholesky(model.S)), np.float64)
+        self._A, self._B, self._C, self._K, self._whiten = (
+            linear_map(matrix, trials) for matrix in (model.A, model.B, model.C, model.K, whiten)
+        )
+        size = max(1.0, float(np.linalg.norm(model.spread.output + model.spread.output_peak)))
+        self.largest_residual = _IMPLAUSIBLE * size
+        # Since ‖z‖² ≤ g·trace S, a smaller g than this belongs to a plausible residual.
+        self.largest_g = self.largest_residual**2 / float(np.trace(model.S))
+
+    def innovate(self, mean: Array, y: Array) -> Evidence:
+        z = y - self._C(mean)
+        whitened = self._whiten(z)
+        return Evidence(y, z, whitened, squared_norms(whitened))
+
+    def update(self, mean: Array, z: Array) -> Array:
+        corrected = self._K(z)
+        corrected += mean
+        return corrected
+
+    def predict(self, mean: Array, applied: Array) -> Array:
+        predicted = self._A(mean)
+        predicted += self._B(applied)
+        return predicted
+
+
+class VaryingFilter:
+    """The same filter when measurements can be missing. It follows each trial's covariance."""
+
+    def __init__(self, model: Model, trials: int) -> None:
+        self.steady = SteadyFilter(model, trials)
+        self._model, self._trials = model, trials
+        self._largest_trace = _LARGEST_GROWTH * np.trace(model.P) or np.inf
+
+    def first_estimate(self) -> Estimate:
+        return Estimate(for_trials(self._model.first_estimate, self._trials), None)
+
+    def vague_estimate(self) -> Estimate:
+        """For joining a loop that is already running, in whatever state."""
+        model = self._model
+        doubt = np.diag((100 * (model.spread.state + model.spread.state_peak)) ** 2)
+        return Estimate(for_trials(model.x_target, self._trials), (model.P + doubt)[None])
+
+    def innovate(self, prior: Estimate, y: Array, present: Mask) -> Innovation:
+        evidence = self.steady.innovate(prior.mean, y)
+        size = np.sqrt(squared_norms(evidence.z))
+        finite = present & (size < _OVERFLOWING)
+        plausible = finite & (size <= self.steady.largest_residual)
+        if prior.covariance is None and plausible.all():
+            return Innovation(evidence, finite, plausible, None)
+        whiten, gain = covariance.gains(self._model, self._covariance(prior))
+        z = choose(finite, evidence.z, 0.0)
+        whitened = apply_each(whiten, z)
+        evidence = Evidence(choose(finite, y, 0.0), z, whitened, squared_norms(whitened))
+        return Innovation(evidence, finite, plausible, gain)
+
+    def update(self, prior: Estimate, innovation: Innovation, used: Mask) -> Estimate:
+        """Correct the estimate in the trials where the measurement is `used`."""
+        z, gain = innovation.evidence.z, innovation.gain
+        if gain is None and used.all():
+            return Estimate(self.steady.update(prior.mean, z), None)
+        K = covariance.masked(self._model.K if gain is None else gain, used)
+        P = covariance.corrected(self._model, self._covariance(prior), K)
+        return Estimate(prior.mean + apply_each(K, z), P)
+
+    def predict(self, estimate: Estimate, applied: Array) -> Estimate:
+        mean, P = self.steady.predict(estimate.mean, applied), estimate.covariance
+        if P is not None and (P := covariance.predicted(self._model, P)) is not None:
+            P /= np.maximum(np.einsum("tii->t", P) / self._largest_trace, 1)[:, None, None]
+        return Estimate(mean, P)
+
+    def _covariance(self, prior: Estimate) -> Array:
+        return self._model.P[None] if prior.covariance is None else prior.covariance

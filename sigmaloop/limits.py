@@ -1,9 +1,0 @@
-"""Sizes past which input is refused before anything is allocated. All are well above real use."""
-
-MAX_STATES = 2_000
-MAX_SIGNALS = 1_000  # inputs, and separately outputs
-MAX_STEPS = 10_000_000
-MAX_FILE_BYTES = 256 * 2**20  # on disk, and again once decompressed
-MAX_SWEEP_CELLS = 10_000
-MAX_TRIALS = 1_000_000  # in one cell of a campaign
-MAX_STORE_BYTES = 2**30  # of what one filter, learner or recording keeps in one trial

@@ -1,0 +1,1 @@
+"""An attacked link: its codes, packets, faults and receiving end."""

@@ -1,0 +1,43 @@
+"""Packets with a trials axis."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sigmaloop.base.arrays import Array, Counts, Mask, choose
+
+# Either has an entry for each trial, or is one value for all of them.
+Count = int | Counts
+Flags = bool | Mask
+
+
+class Packet(NamedTuple):
+    """The packet of one step, in every trial where it is `present` (None: in all of them)."""
+
+    step: int
+    values: Array
+    present: Mask | None = None
+
+    def where(self, keep: Mask) -> "Packet":
+        """The same packet, in fewer trials."""
+        present = keep if self.present is None else keep & self.present
+        if len(present) != len(self.values):
+            present = np.broadcast_to(present, len(self.values))
+        return Packet(self.step, self.values, present)
+
+    @property
+    def mask(self) -> Mask:
+        return np.ones(len(self.values), bool) if self.present is None else self.present
+
+
+def whole(value: Count | Flags) -> int:
+    """The value of a single trial."""
+    return int(value if isinstance(value, int) else value.item())
+
+
+def merge(earlier: Packet | None, later: Packet) -> Packet:
+    """Two packets of the same step that are present in different trials, as one."""
+    if earlier is None:
+        return later
+    values = choose(later.mask, later.values, earlier.values)
+    return Packet(later.step, values, earlier.mask | later.mask)

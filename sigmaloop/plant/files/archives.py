@@ -1,0 +1,62 @@
+"""NumPy's .npy and .npz files. Nothing in them is unpickled."""
+
+import math
+import zipfile
+import zlib
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from sigmaloop.base.errors import InputError
+from sigmaloop.base.limits import MAX_FILE_BYTES
+from sigmaloop.base.text import too_large
+from sigmaloop.plant.files.workspace import Unusable, Workspace
+
+_DAMAGE = (ValueError, EOFError, OSError, RuntimeError, zipfile.BadZipFile, zlib.error)
+
+
+def read_npz(path: Path, key: str) -> Workspace:
+    workspace = Workspace(f"'{path.name}'")
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = [item for item in archive.infolist() if item.filename.endswith(".npy")]
+            if (size := sum(item.file_size for item in members)) > MAX_FILE_BYTES:
+                raise too_large(path, key, size)
+            for item in members:
+                with archive.open(item) as file:
+                    workspace.variables[item.filename[:-4]] = _read_array(file, path, key)
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(key, f"'{path}' is damaged; save it again with numpy.savez.") from error
+    if not members:
+        raise InputError(
+            key, f"'{path}' is a zip file or spreadsheet; unpack it, or save each matrix as CSV."
+        )
+    return workspace
+
+
+def read_npy(path: Path, key: str) -> Any:
+    try:
+        with path.open("rb") as file:
+            return _read_array(file, path, key)
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(key, f"'{path}' is damaged; save it again with numpy.save.") from error
+
+
+def _read_array(file: IO[bytes], path: Path, key: str) -> Any:
+    old = npy.read_magic(file) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
+    if dtype.hasobject:
+        return Unusable("holds pickled objects, which are never loaded; save plain arrays")
+    if (size := math.prod(shape) * dtype.itemsize) > MAX_FILE_BYTES:
+        raise too_large(path, key, size)
+    file.seek(0)
+    array = npy.read_array(file, allow_pickle=False)
+    if array.dtype == np.bool_:  # a flag such as `continuous`, or a matrix that picks states
+        return array.astype(np.uint8) if array.ndim else bool(array)
+    return array

@@ -1,0 +1,137 @@
+"""Which variables of a file are the plant. Where the file leaves doubt, the user is asked."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sigmaloop.base.errors import InputError, suggest, under
+from sigmaloop.base.limits import MAX_SIGNALS, MAX_STATES
+from sigmaloop.base.matrices import as_matrix
+from sigmaloop.plant.files.keys import known_keys
+from sigmaloop.plant.files.partners import partner
+from sigmaloop.plant.files.sampling import timebase_keys
+from sigmaloop.plant.files.workspace import Unusable, Workspace, join, leaf, scope
+from sigmaloop.plant.statespace import check_count
+
+ROLES = ("A", "B", "C", "D", "E", "Q", "R", "x0")
+
+
+def plant_keys(workspace: Workspace, keys: Mapping[str, Any]) -> dict[str, Any]:
+    """The matrices, `continuous` and `dt` that the file adds to the user's own `keys`."""
+    picked = _picked(workspace, keys)
+    anchor = picked.get("A") or _find_system(workspace, keys.get("system"))
+    found = {role: value_of(workspace, name, role) for role, name in picked.items() if role != "A"}
+    if leaf(anchor).upper() == "ABCD":
+        found = _unpack(workspace, anchor) | found
+    else:
+        found["A"] = value_of(workspace, anchor, "A")
+        check_count(min(workspace.shape(anchor), default=0), "A", "states", MAX_STATES)
+        names = picked | {"A": anchor}
+        for role in "BCDE":
+            if (
+                role not in keys
+                and role not in picked
+                and (name := partner(workspace, role, names))
+            ):
+                names[role] = name
+                found[role] = value_of(workspace, name, role)
+    return found | timebase_keys(workspace, anchor, keys)
+
+
+def value_of(workspace: Workspace, name: str, role: str) -> Any:
+    value = workspace.variables[name]
+    if isinstance(value, Unusable):
+        owner = scope(name) if leaf(name) == "A" and scope(name) else name
+        raise InputError(role, f"{owner} in {workspace.origin} {value.problem}.")
+    return value
+
+
+def _picked(workspace: Workspace, keys: Mapping[str, Any]) -> dict[str, str]:
+    """The full names of the variables that the user named."""
+    table = keys.get("variables", {})
+    if not isinstance(table, Mapping):
+        raise InputError(
+            "variables", 'must be a table such as { B = "B2" }; system = "name" picks a struct.'
+        )
+    picked: dict[str, str] = {}
+    with under("variables"):
+        wanted = known_keys(table, ROLES)
+        for role in sorted(wanted):
+            if role in keys:
+                raise InputError(role, f"is also given as plant.{role}; keep one.")
+            home = scope(picked["A"]) if "A" in picked else str(keys.get("system", ""))
+            picked[role] = _look_up(workspace, str(wanted[role]).strip(), home, role)
+    return picked
+
+
+def _look_up(workspace: Workspace, name: str, home: str, role: str) -> str:
+    for full_name in (join(home, name), name):
+        if full_name in workspace.variables:
+            return full_name
+    matches = [other for other in workspace.variables if leaf(other) == name] or [
+        other
+        for other in workspace.variables
+        if name.lower() in (other.lower(), leaf(other).lower())
+    ]
+    if len(matches) == 1:
+        return matches[0]
+    raise InputError(
+        role,
+        f"{workspace.origin} has no variable '{name}'; "
+        f"name one of {workspace.listing(matches or None)}.",
+    )
+
+
+def _find_system(workspace: Workspace, system: object) -> str:
+    """The name of the plant's A, or of its packed ABCD."""
+    named = [name for name in workspace.variables if leaf(name).upper() in ("A", "ABCD")]
+    candidates = [name for name in named if _could_be_system(workspace, name)] or named
+    if system is not None:
+        scopes = sorted({scope(name) for name in candidates} - {""})
+        exact = [name for name in candidates if scope(name) == system]
+        candidates = exact or [n for n in candidates if scope(n).lower() == str(system).lower()]
+        if not candidates:
+            hint = suggest(str(system), scopes) if scopes else "leave this key out."
+            raise InputError("system", f"{workspace.origin} has no model {system!r}; {hint}")
+    if len(candidates) == 1:
+        return candidates[0]
+    if not candidates:
+        raise InputError(
+            "variables",
+            f"{workspace.origin} has no matrix named A, but {workspace.listing()}; "
+            'name the matrices, as variables = { A = "...", B = "...", C = "..." }.',
+        )
+    scopes = [scope(name) for name in candidates]
+    cures = [f'system = "{name}"' for name in scopes if name and scopes.count(name) == 1][:1]
+    if not cures or "" in scopes:
+        cures.append(f'variables = {{ A = "{min(candidates, key=len)}" }}')
+    raise InputError(
+        "system",
+        f"{workspace.origin} holds several models, {workspace.listing(candidates)}; "
+        f"pick one, as {' or '.join(cures)}.",
+    )
+
+
+def _could_be_system(workspace: Workspace, name: str) -> bool:
+    shape = workspace.shape(name)
+    if not shape or leaf(name).upper() == "ABCD":
+        return True
+    # A lone number called a is more likely a length or an area than a plant.
+    return shape[0] == shape[1] and (shape[0] > 1 or leaf(name) == "A")
+
+
+def _unpack(workspace: Workspace, name: str) -> dict[str, Any]:
+    """The blocks of [A B; C D], as Modelica and Dymola save it beside the number of states."""
+    orders = [other for other in workspace.beside(name) if leaf(other).lower() in ("nx", "n")]
+    order = workspace.number(max(orders, key=len)) if orders else None
+    check_count(
+        max(workspace.shape(name), default=0), "A", "rows or columns", MAX_STATES + MAX_SIGNALS
+    )
+    packed = as_matrix(value_of(workspace, name, "A"), "A")
+    if order is None or not order.is_integer() or not 0 < order <= min(packed.shape):
+        raise InputError(
+            "file",
+            f"{workspace.listing([name])} in {workspace.origin} cannot be split; "
+            "save the number of states beside it as nx.",
+        )
+    n = int(order)
+    return {"A": packed[:n, :n], "B": packed[:n, n:], "C": packed[n:, :n], "D": packed[n:, n:]}

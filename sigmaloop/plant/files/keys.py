@@ -1,0 +1,25 @@
+"""The keys of a table, in whichever letter case they were typed."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from sigmaloop.base.errors import InputError, suggest
+
+# Other tools' names for our keys, which no spelling distance would find.
+_KNOWN_ELSEWHERE = {"ts": "dt", "sample_time": "dt", "path": "file", "struct": "system"}
+
+
+def known_keys(table: Mapping[str, Any], known: Sequence[str]) -> dict[str, Any]:
+    """`table` with its keys spelt as in `known`, and without those that are None."""
+    spellings = {key.lower(): key for key in known}
+    keys: dict[str, Any] = {}
+    for typed, value in table.items():
+        word = str(typed).strip().lower()
+        if word not in spellings:
+            hint = suggest(_KNOWN_ELSEWHERE.get(word, word), known)
+            raise InputError(str(typed), f"is not a known key; {hint}")
+        if spellings[word] in keys:
+            raise InputError(spellings[word], "is given twice, in different case; keep one.")
+        if value is not None:
+            keys[spellings[word]] = value
+    return keys

@@ -1,0 +1,89 @@
+"""What a file says about being continuous or discrete, and how far that can be trusted."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sigmaloop.base.errors import InputError
+from sigmaloop.base.matrices import as_matrix
+from sigmaloop.plant.files.workspace import Workspace, leaf, scope
+from sigmaloop.plant.timebase import UNSPECIFIED, checked_timebase, settle_timebase
+
+_SAMPLE_TIME = re.compile(r"t_?s|dt|tsam|sampl(e|ing)[_ ]?(time|period)", re.I)
+_OTHER_A = re.compile(r"a_?(d|c|k|z|dis[ck]\w*|cont\w*)|phi", re.I)
+
+
+def timebase_keys(workspace: Workspace, anchor: str, keys: Mapping[str, Any]) -> dict[str, Any]:
+    """`continuous` and `dt` of the model whose A is `anchor`, given the user's `keys`."""
+    continuous, dt = checked_timebase(keys.get("continuous"), keys.get("dt"))
+    origin = workspace.origin
+    name, Ts = _sample_time(workspace, anchor, settled=continuous is not None and dt is not None)
+    stated = _stated_continuous(workspace, anchor)
+    if scope(anchor) in workspace.objects or leaf(anchor).upper() == "ABCD":
+        pass  # these formats define Ts as the model's own sample time
+    elif Ts is not None and Ts > 0 and (continuous or stated):
+        # The loose matrices are continuous, so Ts is the rate that they are meant to be sampled at.
+        Ts, dt = 0.0, dt or Ts
+    elif Ts is not None and continuous is None and stated is None:
+        if doubt := _doubt(workspace, anchor, Ts):
+            raise InputError(
+                "continuous",
+                f"{origin} has {name} = {Ts:g}, but {doubt}; "
+                f"set continuous = true or false to say which {anchor} is.",
+            )
+    elif Ts == 0 and leaf(anchor).upper() != "A":
+        Ts = None  # the zero describes another matrix
+    if stated is not None and (Ts is None or (Ts == 0) != stated):
+        Ts = 0.0 if stated else UNSPECIFIED
+    continuous, dt = settle_timebase(Ts, continuous, dt, origin)
+    return {"continuous": continuous, "dt": dt}
+
+
+def _sample_time(workspace: Workspace, anchor: str, settled: bool) -> tuple[str, float | None]:
+    times: dict[str, float] = {}
+    for name in workspace.beside(anchor):
+        if _SAMPLE_TIME.fullmatch(leaf(name)):
+            # python-control writes True for a discrete model without a sample time.
+            Ts = UNSPECIFIED if workspace.variables[name] is True else workspace.number(name)
+            if Ts is not None:
+                times[name] = Ts
+    if len(set(times.values())) <= 1:
+        return next(iter(times.items()), ("", None))
+    if settled:
+        return "", None
+    found = " and ".join(f"{name} = {Ts:g}" for name, Ts in times.items())
+    raise InputError("dt", f"{workspace.origin} has both {found}; set continuous and dt.")
+
+
+def _stated_continuous(workspace: Workspace, anchor: str) -> bool | None:
+    for name in workspace.beside(anchor):
+        word = leaf(name).lower().removeprefix("is").lstrip("_")
+        if word in ("continuous", "discrete"):
+            value = workspace.variables[name]
+            text = str(value).strip().lower() if isinstance(value, str | bool) else ""
+            flag = {"true": 1, "yes": 1, "false": 0, "no": 0}.get(text, workspace.number(name))
+            if flag not in (0, 1):
+                raise InputError("file", f"{name} in {workspace.origin} must be true or false.")
+            return bool(flag) == (word == "continuous")
+    return None
+
+
+def _doubt(workspace: Workspace, anchor: str, Ts: float) -> str | None:
+    """Why a loose Ts may not describe A: workspaces often hold a model before and after c2d."""
+    shape = workspace.shape(anchor)
+    if len(shape) != 2 or shape[0] != shape[1]:
+        return None
+    others = [
+        name
+        for name in workspace.beside(anchor)
+        if workspace.shape(name) == shape and (leaf(name) == "A" or _OTHER_A.fullmatch(leaf(name)))
+    ]
+    if others:
+        return f"also {workspace.listing(others)} beside {anchor}"
+    # Sampling moves the eigenvalues to around 1, while a continuous A seldom has a positive trace.
+    A = as_matrix(workspace.variables[anchor], "A")
+    if Ts > 0 and (np.trace(A) <= 0 or np.linalg.eigvals(A).real.min() < -1):
+        return f"{anchor} does not look like a sampled matrix"
+    return None

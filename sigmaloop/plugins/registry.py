@@ -1,0 +1,196 @@
+"""Finding a component by its kind: built in, installed as an entry point, or in a user's file."""
+
+import contextlib
+import copy
+import hashlib
+import importlib
+import linecache
+import sys
+from collections.abc import Sequence
+from dataclasses import fields
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import TYPE_CHECKING, TypeVar
+
+from sigmaloop.attacker.attacks.base import Attack
+from sigmaloop.attacker.learners.base import Learner
+from sigmaloop.base.errors import InputError, suggest
+from sigmaloop.base.text import read_text
+from sigmaloop.defender.detectors.base import Detector
+from sigmaloop.link.codes.base import Code
+from sigmaloop.plugins.declaration import fault
+from sigmaloop.plugins.guard import explain, guarded
+from sigmaloop.spec.component import Component, ComponentSpec, Family, Plugin
+
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoint
+
+# Modules are named, not imported, so that a node loads only the kinds that it runs.
+_BUILT_IN: dict[Family, dict[str, str]] = {
+    "attack": {
+        "sequence": "sequence:Sequence",
+        "stealthy": "stealthy:Stealthy",
+        "bias": "elementary:Bias",
+        "ramp": "elementary:Ramp",
+        "scale": "elementary:Scale",
+        "replay": "replay:Replay",
+        "drop": "elementary:Drop",
+        "innovation": "innovation:Innovation",
+        "zero-dynamics": "zero_dynamics:ZeroDynamics",
+        "covert": "covert:Covert",
+    },
+    "code": {
+        "none": "fixed:Uncoded",
+        "fixed": "fixed:Fixed",
+        "designed": "designed:Designed",
+        "givens": "givens:Givens",
+        "keyed": "keyed:Keyed",
+        "aead": "aead:Aead",
+    },
+    "detector": {
+        "chi2": "chi2:Chi2",
+        "windowed": "windows:Windowed",
+        "two-sided": "windows:TwoSided",
+        "cusum": "cusum:Cusum",
+        "observer": "observer:Observer",
+    },
+    "learner": {
+        "bilinear": "bilinear.learner:Bilinear",
+        "likelihood": "likelihood.learner:Likelihood",
+        "control-leak": "control_leak.learner:ControlLeak",
+        "oracle": "base:Oracle",
+    },
+}
+_BASES: dict[Family, type[Component]] = {
+    "attack": Attack,
+    "code": Code,
+    "detector": Detector,
+    "learner": Learner,
+}
+
+Built = TypeVar("Built", bound=Component)
+
+
+def read_plugin(path: str | Path) -> Plugin:
+    """Read and run the file, so that what is wrong with it is said at once."""
+    plugin = Plugin(Path(path).name, read_text(Path(path), "--plugin"))
+    if not [kind for family in _BUILT_IN for kind in _defined_in(plugin, family)]:
+        raise InputError(
+            plugin.name, "it defines nothing; subclass Attack, Learner, Detector or Code in it."
+        )
+    return plugin
+
+
+def spec_of(
+    family: Family, kind: str, component: Component, plugin: Plugin | None
+) -> ComponentSpec:
+    """A settled component as plain data: a built-in's fields, or all that a plug-in assigned."""
+    attributes = {name: value for name, value in vars(component).items() if name != "_warnings"}
+    if plugin is None and kind in _BUILT_IN[family]:
+        declared = {each.name for each in fields(component)}
+        attributes = {name: value for name, value in attributes.items() if name in declared}
+    return ComponentSpec(family, kind, attributes, plugin)
+
+
+def build(spec: ComponentSpec, base: type[Built]) -> Built:
+    """A component of the caller's own, which shares no array with `spec`."""
+    cls, _ = find(spec.family, spec.kind, [spec.plugin] if spec.plugin else [])
+    attributes = copy.deepcopy(spec.attributes)
+    keys = {each.name for each in fields(cls) if each.init} & attributes.keys()
+    component = cls(**{name: attributes.pop(name) for name in keys})
+    assert isinstance(component, base)
+    vars(component).update(attributes)
+    return component
+
+
+def kinds(family: Family, plugins: Sequence[Plugin] = ()) -> list[str]:
+    """Every kind on offer. Installed plug-ins are listed without being loaded."""
+    own = [kind for plugin in plugins for kind in _defined_in(plugin, family)]
+    return list(dict.fromkeys([*_BUILT_IN[family], *own, *_entry_points(family)]))
+
+
+def find(
+    family: Family, kind: str, plugins: Sequence[Plugin] = ()
+) -> tuple[type[Component], Plugin | None]:
+    """The class of a kind, and the user's file that it came from, if any."""
+    if owners := [each for each in dict.fromkeys(plugins) if kind in _defined_in(each, family)]:
+        if len(owners) > 1:
+            names = " and ".join(each.name for each in owners)
+            raise InputError("", f"{names} each define the {family} '{kind}'; rename one.")
+        return _defined_in(owners[0], family)[kind], owners[0]
+    if kind in _BUILT_IN[family]:
+        module, name = _BUILT_IN[family][kind].split(":")
+        package = _BASES[family].__module__.removesuffix(".base")
+        return getattr(importlib.import_module(f"{package}.{module}"), name), None
+    if entry := _entry_points(family).get(kind):
+        return _installed(entry, family), None
+    choices = kinds(family, plugins) + (["none"] if family == "learner" else [])
+    raise InputError(
+        "",
+        f"there is no {family} '{kind}' (your own needs --plugin FILE); {suggest(kind, choices)}",
+    )
+
+
+def _entry_points(family: Family) -> "dict[str, EntryPoint]":
+    from importlib.metadata import entry_points  # slow to import, and seldom needed
+
+    return {entry.name: entry for entry in entry_points(group=f"sigmaloop.{family}s")}
+
+
+def _installed(entry: "EntryPoint", family: Family) -> type[Component]:
+    name = f"the installed plug-in '{entry.name}'"
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            cls = entry.load()
+    except (Exception, SystemExit) as error:
+        raise InputError("", f"{name} does not load ({error!r}); mend or remove it.") from error
+    if not (isinstance(cls, type) and issubclass(cls, _BASES[family])):
+        raise InputError("", f"{name} is no {family.title()} class; mend its entry point.")
+    return _vetted(cls, family, "")
+
+
+@cache
+def _defined_in(plugin: Plugin, family: Family) -> dict[str, type[Component]]:
+    module = _execute(plugin)
+    classes = [
+        cls
+        for cls in vars(module).values()
+        if isinstance(cls, type)
+        and issubclass(cls, _BASES[family])
+        and cls.__module__ == module.__name__
+    ]
+    found: dict[str, type[Component]] = {}
+    for cls in dict.fromkeys(classes):
+        if "kind" not in vars(cls) and any(cls in other.__bases__ for other in classes):
+            continue  # it only holds what its subclasses share
+        vetted = _vetted(cls, family, plugin.name)
+        if cls.kind in (*_BUILT_IN[family], *found, "none"):
+            raise InputError(
+                plugin.name, f"the {family} '{cls.kind}' exists already; pick another kind."
+            )
+        found[cls.kind] = vetted
+    return found
+
+
+def _vetted(cls: type[Component], family: Family, key: str) -> type[Component]:
+    if sentence := fault(cls, family, _BASES[family]):
+        raise InputError(key, sentence)
+    return guarded(cls, family)
+
+
+@cache
+def _execute(plugin: Plugin) -> ModuleType:
+    digest = hashlib.sha256(f"{plugin.name}\n{plugin.source}".encode()).hexdigest()
+    module = ModuleType(f"sigmaloop_plugin_{digest:.12}")
+    module.__file__ = plugin.name
+    sys.modules[module.__name__] = module  # dataclasses look their module up here
+    lines = plugin.source.splitlines(keepends=True)
+    linecache.cache[plugin.name] = (len(plugin.source), None, lines, plugin.name)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            exec(compile(plugin.source, plugin.name, "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        reason = explain(error, plugin.name)
+        raise InputError(plugin.name, f"the plug-in does not load: {reason}.") from error
+    return module

@@ -1,0 +1,98 @@
+"""The whole loop without messages: a campaign's trials, and every run's attack-free twin."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+from sigmaloop.base.arrays import Array
+from sigmaloop.base.keystream import Keys
+from sigmaloop.defender.actuator import actuator_for
+from sigmaloop.defender.alarms import step_alarm
+from sigmaloop.defender.estimator import Decision
+from sigmaloop.link.packets import Count, Flags, Packet
+from sigmaloop.link.receiver import LinkReport
+from sigmaloop.plant.dynamics import TruePlant
+from sigmaloop.simulation.assembly import build_adversary, build_estimator, prepared_code
+from sigmaloop.spec.component import Link
+from sigmaloop.spec.experiment import NO_CODE, Experiment, LinkPlan
+
+_KEYLESS = ("none", "fixed")  # deriving a key costs as much as thirty steps of a trial
+
+
+class Frame(NamedTuple):
+    """One step of every trial or, in the monitor, many steps of one trial."""
+
+    x: Array
+    xhat: Array
+    z: Array
+    measured: Count
+    applied: Array
+    statistic: Array
+    alarm: Flags
+    attacked: Flags
+    sensor_link: LinkReport
+    actuator_link: LinkReport
+
+
+def frame_of(
+    x: Array, decision: Decision, applied: Array, actuator_link: LinkReport, attacked: Flags
+) -> Frame:
+    xhat, _, reading, sensor_link = decision
+    alarm = step_alarm(reading, sensor_link, actuator_link)
+    return Frame(
+        x, xhat, reading.z, reading.measured, applied, reading.statistics[0],
+        alarm, attacked, sensor_link, actuator_link,
+    )  # fmt: skip
+
+
+def twin_of(experiment: Experiment) -> Experiment:
+    """The same plant, noise and network faults, with no attack and no need of a code."""
+    estimator = experiment.estimator
+    actuator = replace(estimator.actuator, link=replace(estimator.actuator.link, code=NO_CODE))
+    return replace(
+        experiment,
+        estimator=replace(estimator, link=replace(estimator.link, code=NO_CODE), actuator=actuator),
+        attacker=replace(experiment.attacker, attacks=()),
+    )
+
+
+class ClosedLoop:
+    """The parts that the nodes run, wired directly. A link's two ends share one code object."""
+
+    def __init__(self, experiment: Experiment, keys: Keys, x: Array) -> None:
+        plan, attacker, trials = experiment.estimator, experiment.attacker, len(x)
+        links: dict[Link, LinkPlan] = {"sensor": plan.link, "actuator": plan.actuator.link}
+        self.codes = {
+            name: prepared_code(link, () if link.code.kind in _KEYLESS else keys(f"{name} code"))
+            for name, link in links.items()
+        }
+        self.plant = TruePlant(experiment.plant.dynamics, x)
+        self.adversary = build_adversary(
+            attacker,
+            keys("attacker") if attacker.attacks else (),
+            self.codes if attacker.has_oracle else None,
+        )
+        self._estimator = build_estimator(plan, self.codes["sensor"], keys, trials)
+        self._actuator = actuator_for(plan.actuator, self.codes["actuator"], keys, trials)
+        self._send_measurement, self._send_command = map(self._path, links)
+
+    def step(self, step: int, w: Array, v: Array) -> Frame:
+        x = self.plant.x
+        decision = self._estimator.decide(step, self._send_measurement(step, self.plant.measure(v)))
+        self._estimator.advance(step, decision.u)
+        applied, actuator_link = self._actuator.step(step, self._send_command(step, decision.u))
+        self.plant.advance(applied, w)
+        return frame_of(x, decision, applied, actuator_link, self.adversary.active)
+
+    def _path(self, link: Link) -> Callable[[int, Array], list[Packet]]:
+        """The function from a step's signal to the packets that its receiver gets."""
+        encode, carry = self.codes[link].encode, self.adversary.carry
+
+        def direct(step: int, signal: Array) -> list[Packet]:
+            return [Packet(step, encode(step, signal))]
+
+        def intercepted(step: int, signal: Array) -> list[Packet]:
+            forwarded = carry(link, step, Packet(step, encode(step, signal)))
+            return [] if forwarded is None else [forwarded]
+
+        return direct if self.adversary.ignores(link) else intercepted

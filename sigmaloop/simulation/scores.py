@@ -1,0 +1,205 @@
+"""The results of a trial, gathered in constant memory. Runs and campaigns share these."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from sigmaloop.base.arrays import AnyArray, Array, Counts, Mask, apply, sums_of_squares
+from sigmaloop.base.limits import NEVER
+from sigmaloop.simulation.closed_loop import Frame
+from sigmaloop.spec.component import Table
+from sigmaloop.spec.experiment import Experiment
+
+_BREACH = 10  # times the attack-free root-mean-square size
+
+# Results that count things. They are held as floats, with NaN for "never" or "does not apply".
+WHOLE_NUMBERS = (
+    "steps", "alarms", "stealth_time", "attack_start", "attacked_steps", "attacked_alarms",
+    "detection_delay", "breach_time", "baseline_alarms", "baseline_delay", "missing", "rejected",
+    "duplicates", "missing_commands", "rejected_commands", "baseline_attacked_alarms",
+)  # fmt: skip
+_SUMS = (
+    "alarms", "attacked_steps", "attacked_alarms", "baseline_alarms", "control_cost",
+    "baseline_cost", "missing", "rejected", "duplicates", "missing_commands", "rejected_commands",
+    "baseline_attacked_alarms",
+)  # fmt: skip
+
+Measures = Mapping[str, Any]
+
+
+class Scorecard:
+    """`measure` reduces frames to a few numbers each; `add` takes those in blocks of steps."""
+
+    def __init__(self, experiment: Experiment, trials: int) -> None:
+        self._model = model = experiment.model
+        self._residual_bound = experiment.residual_bound
+        self._limit = experiment.plant.divergence_limit**2
+        self._state_breach = _BREACH**2 * float(model.spread.state @ model.spread.state)
+        self._error_breach = _BREACH**2 * float(model.spread.error @ model.spread.error)
+        self._targeted = bool(model.x_target.any() or model.u_target.any())
+        self._state_cost = _quadratic_form(model.state_weight)
+        self._input_cost = _quadratic_form(model.input_weight)
+        self.steps = 0
+        self._first = {
+            event: np.full(trials, NEVER)
+            for event in ("diverged", "attack", "exposed", "alarm", "baseline alarm", "breach")
+        }
+        self._sums = {name: np.zeros(trials) for name in _SUMS}
+        self._largest = {
+            name: np.zeros(trials) for name in ("delta_z", "delta_e", "damage", "stealth_damage")
+        }
+        self._peaks = {name: np.full(trials, np.nan) for name in ("peak", "baseline_peak")}
+
+    @property
+    def diverged_at(self) -> Counts:
+        return self._first["diverged"]
+
+    def measure(self, frame: Frame, twin: Frame) -> Measures:
+        """Each value is an array along the frame's first axis, or one number for all of it."""
+        delta_x = frame.x - twin.x
+        moved = sums_of_squares(delta_x) > self._state_breach
+        delta_x -= frame.xhat
+        delta_x += twin.xhat
+        delta_e = sums_of_squares(delta_x)
+        delta_z = sums_of_squares(frame.z - twin.z)
+        comparable = (frame.measured == twin.measured) & (frame.measured >= 0)
+        sensor, actuator = frame.sensor_link, frame.actuator_link
+        return {
+            "delta_z": np.sqrt(delta_z if comparable is True else np.where(comparable, delta_z, 0)),
+            "delta_e": np.sqrt(delta_e),
+            "diverged": self._diverged(frame),
+            "breach": moved | (delta_e > self._error_breach),
+            "peak": frame.statistic,
+            "baseline_peak": twin.statistic,
+            "alarms": frame.alarm,
+            "baseline_alarms": twin.alarm,
+            "attacked_steps": frame.attacked,
+            "control_cost": self._cost(frame),
+            "baseline_cost": self._cost(twin),
+            "missing": sensor.missing,
+            "rejected": sensor.rejected,
+            "duplicates": sensor.duplicates + actuator.duplicates,
+            "missing_commands": actuator.missing,
+            "rejected_commands": actuator.rejected,
+        }
+
+    def add(self, block: Mapping[str, AnyArray]) -> None:
+        """Score the next steps. Each measure is shaped (steps, trials), or (steps, 1) if shared."""
+        step = self.steps + np.arange(len(block["delta_z"]))[:, None]
+        self.steps += len(step)
+
+        def first(event: str, happens: Mask) -> Counts:
+            known = self._first[event]
+            if (new := (known == NEVER) & happens.any(axis=0)).any():
+                columns = happens if happens.shape[1] == 1 else happens[:, new]
+                known[new] = step[columns.argmax(axis=0), 0]
+            return known
+
+        def before(event: Counts) -> Mask:
+            """In most blocks all trials agree, and one column then stands for them."""
+            if event.min() > step[-1, 0] or event.max() <= step[0, 0]:
+                event = event[:1]
+            earlier: Mask = step < event
+            return earlier
+
+        alive = before(first("diverged", block["diverged"]))
+        since = _both(alive, ~before(first("attack", _both(alive, block["attacked_steps"]))))
+        exposed = first("exposed", _both(since, block["delta_z"] > self._residual_bound))
+        alarmed = first("alarm", _both(since, block["alarms"]))
+        first("baseline alarm", _both(since, block["baseline_alarms"]))
+        first("breach", _both(since, block["breach"]))
+
+        block = {
+            **block,
+            "attacked_alarms": _both(block["attacked_steps"], block["alarms"]),
+            "baseline_attacked_alarms": _both(block["attacked_steps"], block["baseline_alarms"]),
+        }
+        for name, total in self._sums.items():
+            values = block[name] if alive.all() else np.where(alive, block[name], 0)
+            # Flags are summed as bytes, which is many times faster and holds a short block.
+            short = values.dtype == bool and len(values) < 256
+            total += values.view(np.uint8).sum(0, np.uint8) if short else values.sum(axis=0)
+        _update_max(self._largest["delta_z"], block["delta_z"], alive)
+        _update_max(self._largest["delta_e"], block["delta_e"], alive)
+        _update_max(self._largest["damage"], block["delta_e"], _both(since, before(alarmed)))
+        _update_max(
+            self._largest["stealth_damage"], block["delta_e"], _both(since, before(exposed + 1))
+        )
+        for name, peak in self._peaks.items():
+            _update_max(peak, block[name], since)
+
+    def results(self) -> dict[str, AnyArray]:
+        """Each result, with an entry a trial. docs/results.md defines them."""
+        first, sums, largest = self._first, self._sums, self._largest
+        steps = np.minimum(first["diverged"], self.steps)
+        attacked = first["attack"] < NEVER
+
+        def delay(event: str) -> Array:
+            return np.where(first[event] < NEVER, first[event] - first["attack"], np.nan)
+
+        return {
+            "status": np.where(first["diverged"] < NEVER, "diverged", "completed"),
+            "steps": steps.astype(float),
+            "stealth_time": delay("exposed"),
+            "max_delta_z": largest["delta_z"],
+            "max_delta_e": largest["delta_e"],
+            "attack_start": np.where(attacked, first["attack"], np.nan),
+            "detection_delay": delay("alarm"),
+            "breach_time": delay("breach"),
+            "damage": np.where(attacked, largest["damage"], np.nan),
+            "stealth_damage": np.where(attacked, largest["stealth_damage"], np.nan),
+            "peak_statistic": self._peaks["peak"],
+            "baseline_delay": delay("baseline alarm"),
+            "baseline_peak": self._peaks["baseline_peak"],
+            **sums,
+            "control_cost": sums["control_cost"] / np.maximum(steps, 1),
+            "baseline_cost": sums["baseline_cost"] / np.maximum(steps, 1),
+        }
+
+    def _cost(self, frame: Frame) -> Array:
+        """The LQR's stage cost, about the set-point."""
+        model, x, u = self._model, frame.x, frame.applied
+        if self._targeted:
+            x, u = x - model.x_target, u - model.u_target
+        cost = self._state_cost(x)
+        cost += self._input_cost(u)
+        return cost
+
+    def _diverged(self, frame: Frame) -> Mask:
+        # One sum over all trials is cheap, and is seldom past the limit (or NaN).
+        x, xhat = frame.x.ravel("K"), frame.xhat.ravel("K")
+        if x.dot(x) + xhat.dot(xhat) <= self._limit / 2:
+            return np.zeros(len(frame.x), bool)
+        past: Mask = np.fmax(sums_of_squares(frame.x), sums_of_squares(frame.xhat)) > self._limit
+        return past
+
+
+def _quadratic_form(weight: Array) -> Callable[[Array], Array]:
+    """vᵀ W v for each trial's v."""
+    diagonal = np.diag(weight).copy()
+    if np.array_equal(weight, np.diag(diagonal)):
+        return lambda signal: diagonal.dot(np.square(signal).T)
+    return lambda signal: (signal * apply(weight, signal)).sum(axis=1)
+
+
+def _both(seldom_false: Mask, other: Mask) -> Mask:
+    """Their conjunction. NumPy is slow to spread one column of flags over many, so avoid it."""
+    return other if seldom_false.all() else seldom_false & other
+
+
+def _update_max(largest: Array, values: Array, counted: Mask) -> None:
+    if counted.any():
+        values = values if counted.all() else np.where(counted, values, np.nan)
+        np.fmax(largest, np.fmax.reduce(values, axis=0), out=largest)
+
+
+def plain_results(results: Mapping[str, AnyArray], trial: int) -> Table:
+    """One trial's results as JSON would hold them."""
+    plain = {name: values[trial].item() for name, values in results.items()}
+    for name, value in plain.items():
+        if isinstance(value, float) and not np.isfinite(value):
+            plain[name] = None
+        elif name in WHOLE_NUMBERS:
+            plain[name] = int(value)
+    return plain

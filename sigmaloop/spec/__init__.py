@@ -1,0 +1,1 @@
+"""The model, the components and the experiment, as plain data."""

@@ -1,0 +1,143 @@
+"""A checked scenario, reduced to the plain data that a run needs.
+
+Bundles store these classes field by field. A field made by `parameter` is also a key of the
+scenario, so an option is declared once, on the plan of the part that uses it.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from sigmaloop.base.arrays import Array
+from sigmaloop.spec.component import ComponentSpec, extension, parameter
+from sigmaloop.spec.model import Model
+from sigmaloop.spec.truth import Dynamics, PlantPlan, plan_plant
+
+REORDER_STEPS = 2  # long enough for the next packet to arrive a step sooner
+_MAX_DELAY = 200
+
+OnMissing = Literal["hold", "zero"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Faults:
+    """What a bad network does to one link: the keys of [links.sensor] or [links.actuator]."""
+
+    loss: float = parameter(0.0, doc="the share of packets lost", ge=0, lt=1)
+    burst: float | None = parameter(None, doc="mean losses in a row; omitted: independent", ge=1)
+    delay: int = parameter(0, doc="steps that every packet is late", ge=0, le=_MAX_DELAY)
+    jitter: int = parameter(0, doc="up to this many more steps, uniformly", ge=0, le=_MAX_DELAY)
+    duplication: float = parameter(0.0, doc="the share that arrives again a step later", ge=0, le=1)
+    reordering: float = parameter(0.0, doc="the share held back two steps", ge=0, le=1)
+    float32: bool = parameter(False, doc="values are rounded to single precision")
+
+    @property
+    def window(self) -> int:
+        """The age of the oldest packet that the network can deliver."""
+        held = REORDER_STEPS if self.reordering else 0
+        return self.delay + self.jitter + held + (1 if self.duplication else 0)
+
+    @property
+    def unreliable(self) -> bool:
+        """Whether a packet can be lost or late."""
+        return bool(self.loss or self.window)
+
+
+NO_CODE = ComponentSpec("code", "none")
+
+
+@dataclass(frozen=True, eq=False)
+class LinkPlan:
+    """One attacked link, as its two ends know it."""
+
+    width: int
+    code: ComponentSpec = NO_CODE
+    faults: Faults = Faults()
+    missing_limit: int = 0  # this many steps in a row without a packet raise an alarm; 0: never
+    alarm_on_rejected: bool = True
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ActuatorPlan:
+    link: LinkPlan
+    u_min: Array
+    u_max: Array
+    gate: Array  # a command of larger magnitude raises an alarm
+    absurd: Array  # a command that jumps past this magnitude is rejected
+    on_missing: OnMissing = parameter("hold", doc="without a command: hold the input, or zero it")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class EstimatorPlan:
+    model: Model  # the defender's
+    link: LinkPlan
+    actuator: ActuatorPlan
+    acknowledged: bool = parameter(True, doc="the estimator learns which commands the network lost")
+    detectors: tuple[ComponentSpec, ...]
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """What is public about a link's code."""
+
+    kind: str
+    period: int | None
+    tag_words: int
+
+
+UNCODED = Scheme("none", None, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class AttackPlan:
+    attack: ComponentSpec
+    learner: ComponentSpec | None
+
+
+@dataclass(frozen=True, eq=False)
+class AttackerPlan:
+    """All that the attacker is told. No secret belongs here."""
+
+    model: Model  # the attacker's
+    sensor_scheme: Scheme
+    actuator_scheme: Scheme
+    attacks: tuple[AttackPlan, ...]
+
+    @property
+    def has_oracle(self) -> bool:
+        return any(plan.learner and plan.learner.kind == "oracle" for plan in self.attacks)
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Lock-step waits for every node; wall-clock waits for none. Times are in seconds."""
+
+    mode: Literal["lock-step", "wall-clock"] = "lock-step"
+    period: float = 0.0
+    timeout: float = 10.0
+
+    @property
+    def real_time(self) -> bool:
+        return self.mode == "wall-clock"
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """The three sides of a run: the true plant, the defender and the attacker."""
+
+    steps: int
+    seed: int
+    x0: Array | None  # None: drawn from the filter's own prior, so the loop starts stationary
+    estimator: EstimatorPlan
+    attacker: AttackerPlan
+    residual_bound: float
+    clock: Clock = Clock()
+    truth: Dynamics | None = extension(None)  # None: the plant is just as the defender models it
+
+    @property
+    def model(self) -> Model:
+        """The defender's, by which a run is scored."""
+        return self.estimator.model
+
+    @property
+    def plant(self) -> PlantPlan:
+        return plan_plant(self.model, self.x0, self.truth)
