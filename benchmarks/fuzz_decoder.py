@@ -11,6 +11,7 @@ from pathlib import Path
 
 import atheris
 import numpy as np
+from msgspec.structs import replace
 
 with atheris.instrument_imports(
     include=["protocol", "nodes", "sigmaloop.link", "sigmaloop.defender"]
@@ -34,7 +35,7 @@ def one_input(frame):
     def with_its_contents(genuine):
         # No fuzzer finds a genuine tick, so what it made also goes inside a genuine envelope.
         fields = {name: getattr(message, name, None) for name in ("packets", "keying", "note")}
-        return [frame, genuine._replace(**{k: v for k, v in fields.items() if v is not None})]
+        return [frame, replace(genuine, **{k: v for k, v in fields.items() if v is not None})]
 
     trace = play(
         memory_ring(SCENARIO),

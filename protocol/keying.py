@@ -11,7 +11,7 @@ import secrets
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
 
-from protocol.messages import Keying
+from protocol.messages import Keying, KeyingName
 from sigmaloop.base.keystream import KEY_BYTES, derive
 from sigmaloop.spec.component import Link
 
@@ -19,6 +19,11 @@ _NONCE_BYTES = 12
 _TAG_BYTES = 16
 _TICKS_AHEAD = 32
 _CHALLENGE_BYTES = 16
+_CHALLENGE: dict[Link, KeyingName] = {
+    "sensor": "sensor challenge",
+    "actuator": "actuator challenge",
+}
+_SEED: dict[Link, KeyingName] = {"sensor": "sensor seed", "actuator": "actuator seed"}
 
 
 class LinkKey:
@@ -67,10 +72,10 @@ class _StepTicks(dict[int, bytes]):
 def answer(key: LinkKey, seed: bytes, keying: Keying, step: int) -> Keying:
     """The sender's part: `keying` with this link's challenge replaced by the sealed seed."""
     keying = dict(keying)
-    keying.pop(f"{key.link} seed", None)
-    if (challenge := keying.pop(f"{key.link} challenge", None)) is not None:
+    keying.pop(_SEED[key.link], None)
+    if (challenge := keying.pop(_CHALLENGE[key.link], None)) is not None:
         nonce = secrets.token_bytes(_NONCE_BYTES)
-        keying[f"{key.link} seed"] = key.seal(seed, challenge, step, nonce)
+        keying[_SEED[key.link]] = key.seal(seed, challenge, step, nonce)
     return keying
 
 
@@ -85,10 +90,10 @@ class SeedRequest:
     def advance(self, keying: Keying, step: int) -> Keying:
         """`keying` without this link's answer, and with the challenge while one is still needed."""
         keying = dict(keying)
-        keying.pop(f"{self._key.link} challenge", None)
-        sealed = keying.pop(f"{self._key.link} seed", b"")
+        keying.pop(_CHALLENGE[self._key.link], None)
+        sealed = keying.pop(_SEED[self._key.link], b"")
         if self.seed is None:
             self.seed = self._key.unseal(sealed, self._challenge, step)
         if self.seed is None:
-            keying[f"{self._key.link} challenge"] = self._challenge
+            keying[_CHALLENGE[self._key.link]] = self._challenge
         return keying

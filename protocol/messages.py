@@ -1,7 +1,9 @@
 """The messages of the ring. docs/protocol.md is their specification."""
 
 from enum import StrEnum
-from typing import Literal, NamedTuple
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
 
 VERSION = 1
 
@@ -20,7 +22,11 @@ SENDS_TO: dict[Role, tuple[Role, ...]] = {
 }
 
 # Challenges and sealed seeds, by name. They ride round the ring, so no link needs a way back.
-Keying = dict[str, bytes]
+KeyingName = Literal["sensor challenge", "sensor seed", "actuator challenge", "actuator seed"]
+Keying = dict[KeyingName, Annotated[bytes, Meta(max_length=128)]]
+
+Step = Annotated[int, Meta(ge=0, le=2**53)]
+MOST_PACKETS = 1024  # in one envelope
 
 
 class NodeState(StrEnum):
@@ -31,39 +37,55 @@ class NodeState(StrEnum):
     FAILED = "failed"
 
 
-class Hello(NamedTuple):
+class WireArray(Struct, array_like=True, forbid_unknown_fields=True, frozen=True, gc=False):
+    """A msgpack array of the fields, after the tag if there is one. Decoding checks each type."""
+
+
+class Hello(WireArray, tag="hello", frozen=True):
     """Goes round until every node is up and both links are keyed."""
 
     origin: str
     version: int
     session: bytes
-    lap: int
+    lap: Step
     proof: bytes  # empty until the sender and the receivers before it are keyed
     keying: Keying
 
 
-class Signal(NamedTuple):
+class Signal(WireArray, tag="signal", frozen=True):
     """A physical signal on a trusted link: y to the sensor, or the applied input to the plant."""
 
-    step: int
+    step: Step
     values: bytes
     keying: Keying
 
 
-class Envelope(NamedTuple):
+class Note(Struct, omit_defaults=True, frozen=True, gc=False):
+    """The attacker's own telemetry, which the actuator relays."""
+
+    attacked: bool = False
+    using: bool = False  # the attack is using Σ̂
+    sigma: bytes | None = None  # Σ̂, which stands until another comes
+    identified: bool = False
+
+
+NO_NOTE = Note()
+
+
+class Envelope(WireArray, tag="envelope", frozen=True):
     """One step on an attacked link. Envelopes are the testbed's, packets the attacker's."""
 
     origin: str
-    step: int
+    step: Step
     tick: bytes  # proves that the origin has reached `step`
-    packets: list[object]
+    packets: Annotated[list[bytes], Meta(max_length=MOST_PACKETS)]
     keying: Keying
-    note: dict[str, object]  # the attacker's own telemetry, which the actuator relays
+    note: Note
 
 
-class End(NamedTuple):
+class End(WireArray, tag="end", frozen=True):
     origin: str
-    step: int  # the first that was not run
+    step: Step  # the first that was not run
     tick: bytes
 
 

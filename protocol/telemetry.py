@@ -2,21 +2,21 @@
 
 import zlib
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Literal
 
 import numpy as np
-from msgpack import unpackb
+from msgspec import Raw, Struct, msgpack
+from msgspec.structs import astuple
 
 from protocol import wire
-from protocol.messages import NodeState
+from protocol.messages import NodeState, Note, WireArray
 from sigmaloop.base.arrays import Array
-from sigmaloop.spec.component import Table
 
 MAX_FRAME = 2**26
 NO_CHECKSUM = -1  # there was no envelope
 
 
-class PlantSignals(NamedTuple):
+class PlantSignals(Struct, frozen=True, gc=False):
     x: Array
     applied: Array
     w: Array
@@ -28,7 +28,7 @@ class PlantSignals(NamedTuple):
         return n, m, n, p, p
 
 
-class EstimatorSignals(NamedTuple):
+class EstimatorSignals(Struct, frozen=True, gc=False):
     """The last three are NaN where there was no measurement."""
 
     xhat: Array
@@ -42,20 +42,20 @@ class EstimatorSignals(NamedTuple):
         return n, m, p, p, detectors
 
 
-class PlantRow(NamedTuple):
+class PlantRow(WireArray, frozen=True):
     step: int
     signals: bytes  # PlantSignals, joined
     missed: bool  # the command was not back in time
     latencies: list[float]  # of the commands that came back during the step, in seconds
 
 
-class SensorRow(NamedTuple):
+class SensorRow(WireArray, frozen=True):
     step: int
     payload: bytes
     sent: int = NO_CHECKSUM
 
 
-class EstimatorRow(NamedTuple):
+class EstimatorRow(WireArray, frozen=True):
     """The defaults describe a step for which the node was down."""
 
     step: int
@@ -70,11 +70,11 @@ class EstimatorRow(NamedTuple):
     alarm: int = 0  # the link's
 
 
-class ActuatorRow(NamedTuple):
+class ActuatorRow(WireArray, frozen=True):
     """The defaults describe a step for which the node was down."""
 
     step: int
-    note: Table  # the attacker's
+    note: Note  # the attacker's
     arrived: int = NO_CHECKSUM
     missing: int = 1
     rejected: int = 0
@@ -84,16 +84,9 @@ class ActuatorRow(NamedTuple):
 
 Row = PlantRow | SensorRow | EstimatorRow | ActuatorRow
 
-_READERS: dict[str, Callable[[list[object]], Row]] = {
-    "plant": PlantRow._make,
-    "sensor": SensorRow._make,
-    "estimator": EstimatorRow._make,
-    "actuator": ActuatorRow._make,
-}
 
-
-class CapturedFrame(NamedTuple):
-    """An entry of `detail["captured"]`: a frame that went to the attacker or came from it."""
+class CapturedFrame(WireArray, frozen=True):
+    """A frame that went to the attacker or came from it."""
 
     time: float
     outgoing: bool
@@ -101,33 +94,44 @@ class CapturedFrame(NamedTuple):
     frame: bytes
 
 
-class Telemetry(NamedTuple):
+class Detail(Struct, omit_defaults=True, frozen=True):
+    steps: int | None = None  # with `seconds`, once the plant has finished
+    seconds: float | None = None
+    reason: str | None = None  # why the node failed
+    captured: tuple[CapturedFrame, ...] = ()
+
+
+class Telemetry(WireArray, tag="telemetry", frozen=True):
     """One message. With no rows it is a heartbeat."""
 
     origin: str
     session: bytes
     state: NodeState
     rows: Sequence[Row]
-    detail: Table
+    detail: Detail
 
 
-def encode(telemetry: Telemetry) -> bytes:
-    return wire.pack(("telemetry", *telemetry))
+_read_outline = msgpack.Decoder(
+    tuple[Literal["telemetry"], str, bytes, NodeState, Raw, Detail]
+).decode
+_ROW_DECODERS: dict[str, Callable[[Raw], Sequence[Row]]] = {
+    "plant": msgpack.Decoder(list[PlantRow]).decode,
+    "sensor": msgpack.Decoder(list[SensorRow]).decode,
+    "estimator": msgpack.Decoder(list[EstimatorRow]).decode,
+    "actuator": msgpack.Decoder(list[ActuatorRow]).decode,
+}
 
 
 def decode(frame: bytes) -> Telemetry:
     try:
-        match unpackb(frame, max_array_len=2**16, max_map_len=16, max_ext_len=0):
-            case ["telemetry", origin, bytes(session), state, list(rows), dict(detail)]:
-                typed = [*map(_READERS[origin], rows)]
-                return Telemetry(origin, session, NodeState(state), typed, detail)
+        _, origin, session, state, rows, detail = _read_outline(frame)
+        return Telemetry(origin, session, state, _ROW_DECODERS[origin](rows), detail)
     except (*wire.UNREADABLE, KeyError):
-        pass
-    raise wire.WireError("the monitor takes only a trusted node's telemetry")
+        raise wire.WireError("the monitor takes only a trusted node's telemetry") from None
 
 
-def join_signals(signals: Sequence[Array]) -> bytes:
-    return b"".join(map(wire.from_signal, signals))
+def join_signals(signals: PlantSignals | EstimatorSignals) -> bytes:
+    return b"".join(map(wire.from_signal, astuple(signals)))
 
 
 def split_signals(rows: Sequence[bytes], widths: Sequence[int]) -> list[Array]:
@@ -136,9 +140,9 @@ def split_signals(rows: Sequence[bytes], widths: Sequence[int]) -> list[Array]:
     return np.split(table, np.cumsum(widths)[:-1], axis=1)
 
 
-def checksum(packets: Sequence[object]) -> int:
+def checksum(packets: Sequence[bytes]) -> int:
     """Lets the monitor see whether what arrived is what was sent, whoever the attacker is."""
     total = len(packets)
     for packet in packets:
-        total = zlib.crc32(packet if type(packet) is bytes else b"?", total)
+        total = zlib.crc32(packet, total)
     return total

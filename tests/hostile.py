@@ -63,6 +63,14 @@ def malformed_frames():
         "true as the step": msgpack.packb([*envelope[:2], True, *envelope[3:]]),
         "negative step": msgpack.packb([*envelope[:2], -1, *envelope[3:]]),
         "step past 2⁵³": msgpack.packb([*envelope[:2], 2**64 - 1, *envelope[3:]]),
+        "one field too many": msgpack.packb([*envelope, 0]),
+        "one field too few": msgpack.packb(envelope[:-1]),
+        "text as the tick": msgpack.packb([*envelope[:3], "tick", *envelope[4:]]),
+        "list as the note": msgpack.packb([*envelope[:6], []]),
+        "too many packets": msgpack.packb([*envelope[:4], [b""] * 1025, {}, {}]),
+        "nested inside a note": msgpack.packb([*envelope[:6], {"x": 0}])[:-1]
+        + b"\x91" * 5000
+        + b"\0",
         "unknown keying": msgpack.packb([*envelope[:5], {"x": b""}, {}]),
         "long keying": msgpack.packb([*envelope[:5], {"sensor seed": bytes(999)}, {}]),
         "telemetry": msgpack.packb(["telemetry", "plant", b"", "failed", [], {}]),

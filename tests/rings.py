@@ -45,7 +45,7 @@ def telemetry_of(ring):
     with np.errstate(all="ignore"):
         while ring.frames:
             ring.deliver(0)
-    return [take_telemetry(ring.nodes[role], ring.nodes[role].state, {}) for role in REPORTERS]
+    return [take_telemetry(ring.nodes[role], ring.nodes[role].state) for role in REPORTERS]
 
 
 def at_step(wanted_role, step, change):

@@ -6,6 +6,7 @@ import sys
 import time
 
 import numpy as np
+from msgspec.structs import asdict
 
 from sigmaloop import Scenario
 from sigmaloop.scenario.scenario import experiment_of
@@ -29,7 +30,7 @@ def frames(scenario, seeds):
     rows = []
 
     def keep(step, loop, frame, measures):
-        rows.append({**frame._asdict(), **measures})
+        rows.append({**asdict(frame), **measures})
 
     simulate(experiment_of(scenario), seeds, keep)
 

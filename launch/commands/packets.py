@@ -40,11 +40,11 @@ def _describe(frame: bytes) -> str:
     return f"{type(message).__name__.lower()} at step {message.step}"
 
 
-def _packet(packet: object) -> str:
+def _packet(packet: bytes) -> str:
     from protocol import wire
 
     try:
-        step, (values,), _ = wire.decode_packet(packet)
+        decoded = wire.decode_packet(packet)
     except wire.WireError:
         return "(malformed packet)"
-    return f"{step}: [{', '.join(f'{value:.6g}' for value in values)}]"
+    return f"{decoded.step}: [{', '.join(f'{value:.6g}' for value in decoded.values[0])}]"

@@ -37,14 +37,15 @@ class MemoryRing:
         self.frames: deque[tuple[Role, bytes]] = deque()
 
     def wake(self, role: Role, now: float) -> None:
-        self._send(role, self.nodes[role].wake(now))
+        self._send(role, lambda node: node.wake(now))
 
     def deliver(self, now: float) -> None:
         role, frame = self.frames.popleft()
-        self._send(role, self.nodes[role].receive(frame, now))
+        self._send(role, lambda node: node.receive(frame, now))
 
-    def _send(self, role: Role, outgoing: Outgoing) -> None:
+    def _send(self, role: Role, act: Callable[[Node], Outgoing]) -> None:
         try:
+            outgoing = act(self.nodes[role])
             self.frames += [(peer, wire.encode(message)) for peer, message in outgoing]
         except RunError as error:
             raise RunError(f"the {role} failed: {error}") from None
@@ -56,7 +57,7 @@ class MemoryRing:
         blocks = []
         for node in (self.nodes[role] for role in REPORTERS):
             while True:
-                message = telemetry.decode(take_telemetry(node, node.state, {}))
+                message = telemetry.decode(take_telemetry(node, node.state))
                 blocks.append(self.monitor.receive(message, now))
                 if not node.rows:
                     break

@@ -27,7 +27,8 @@ class Monitor:
         self.refusal: str | None = None
         self.failure: str | None = None
         self._last_progress = math.inf
-        self._closing: Table | None = None
+        self._steps_run: int | None = None  # known once the plant has finished
+        self._seconds = 0.0
 
     @property
     def started(self) -> bool:
@@ -43,11 +44,11 @@ class Monitor:
             self._last_progress = now
         restartable = self.bundle.clock.real_time and role != "plant"
         if state is NodeState.FAILED:
-            self.failure = self.failure or f"the {role} failed: {telemetry.detail.get('reason')}"
+            self.failure = self.failure or f"the {role} failed: {telemetry.detail.reason}"
         elif state is NodeState.STOPPED and not restartable:
             self.failure = self.failure or f"the {role} was stopped."
         elif state is NodeState.FINISHED and role == "plant":
-            self._closing = telemetry.detail
+            self._steps_run, self._seconds = telemetry.detail.steps, telemetry.detail.seconds or 0.0
         self.join.add(role, telemetry.rows)
         return self.release()
 
@@ -57,9 +58,9 @@ class Monitor:
 
     def is_over(self, now: float) -> bool:
         """Whether the run has ended well. On the wall clock, `release` may have a last few rows."""
-        if self._closing is None:
+        if self._steps_run is None:
             return False
-        whole = self.join.released >= self._closing["steps"]
+        whole = self.join.released >= self._steps_run
         if all(state is NodeState.FINISHED for state in self.states.values()) and whole:
             return True
         waited = now > max(self._last_progress, self.last_heard["plant"]) + _CLOSING_WAIT
@@ -91,8 +92,8 @@ class Monitor:
         speed = None
         if not over:
             results |= {"status": "aborted", "reason": reason}
-        elif self._closing:
-            if self._closing["steps"] < self.bundle.steps:
+        elif self._steps_run is not None:
+            if self._steps_run < self.bundle.steps:
                 results["status"] = "diverged"
-            speed = self._closing["steps"] / max(self._closing["seconds"], 1e-9)
+            speed = self._steps_run / max(self._seconds, 1e-9)
         return results | {"seed": self.part.experiment.seed, "steps_per_second": speed}

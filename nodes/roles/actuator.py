@@ -3,19 +3,19 @@
 from collections.abc import Sequence
 from functools import partial
 
+from msgspec.structs import replace
+
 from nodes.roles.link_ends import link_receiver
 from nodes.roles.node import Outgoing
 from nodes.roles.receiving import ReceivingNode, counts
 from protocol.bundle import Bundle
-from protocol.messages import End, Envelope, Hello, Keying, NodeState, Signal
+from protocol.messages import NO_NOTE, End, Envelope, Hello, Keying, NodeState, Note, Signal
 from protocol.parts import ActuatorPart
 from protocol.telemetry import NO_CHECKSUM, ActuatorRow, checksum
 from protocol.wire import from_signal
 from sigmaloop.defender.actuator import actuator_for
 from sigmaloop.link.packets import Packet
 from sigmaloop.link.receiver import LinkReport
-
-_FLAGS = ("attacked", "using", "identified")
 
 
 class ActuatorNode(ReceivingNode):
@@ -33,7 +33,7 @@ class ActuatorNode(ReceivingNode):
 
     def on_hello(self, hello: Hello, now: float) -> Outgoing:
         keying, ready = self.link_end.greet(hello)
-        return [("plant", hello._replace(origin=self.role, proof=b"ready" * ready, keying=keying))]
+        return [("plant", replace(hello, origin=self.role, proof=b"ready" * ready, keying=keying))]
 
     def pass_on(self, step: int, keying: Keying) -> Outgoing:
         return [("plant", Signal(step, b"", keying))]
@@ -43,11 +43,13 @@ class ActuatorNode(ReceivingNode):
     ) -> Outgoing:
         applied, report = self._actuator.step(step, packets)
         if envelope is None:
-            self.rows.append(partial(_row, step, {}, NO_CHECKSUM, report))
+            self.rows.append(partial(_row, step, NO_NOTE, NO_CHECKSUM, report))
             return
         yield "plant", Signal(step, from_signal(applied), keying)
         # What the attacker sent is reduced at once, so that it cannot pile up in memory.
-        note = envelope.note and self._allowed(envelope.note)
+        note = envelope.note
+        if note.sigma is not None and len(note.sigma) != self._sigma_bytes:
+            note = replace(note, sigma=None)
         self.rows.append(partial(_row, step, note, checksum(envelope.packets), report))
 
     def on_end(self, end: End, now: float) -> Outgoing:
@@ -56,18 +58,6 @@ class ActuatorNode(ReceivingNode):
         self.state = NodeState.FINISHED
         return []
 
-    def _allowed(self, note: dict[str, object]) -> dict[str, object]:
-        """Only what a note may hold gets past the trust boundary."""
-        allowed = {}
-        for name, value in note.items():
-            if name in _FLAGS:
-                fits = value is True
-            else:
-                fits = name == "sigma" and type(value) is bytes and len(value) == self._sigma_bytes
-            if fits:
-                allowed[name] = value
-        return allowed
 
-
-def _row(step: int, note: dict[str, object], arrived: int, report: LinkReport) -> ActuatorRow:
+def _row(step: int, note: Note, arrived: int, report: LinkReport) -> ActuatorRow:
     return ActuatorRow(step, note, arrived, **counts(report))

@@ -1,9 +1,11 @@
 """The man in the middle of both links."""
 
+from msgspec.structs import replace
+
 from nodes.roles.node import Node, Outgoing
 from protocol import wire
 from protocol.bundle import Bundle
-from protocol.messages import End, Envelope, Hello, NodeState, Role
+from protocol.messages import End, Envelope, Hello, NodeState, Note, Role
 from protocol.parts import AttackerPart
 from sigmaloop.base.arrays import Array
 from sigmaloop.simulation.assembly import build_adversary, prepared_code
@@ -58,46 +60,45 @@ class AttackerNode(RelayNode):
         self._told: Array | None = None
 
     def on_envelope(self, envelope: Envelope, now: float) -> Outgoing:
-        origin, step, tick, packets, keying, _ = envelope
-        if origin not in _ROUTES:
+        if envelope.origin not in _ROUTES:
             return
-        link, receiver = _ROUTES[origin]
+        link, receiver = _ROUTES[envelope.origin]
         try:
-            if step < self._step:  # on the wall clock: a command that the plant will no longer take
+            if envelope.step < self._step:  # on the wall clock: the plant will no longer take it
                 yield receiver, envelope
-            elif link == "actuator" and step == self._step and not self._alters_commands:
-                yield receiver, Envelope(origin, step, tick, packets, keying, self._note())
-                if self._hears_commands:
-                    self._carry(link, step, packets)
+            elif link == "sensor":
+                yield receiver, replace(envelope, packets=self._carry(link, envelope))
+            elif self._alters_commands or envelope.step > self._step:
+                packets = self._carry(link, envelope)
+                yield receiver, replace(envelope, packets=packets, note=self._note())
             else:
-                packets = self._carry(link, step, packets)
-                note = self._note() if link == "actuator" else {}
-                yield receiver, Envelope(origin, step, tick, packets, keying, note)
+                yield receiver, replace(envelope, note=self._note())
+                if self._hears_commands:
+                    self._carry(link, envelope)
         except wire.WireError:
             return
         self.progress(now)
 
-    def _carry(self, link: Link, step: int, packets: list[object]) -> list[object]:
-        self._step = step
+    def _carry(self, link: Link, envelope: Envelope) -> list[bytes]:
+        """The packets to forward."""
+        self._step, packets = envelope.step, envelope.packets
         packet = wire.decode_packet(packets[0], self._words[link]) if packets else None
-        forwarded = self._adversary.carry(link, step, packet)
+        forwarded = self._adversary.carry(link, envelope.step, packet)
         if forwarded is packet:
             return packets
         if forwarded is None or (forwarded.present is not None and not forwarded.present[0]):
             return []
         return [wire.encode_packet(forwarded.step, forwarded.values)]
 
-    def _note(self) -> dict[str, object]:
+    def _note(self) -> Note:
         adversary = self._adversary
-        note: dict[str, object] = {"attacked": True} if adversary.active[0] else {}
-        if (sigma := adversary.knowledge.sigma) is None:
-            return note
-        if adversary.learner_active[0]:
-            note["using"] = True
+        attacked, sigma = adversary.active.item(), adversary.knowledge.sigma
+        if sigma is None:
+            return Note(attacked)
+        using = adversary.learner_active.item()
         # In lock-step no note is lost, so an estimate need be told only once.
         fresh = sigma is not self._told or self.bundle.clock.real_time
-        if fresh and sigma.nbytes <= wire.MAX_FRAME // 2:
-            self._told = sigma
-            note["sigma"] = wire.from_signal(sigma)
-            note["identified"] = bool(adversary.knowledge.identified[0])
-        return note
+        if not fresh or sigma.nbytes > wire.MAX_FRAME // 2:
+            return Note(attacked, using)
+        self._told = sigma
+        return Note(attacked, using, wire.from_signal(sigma), adversary.knowledge.identified.item())

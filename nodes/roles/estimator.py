@@ -66,7 +66,7 @@ class EstimatorNode(ReceivingNode):
 
 
 def _row(step: int, decision: Decision, arrived: int, command: Envelope | None) -> EstimatorRow:
-    xhat, u, reading, report = decision
+    xhat, u, reading = decision.xhat, decision.u, decision.reading
     statistics = np.concatenate(reading.statistics)
     return EstimatorRow(
         step=step,
@@ -75,5 +75,5 @@ def _row(step: int, decision: Decision, arrived: int, command: Envelope | None) 
         measured=whole(reading.measured),
         arrived=arrived,
         sent=NO_CHECKSUM if command is None else checksum(command.packets),
-        **counts(report),
+        **counts(decision.link),
     )

@@ -3,10 +3,12 @@
 import math
 from hmac import compare_digest
 
+from msgspec.structs import replace
+
 from protocol import wire
 from protocol.bundle import Bundle
 from protocol.keying import LinkKey, SeedRequest, answer
-from protocol.messages import End, Envelope, Hello, Keying
+from protocol.messages import NO_NOTE, End, Envelope, Hello, Keying
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.errors import RunError
 from sigmaloop.link.codes.base import Code
@@ -33,16 +35,16 @@ class LinkSender:
     def hello(self, hello: Hello, keying: Keying, *, ready: bool) -> Hello:
         proof = self._key.tick(b"hello", hello.lap) if ready else b""
         keying = answer(self._key, self._seed, keying, 0)
-        return hello._replace(origin=self._origin, proof=proof, keying=keying)
+        return replace(hello, origin=self._origin, proof=proof, keying=keying)
 
     def envelope(self, step: int, signal: Array, keying: Keying) -> Envelope:
         self.payload = self._code.encode(step, signal)
-        packets: list[object] = [wire.encode_packet(step, self.payload)] if signal.size else []
+        packets = [wire.encode_packet(step, self.payload)] if signal.size else []
         keying = keying and answer(self._key, self._seed, keying, step)
-        return Envelope(self._origin, step, self._key.step_ticks[step], packets, keying, {})
+        return Envelope(self._origin, step, self._key.step_ticks[step], packets, keying, NO_NOTE)
 
     def empty_envelope(self, step: int, keying: Keying) -> Envelope:
-        return Envelope(self._origin, step, self._key.step_ticks[step], [], keying, {})
+        return Envelope(self._origin, step, self._key.step_ticks[step], [], keying, NO_NOTE)
 
     def end(self, step: int) -> End:
         return End(self._origin, step, self._key.tick(b"end", step))
@@ -67,8 +69,8 @@ class LinkReceiver:
 
     def admit(self, envelope: Envelope, now: float) -> Keying | None:
         """The keying to pass on, or None if the envelope is forged, replayed or stale."""
-        _, step, tick, _, keying, _ = envelope
-        if step != self.next_step or not compare_digest(tick, self._key.step_ticks[step]):
+        step, keying = self.next_step, envelope.keying
+        if envelope.step != step or not compare_digest(envelope.tick, self._key.step_ticks[step]):
             return None
         if keying or not self.keyed:
             keying = self._take_seed(keying, step)
@@ -76,7 +78,7 @@ class LinkReceiver:
                 raise self._no_seed()
         return keying
 
-    def unpack(self, packets: list[object]) -> list[Packet]:
+    def unpack(self, packets: list[bytes]) -> list[Packet]:
         """The packets that are well formed."""
         unpacked = []
         for packet in packets:

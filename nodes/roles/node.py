@@ -7,8 +7,7 @@ from typing import Any, ClassVar
 from protocol import wire
 from protocol.bundle import Bundle
 from protocol.messages import VERSION, End, Envelope, Hello, Message, NodeState, Role, Signal
-from protocol.telemetry import Row
-from sigmaloop.spec.component import Table
+from protocol.telemetry import Detail, Row
 
 Outgoing = Iterable[tuple[Role, Message]]
 
@@ -36,7 +35,7 @@ class Node:
         # Each makes a step's row of telemetry. They are called in batches, since a process that
         # has just woken runs on cold caches, where the same work costs about four times as much.
         self.rows: list[Callable[[], Row]] = []
-        self.detail: Table = {}
+        self.detail = Detail()
         self.refusal: str | None = None
         self._handlers: dict[type[Message], Callable[[Any, float], Outgoing]] = {
             Hello: self._check_hello,

@@ -11,7 +11,7 @@ from protocol import wire
 from protocol.bundle import Bundle
 from protocol.messages import VERSION, End, Hello, Keying, NodeState, Signal
 from protocol.parts import PlantPart
-from protocol.telemetry import PlantRow, PlantSignals, join_signals
+from protocol.telemetry import Detail, PlantRow, PlantSignals, join_signals
 from sigmaloop.base.arrays import Array, squared_norms
 from sigmaloop.base.errors import RunError
 from sigmaloop.plant.dynamics import TruePlant, first_state, noise
@@ -67,16 +67,15 @@ class PlantNode(Node):
         return self.wake(now)
 
     def on_signal(self, signal: Signal, now: float) -> Outgoing:
-        step, values, keying = signal
         if self.state is not NodeState.RUNNING:
             return []
-        if keying:
-            self._keying = self._keying | keying
+        if signal.keying:
+            self._keying = self._keying | signal.keying
         try:
-            command = wire.to_signal(values, self._inputs)
+            command = wire.to_signal(signal.values, self._inputs)
         except wire.WireError:  # a restarted actuator sends no values until it is keyed
             return []
-        return self._on_command(step, command, now)
+        return self._on_command(signal.step, command, now)
 
     def _on_command(self, step: int, command: Array, now: float) -> Outgoing:
         if step != self._step:
@@ -98,7 +97,7 @@ class PlantNode(Node):
         if self._step < self._last_step:
             return self._sample(now)
         self.state, self.due = NodeState.FINISHED, math.inf
-        self.detail |= {"steps": self._step, "seconds": now - self._began}
+        self.detail = Detail(steps=self._step, seconds=now - self._began)
         return [("sensor", End(self.role, self._step, b""))]
 
     def _sample(self, now: float) -> Outgoing:

@@ -29,12 +29,11 @@ class SensorNode(Node):
         return [("attacker", self._sender.hello(hello, hello.keying, ready=True))]
 
     def on_signal(self, signal: Signal, now: float) -> Outgoing:
-        step, values, keying = signal
         try:
-            y = wire.to_signal(values, self._width)
+            y = wire.to_signal(signal.values, self._width)
         except wire.WireError:
             return
-        envelope = self._sender.envelope(step, y, keying)
+        envelope = self._sender.envelope(signal.step, y, signal.keying)
         yield "attacker", envelope
         self.rows.append(partial(self._row, envelope, self._sender.payload))
         self.progress(now)

@@ -40,11 +40,11 @@ class _Runner:
         except Exception as error:
             if reporter:
                 reason = str(error) if isinstance(error, RunError) else repr(error)
-                reporter.close(NodeState.FAILED, {"reason": reason})
+                reporter.close(NodeState.FAILED, reason)
             raise
         finished = node.state is NodeState.FINISHED
         if reporter:
-            reporter.close(node.state if finished else NodeState.STOPPED, {})
+            reporter.close(node.state if finished else NodeState.STOPPED)
         if not finished:
             raise RunError(STOPPED)
         self._process.log("the run is over")

@@ -47,6 +47,8 @@ def apply_each(matrices: Array, signal: Array) -> Array:
 
 def linear_map(matrix: Array, trials: int) -> SignalMap:
     """`apply` for one matrix, in the form that is quickest for so many trials."""
+    if not matrix.flags.forc:  # BLAS would need this copy at every call
+        matrix = matrix.copy()
     return methodcaller("dot", matrix.T) if trials == 1 else partial(apply, matrix)
 
 

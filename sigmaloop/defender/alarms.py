@@ -1,11 +1,11 @@
 """Putting a measurement to the detectors, and the alarm of a whole step."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from sigmaloop.base.arrays import Array, Mask, choose
+from sigmaloop.base.records import StepRecord
 from sigmaloop.defender.detectors.base import Detector, Evidence
 from sigmaloop.defender.kalman import Innovation
 from sigmaloop.link.codes.base import readable
@@ -15,7 +15,7 @@ from sigmaloop.spec.component import overrides
 from sigmaloop.spec.model import Model
 
 
-class Reading(NamedTuple):
+class Reading(StepRecord):
     """The newest measurement of a step, and what the detectors made of it. NaN without one."""
 
     measured: Count  # the step at which it was taken, or −1
@@ -72,7 +72,9 @@ class DetectorBank:
 def step_alarm(reading: Reading, *links: LinkReport) -> Flags:
     """Whether any detector, or any of these links, raised an alarm in the step."""
     alarm: Flags = False
-    for raised in (*reading.alarms, *[link.alarm for link in links]):
-        if raised is not False:  # NumPy is slow to combine an array with a plain False
-            alarm = raised if alarm is False else alarm | raised
+    for raised in reading.alarms:
+        alarm = raised if alarm is False else alarm | raised
+    for link in links:
+        if link.alarm is not False:  # NumPy is slow to combine an array with a plain False
+            alarm = alarm | link.alarm
     return alarm

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.keystream import Keys
+from sigmaloop.base.records import StepRecord
 from sigmaloop.defender.actuator import actuator_for
 from sigmaloop.defender.alarms import DetectorBank, Reading
 from sigmaloop.defender.controller import Controller
@@ -21,7 +21,7 @@ from sigmaloop.link.receiver import LinkReport, receiver_for
 from sigmaloop.spec.experiment import EstimatorPlan, Faults
 
 
-class Decision(NamedTuple):
+class Decision(StepRecord):
     xhat: Array
     u: Array
     reading: Reading

@@ -41,7 +41,7 @@ class Tracker:
         if not arrivals:
             return self._take(None, None, self._detectors.no_reading)
         packet, y = arrivals[0]
-        return self._take(packet._replace(values=y), packet, self._detectors.no_reading)
+        return self._take(packet.holding(y), packet, self._detectors.no_reading)
 
     def predict(self, applied: Array) -> None:
         if self._covariance is None:
@@ -93,7 +93,7 @@ class LateTracker(Tracker):
             past.prior = Estimate(self.mean, self._covariance)
             if age in by_age:
                 new, y = by_age[age]
-                past.measurement = merge(past.measurement, new._replace(values=y))
+                past.measurement = merge(past.measurement, new.holding(y))
             reading = self._take(past.measurement, new, reading)
             if past.applied is not None:  # all but the present step
                 super().predict(past.applied)

@@ -1,17 +1,16 @@
 """Packets with a trials axis."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from sigmaloop.base.arrays import Array, Counts, Mask, choose
+from sigmaloop.base.records import StepRecord
 
 # Either has an entry for each trial, or is one value for all of them.
 Count = int | Counts
 Flags = bool | Mask
 
 
-class Packet(NamedTuple):
+class Packet(StepRecord):
     """The packet of one step, in every trial where it is `present` (None: in all of them)."""
 
     step: int
@@ -24,6 +23,9 @@ class Packet(NamedTuple):
         if len(present) != len(self.values):
             present = np.broadcast_to(present, len(self.values))
         return Packet(self.step, self.values, present)
+
+    def holding(self, values: Array) -> "Packet":
+        return Packet(self.step, values, self.present)
 
     @property
     def mask(self) -> Mask:

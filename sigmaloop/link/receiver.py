@@ -87,7 +87,7 @@ class Receiver:
         return packet, self._code.decode(packet.step, packet.values)
 
     def _round_payload(self, packet: Packet) -> Arrival:
-        return self._decode_doubles(packet._replace(values=to_float32(packet.values)))
+        return self._decode_doubles(packet.holding(to_float32(packet.values)))
 
     def _round_signal(self, packet: Packet) -> Arrival:
         """Ciphertext cannot be rounded, so the signal inside it is."""

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.keystream import Keys
+from sigmaloop.base.records import StepRecord
 from sigmaloop.defender.actuator import actuator_for
 from sigmaloop.defender.alarms import step_alarm
 from sigmaloop.defender.estimator import Decision
@@ -19,7 +19,7 @@ from sigmaloop.spec.experiment import NO_CODE, Experiment, LinkPlan
 _KEYLESS = ("none", "fixed")  # deriving a key costs as much as thirty steps of a trial
 
 
-class Frame(NamedTuple):
+class Frame(StepRecord):
     """One step of every trial or, in the monitor, many steps of one trial."""
 
     x: Array
@@ -37,10 +37,10 @@ class Frame(NamedTuple):
 def frame_of(
     x: Array, decision: Decision, applied: Array, actuator_link: LinkReport, attacked: Flags
 ) -> Frame:
-    xhat, _, reading, sensor_link = decision
+    reading, sensor_link = decision.reading, decision.link
     alarm = step_alarm(reading, sensor_link, actuator_link)
     return Frame(
-        x, xhat, reading.z, reading.measured, applied, reading.statistics[0],
+        x, decision.xhat, reading.z, reading.measured, applied, reading.statistics[0],
         alarm, attacked, sensor_link, actuator_link,
     )  # fmt: skip
 

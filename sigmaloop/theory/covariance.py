@@ -20,7 +20,7 @@ def gains(model: Model, P: Array) -> Gains:
     CP = stacks.product(model.C, P)
     S = stacks.product(CP, model.C.T)
     S += model.R
-    S *= 1 + SETTLED * np.eye(model.p)  # rounding could otherwise leave it indefinite
+    S += SETTLED * S * np.eye(model.p)  # rounding could otherwise leave it indefinite
     whiten = stacks.inverse_cholesky(S)
     if not model.optimal_filter:
         return Gains(whiten, model.K[None])
@@ -29,7 +29,7 @@ def gains(model: Model, P: Array) -> Gains:
 
 def masked(K: Array, used: Mask) -> Array:
     """The gain, or zero in the trials that have no measurement to use."""
-    gain: Array = np.multiply(used[:, None, None], K, order="F")
+    gain: Array = np.multiply(used[:, None, None], K, order=stacks.layout(len(used), *K.shape[-2:]))
     return gain
 
 
@@ -51,6 +51,6 @@ def predicted(model: Model, P: Array) -> Array | None:
     # One trial is quick to check, and under steady loss it nearly always decides.
     if all((abs(some - model.P) <= tolerance).all() for some in (P[0], P)):
         return None
-    symmetric: Array = np.add(P, P.mT, order="F")
+    symmetric: Array = np.add(P, P.mT, order=stacks.layout(*P.shape))
     symmetric /= 2
     return symmetric

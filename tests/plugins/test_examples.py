@@ -14,13 +14,13 @@ EXAMPLES = Path(__file__).parents[2] / "examples" / "plugins"
 SCENARIO = EXAMPLES / "scenario.toml"
 FILES = sorted(EXAMPLES.glob("*.py"))
 ENTRY_POINTS = """
-[sigmaloop.attacker.attacks]
+[sigmaloop.attacks]
 jam = jam:Jam
-[sigmaloop.attacker.learners]
+[sigmaloop.learners]
 loudness = loudness:Loudness
-[sigmaloop.defender.detectors]
+[sigmaloop.detectors]
 ewma = ewma:Ewma
-[sigmaloop.link.codes]
+[sigmaloop.codes]
 gains = gains:Gains
 """
 

@@ -14,7 +14,7 @@ from cryptography.hazmat.primitives.ciphers.aead import AESGCM, ChaCha20Poly1305
 
 from protocol import wire
 from protocol.keying import LinkKey
-from protocol.messages import End, Envelope, Hello, Signal
+from protocol.messages import End, Envelope, Hello, Note, Signal
 from sigmaloop.base.keystream import Keystream, derive
 from sigmaloop.scenario.scenario import experiment_of
 from sigmaloop.simulation.assembly import prepared_code
@@ -92,7 +92,7 @@ def ours():
         wire.encode(Hello("estimator", 1, SESSION, 1, b"", {"sensor challenge": CHALLENGE})),
         wire.encode(Signal(7, wire.from_signal(Y), {})),
         packet,
-        wire.encode(Envelope("sensor", 7, key.tick(b"step", 7), [packet], {}, {})),
+        wire.encode(Envelope("sensor", 7, key.tick(b"step", 7), [packet], {}, Note())),
         wire.encode(End("sensor", 400, key.tick(b"end", 400))),
         Keystream([SEED], 3).uniforms(7, 1).ravel(),
         code(kind="givens", period=5).encode(7, Y)[0],

@@ -1,22 +1,24 @@
 import contextlib
 from typing import get_origin, get_type_hints
 
+import msgpack
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from protocol import wire
-from protocol.messages import End, Envelope, Hello, Signal
+from protocol.messages import End, Envelope, Hello, Note, Signal
 from tests.hostile import QUICK, almost_messages, malformed_frames
 
 steps = st.integers(0, 2**53)
 blobs = st.binary(max_size=40)
 keying = st.dictionaries(st.sampled_from(["sensor challenge", "actuator seed"]), blobs)
+notes = st.builds(Note, st.booleans(), st.booleans(), st.none() | blobs, st.booleans())
 messages = st.one_of(
     st.builds(Hello, st.text(), st.integers(0, 9), blobs, steps, blobs, keying),
     st.builds(Signal, steps, blobs, keying),
-    st.builds(Envelope, st.text(), steps, blobs, st.lists(blobs), keying, st.just({})),
+    st.builds(Envelope, st.text(), steps, blobs, st.lists(blobs), keying, notes),
     st.builds(End, st.text(), steps, blobs),
 )
 
@@ -32,8 +34,8 @@ def test_messages_round_trip(message):
 @given(steps, st.binary(min_size=24, max_size=24))
 def test_a_payload_keeps_its_bits_even_if_they_spell_nan(step, payload):
     packet = wire.encode_packet(step, np.frombuffer(payload)[None])
-    decoded_step, values, _ = wire.decode_packet(packet, 3)
-    assert (decoded_step, values.tobytes()) == (step, payload)
+    decoded = wire.decode_packet(packet, 3)
+    assert (decoded.step, decoded.values.tobytes()) == (step, payload)
 
 
 @QUICK
@@ -43,6 +45,14 @@ def test_decoding_gives_a_well_typed_message_or_our_own_error(frame):
         message = wire.decode(frame)
         for name, hint in get_type_hints(type(message)).items():
             assert type(getattr(message, name)) is (get_origin(hint) or hint)
+
+
+def test_an_envelope_keeps_what_is_sound_among_its_packets_and_its_note():
+    note = {"attacked": True, "using": 1, "sigma": [[]], "own": {"x": 2}}
+    fields = ["envelope", "sensor", 3, b"tick", [b"one", 7, [[]], b"two"], {}, note]
+    assert wire.decode(msgpack.packb(fields)) == Envelope(
+        "sensor", 3, b"tick", [b"one", b"?", b"?", b"two"], {}, Note(attacked=True)
+    )
 
 
 @QUICK

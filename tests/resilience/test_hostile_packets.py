@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from msgspec.structs import astuple, replace
 
 import launch
 from protocol.messages import End, Envelope, Hello
@@ -42,7 +43,7 @@ def test_a_malformed_frame_is_counted_alarmed_on_and_harmless(role, name):
 def test_an_unfit_packet_does_not_spoil_the_genuine_one(role, name):
     width, rejected, _ = RECEIVERS[role]
     unfit = hostile.unfit_packets(5, width)[name]
-    meddle = at_step(role, 5, lambda genuine: [genuine._replace(packets=[unfit, *genuine.packets])])
+    meddle = at_step(role, 5, lambda genuine: [replace(genuine, packets=[unfit, *genuine.packets])])
     trace = play(memory_ring(CODED), meddle)
     assert trace[rejected].tolist() == trace["attacked"].tolist() == ONLY_STEP_5
     assert_undisturbed(trace)
@@ -54,7 +55,7 @@ def test_a_poisonous_value_has_the_effect_of_a_lost_packet(role, name):
     width, rejected, missing = RECEIVERS[role]
 
     def with_packets(*packets):
-        meddle = at_step(role, 5, lambda genuine: [genuine._replace(packets=list(packets))])
+        meddle = at_step(role, 5, lambda genuine: [replace(genuine, packets=list(packets))])
         return play(memory_ring(CODED), meddle)
 
     poisoned, lost = with_packets(hostile.poisonous_packets(5, width)[name]), with_packets()
@@ -73,8 +74,8 @@ def test_no_forged_or_replayed_message_moves_the_clock(role):
             return [message]
         extra = []
         if isinstance(message, Envelope) and message.step == 5:
-            forged = [message._replace(step=6), End(message.origin, 5, message.tick)]
-            extra = [*seen, *forged, message._replace(tick=bytes(16), packets=[])]
+            forged = [replace(message, step=6), End(message.origin, 5, message.tick)]
+            extra = [*seen, *forged, replace(message, tick=bytes(16), packets=[])]
         seen.append(message)
         return [*extra, message]
 
@@ -86,7 +87,7 @@ def test_no_forged_or_replayed_message_moves_the_clock(role):
 def test_a_repeated_packet_is_counted_without_an_alarm():
     ring = memory_ring(CODED)
     trace = play(
-        ring, at_step("estimator", 5, lambda each: [each._replace(packets=each.packets * 3)])
+        ring, at_step("estimator", 5, lambda each: [replace(each, packets=each.packets * 3)])
     )
     assert ring.monitor.summary(over=True)["duplicates"] == 2
     np.testing.assert_array_equal(trace["alarm"], CLEAN["alarm"])
@@ -111,7 +112,10 @@ notes = st.dictionaries(
 )
 def test_nothing_on_an_attacked_link_stops_the_run_or_moves_the_epoch(role, frames, packets, note):
     def change(genuine):
-        return [*frames, msgpack.packb(["envelope", *genuine._replace(packets=packets, note=note)])]
+        return [
+            *frames,
+            msgpack.packb(["envelope", *astuple(replace(genuine, packets=packets, note=note))]),
+        ]
 
     ring = memory_ring(CODED)
     trace = play(ring, at_step(role, 5, change))
@@ -124,7 +128,7 @@ def test_nothing_on_an_attacked_link_stops_the_run_or_moves_the_epoch(role, fram
 def spoil_keying(role, spoil, laps):
     def meddle(receiver, message):
         if receiver == role and isinstance(message, Hello) and message.lap <= laps:
-            message = message._replace(keying=spoil(message.keying))
+            message = replace(message, keying=spoil(message.keying))
         sent.append(message)
         return [message]
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from nodes.monitor.recording.folder import CAPTURE, Appender
 from protocol import capture
-from protocol.telemetry import CapturedFrame, Telemetry
+from protocol.telemetry import Telemetry
 
 _HELD = 4096  # frames kept back, since each node reports in batches of its own
 
@@ -19,7 +19,7 @@ class CaptureFile(Appender):
 
     def add(self, telemetry: Telemetry) -> None:
         node = telemetry.origin
-        for each in map(CapturedFrame._make, telemetry.detail.get("captured", ())):
+        for each in telemetry.detail.captured:
             ends = (node, "attacker") if each.outgoing else ("attacker", node)
             heapq.heappush(self._held, capture.Captured(each.time, *ends, each.length, each.frame))
         self.flush(-math.inf)

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from protocol.messages import REPORTERS
+from protocol.messages import NO_NOTE, REPORTERS
 from protocol.telemetry import (
     ActuatorRow,
     EstimatorRow,
@@ -67,7 +67,7 @@ class Join:
             cast(list[PlantRow], [self._rows["plant"].pop(step) for step in steps]),
             take("sensor", self._no_sensor),
             take("estimator", self._no_estimator),
-            take("actuator", ActuatorRow(-1, {})),
+            take("actuator", ActuatorRow(-1, NO_NOTE)),
         )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from nodes.monitor.recording.join import Steps
 from nodes.monitor.recording.latency import Latencies
+from protocol.messages import Note
 from protocol.telemetry import (
     NO_CHECKSUM,
     ActuatorRow,
@@ -147,16 +148,16 @@ class Recorder:
             attacked=False, sensor_link=ALL_WELL, actuator_link=ALL_WELL,
         )  # fmt: skip
 
-    def _code_errors(self, epochs: list[int], notes: Sequence[Table], alive: int) -> Array:
+    def _code_errors(self, epochs: list[int], notes: Sequence[Note], alive: int) -> Array:
         errors = np.full(len(notes), np.nan)
-        if self._code.tag_words or not (self._learns or any("using" in note for note in notes)):
+        if self._code.tag_words or not (self._learns or any(note.using for note in notes)):
             return errors
         estimates, first_use = [], None
         for index, note in enumerate(notes):
-            if "sigma" in note:
-                self._estimate = np.frombuffer(note["sigma"], "<f8").reshape(self._estimate.shape)
-                self._identified = "identified" in note
-            if first_use is None and "using" in note and index < alive:
+            if note.sigma is not None:
+                self._estimate = np.frombuffer(note.sigma, "<f8").reshape(self._estimate.shape)
+                self._identified = note.identified
+            if first_use is None and note.using and index < alive:
                 first_use = index, self._identified
             estimates.append(self._estimate)
         sigmas = {epoch: self._code.sigma(epoch)[0] for epoch in dict.fromkeys(epochs)}
@@ -190,7 +191,7 @@ def _attacked(rows: Steps) -> Mask:
 
     return np.array(
         [
-            "attacked" in actuator.note
+            actuator.note.attacked
             or changed(sensor.sent, estimator.arrived)
             or changed(estimator.sent, actuator.arrived)
             for _, sensor, estimator, actuator in zip(*rows, strict=True)

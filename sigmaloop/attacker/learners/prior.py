@@ -9,8 +9,9 @@ from typing import Self
 
 import numpy as np
 
-from sigmaloop.attacker.learners.slices import is_finite
+from sigmaloop.base import stacks
 from sigmaloop.base.arrays import Array, Mask
+from sigmaloop.base.stacks import is_finite
 from sigmaloop.spec.model import Model
 
 
@@ -42,13 +43,14 @@ class StatePrior:
 
     def prediction(self, model: Model) -> Array:
         """x⁻ as a matrix on (θ, 1)."""
-        code = np.zeros((len(self.mean), model.n, model.p**2))
-        return np.concatenate([self.root, code, self.mean[:, :, None]], axis=2)
+        prediction = stacks.zeros(len(self.mean), model.n, model.n + model.p**2 + 1)
+        prediction[:, :, : model.n], prediction[:, :, -1] = self.root, self.mean
+        return prediction
 
 
 def decoded_residual(model: Model, prediction: Array, packet: Array) -> Array:
     """z = W Y − C x⁻ as a matrix on (θ, 1)."""
-    residual = -(model.C @ prediction)
+    residual = stacks.product(-model.C, prediction)
     for channel in range(model.p):
         first = model.n + channel * model.p
         residual[:, channel, first : first + model.p] += packet

@@ -1,8 +1,4 @@
-"""Linear algebra over many trials, in bounded memory, where a bad trial spoils only itself.
-
-NumPy's stacked routines raise for the whole stack when one matrix is singular or not finite.
-These answer NaN for that matrix instead.
-"""
+"""Working through many trials in bounded memory, and entering their estimates in a guess."""
 
 from collections.abc import Iterator, Sequence
 
@@ -10,6 +6,7 @@ import numpy as np
 
 from sigmaloop.attacker.learners.base import Guess
 from sigmaloop.base.arrays import Array, Mask
+from sigmaloop.base.stacks import frobenius, inverse, layout, or_identity
 
 SLICE_FLOATS = 2**21  # 16 MiB in the largest array of a slice
 LARGEST_VALUE = 1e100  # its square, summed over any run, is still finite
@@ -29,11 +26,11 @@ def stack_packets(signals: Sequence[Array], part: slice) -> tuple[Array, Mask]:
     A missing or absurdly large packet becomes zeros.
     """
     shape = (part.stop - part.start, signals[0].shape[1])
-    packets = np.empty((shape[0], len(signals), shape[1]))
+    packets = np.empty((shape[0], len(signals), shape[1]), order=layout(*shape))
     for step, signal in enumerate(signals):
         packets[:, step] = signal if len(signal) == 1 else signal[part]
     usable = (np.abs(packets) < LARGEST_VALUE).all(axis=2)
-    packets[~usable] = 0
+    np.copyto(packets, 0, where=~usable[:, :, None])
     return packets, np.asarray(usable)
 
 
@@ -43,56 +40,11 @@ def hold_last(packets: Array, usable: Mask) -> Array:
     return np.take_along_axis(packets, latest[:, :, None], axis=1)
 
 
-def is_finite(matrices: Array) -> Mask:
-    return np.asarray(np.isfinite(matrices).all(axis=(1, 2)))
-
-
-def or_identity(matrices: Array, keep: Mask) -> Array:
-    return np.where(keep[:, None, None], matrices, np.eye(*matrices.shape[1:]))
-
-
-def inverse(matrices: Array) -> Array:
-    """Each matrix's inverse, or NaN where it has none."""
-    try:
-        return np.asarray(np.linalg.inv(matrices), np.float64)
-    except np.linalg.LinAlgError:
-        regular = np.isfinite(np.linalg.slogdet(matrices).logabsdet)
-        inverses = np.linalg.inv(or_identity(matrices, regular))
-        return np.where(regular[:, None, None], inverses, np.nan)
-
-
-def symmetric_eigen(matrices: Array) -> tuple[Array, Array]:
-    """Ascending eigenvalues, NaN for a matrix that is not finite, and eigenvectors."""
-    finite = is_finite(matrices)
-    values, vectors = np.linalg.eigh(or_identity(matrices, finite))
-    return np.where(finite[:, None], values, np.nan), vectors
-
-
-def triangle(rows: Array) -> Array:
-    """Square upper triangular R with ‖R θ‖ = ‖rows θ‖. Unlike rowsᵀ rows, it loses no digits."""
-    count, width = rows.shape[1:]
-    if count < width:
-        rows = np.pad(rows, ((0, 0), (0, width - count), (0, 0)))
-    return np.asarray(np.linalg.qr(rows, mode="r"), np.float64)
-
-
-def frobenius(matrices: Array) -> Array:
-    norms: Array = np.sqrt(np.einsum("tij,tij->t", matrices, matrices))
-    return norms
-
-
 def has_full_rank(matrices: Array) -> Mask:
     """Whether each matrix is safely invertible, whatever the units of its rows and columns."""
     balanced = matrices / np.abs(matrices).max(axis=2, keepdims=True)
     balanced /= np.abs(balanced).max(axis=1, keepdims=True)
     return frobenius(balanced) * frobenius(inverse(balanced)) < 1 / RANK_TOLERANCE
-
-
-def nearest_orthogonal(matrices: Array) -> Array:
-    """The orthogonal factor of each polar decomposition, or NaN for a matrix that is not finite."""
-    finite = is_finite(matrices)
-    left, _, right = np.linalg.svd(or_identity(matrices, finite))
-    return np.where(finite[:, None, None], left @ right, np.nan)
 
 
 def no_guess(trials: int, p: int) -> Guess:

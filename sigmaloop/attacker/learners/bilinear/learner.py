@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -10,15 +10,15 @@ from sigmaloop.attacker.learners.base import Guess, Learner
 from sigmaloop.attacker.learners.bilinear.responses import Responses
 from sigmaloop.attacker.learners.newton import Minima, minimise
 from sigmaloop.attacker.learners.slices import (
-    frobenius,
     hold_last,
-    inverse,
     no_guess,
     record,
     stack_packets,
     trial_slices,
 )
+from sigmaloop.base import stacks
 from sigmaloop.base.arrays import Array, Counts, Mask
+from sigmaloop.base.stacks import frobenius, inverse
 
 COLLINEARITY_LIMIT = 1e4  # of the fitted outputs, over that of the overheard ones
 _EXACT = 1e-12  # a cost that is only rounding
@@ -92,18 +92,20 @@ def solve_problem_1(free: Array, forced: Array, outputs: Array, heard: Mask) -> 
     # With as many equations as unknowns a fit is exact, and no later start can better it.
     stages = [0, 1, 3, 7, len(starts)] if steps * p == p * p + rank else [0, len(starts)]
     for stage in (slice(*pair) for pair in pairwise(stages) if pair[0] < len(starts)):
-        part = ProjectedMisfit(basis[unsolved], outputs[unsolved])
+        part = ProjectedMisfit(basis[unsolved], outputs[unsolved], stage.stop - stage.start)
         minima = minimise(part, starts[stage, unsolved])
         # A search may slide towards outputs of lower rank, which leave part of Σ to rounding.
         # Such an end fails the rank check, and the best of the others is taken.
         every = np.arange(len(unsolved))
-        ranked = [collinearity(part.fit(c, every)[2]) < limit[unsolved] for c in minima.points]
+        ranked = [
+            collinearity(part.fit(c, every).precision) < limit[unsolved] for c in minima.points
+        ]
         ends[stage, unsolved] = minima.points
         costs[stage, unsolved] = np.where(minima.isolated & ranked, minima.costs, np.inf)
         if not len(unsolved := unsolved[costs[:, unsolved].min(axis=0) > _EXACT]):
             break
     points, isolated = Minima(ends, costs, np.isfinite(costs)).best()
-    sigma = ProjectedMisfit(basis, outputs).fit(points, np.arange(trials))[0]
+    sigma = ProjectedMisfit(basis, outputs, 1).fit(points, np.arange(trials)).sigma
     return sigma * (points[:, rank] * output_size / forced_size)[:, None, None], isolated
 
 
@@ -111,6 +113,17 @@ def collinearity(grams: Array) -> Array:
     """max G_ii·(G⁻¹)_ii: 1 for orthogonal channels, and unbounded as they lose rank."""
     inflation: Array = np.abs(np.einsum("tii,tii->ti", grams, inverse(grams))).max(axis=1)
     return inflation
+
+
+class Projection(NamedTuple):
+    """The best Σ for each point c, and the sums that it comes from."""
+
+    sigma: Array
+    correlation: Array  # Y Mᵀ
+    precision: Array  # (M Mᵀ)⁻¹
+    mixed: Array  # Σ_k basis_k[i, a]·M_k[j], as (trials, i, a, j)
+    gram: Array  # Σ_k basis_k[i, a]·basis_k[j, b]
+    cross: Array  # Σ_k Y_k[i]·basis_k[j, a]
 
 
 class ProjectedMisfit:
@@ -122,39 +135,63 @@ class ProjectedMisfit:
     ¼(‖c‖² − 1)² then picks the factor, without changing the minimum.
     """
 
-    def __init__(self, basis: Array, outputs: Array) -> None:
+    def __init__(self, basis: Array, outputs: Array, starts: int) -> None:
         trials, steps, p, size = basis.shape
         flat = basis.reshape(trials, steps, p * size)
-        self.gram = (flat.mT @ flat).reshape(trials, p, size, p, size)
-        self.cross = (outputs.mT @ flat).reshape(trials, p, p, size)
+        self._order = stacks.layout(starts * trials, p, size)
+        self.gram = (flat.mT @ flat).reshape(trials, p, size, p, size).copy(self._order)
+        self.cross = (outputs.mT @ flat).reshape(trials, p, p, size).copy(self._order)
 
-    def fit(self, points: Array, trials: Counts) -> tuple[Array, Array, Array, Array]:
-        """Σ, Y Mᵀ, (M Mᵀ)⁻¹, and Σ_k basis_k[i, a]·M_k[j] as (trials, i, a, j)."""
-        mixed = np.einsum("tiajb,tb->tiaj", self.gram[trials], points)
-        precision = inverse(np.einsum("tiaj,ta->tij", mixed, points))
-        correlation = np.einsum("tija,ta->tij", self.cross[trials], points)
-        return correlation @ precision, correlation, precision, mixed
+    def fit(self, points: Array, trials: Counts) -> Projection:
+        gram, cross = stacks.take(self.gram, trials), stacks.take(self.cross, trials)
+        points = np.asarray(points, order=self._order)
+        mixed = self._sum("tiajb,tb->tiaj", gram, points)
+        precision = inverse(self._sum("tiaj,ta->tij", mixed, points))
+        correlation = self._sum("tija,ta->tij", cross, points)
+        sigma = self._product(correlation, precision)
+        return Projection(sigma, correlation, precision, mixed, gram, cross)
 
     def cost(self, points: Array, trials: Counts) -> Array:
-        sigma, correlation, _, _ = self.fit(points, trials)
-        explained = np.einsum("tij,tij->t", sigma, correlation)
-        cost: Array = (1 - explained) / 2 + (np.vecdot(points, points) - 1) ** 2 / 4
+        fit = self.fit(points, trials)
+        explained = self._sum("tij,tij->t", fit.sigma, fit.correlation)
+        cost: Array = (1 - explained) / 2 + (self._squares(points) - 1) ** 2 / 4
         # No fit explains more than all of Y: that is rounding, where M Mᵀ is singular.
         return np.where(explained < 1 + 1e-9, cost, np.inf)
 
     def derivatives(self, points: Array, trials: Counts) -> tuple[Array, Array]:
         """The Hessian is the Schur complement of Σ in the Hessian over (c, Σ)."""
-        sigma, _, precision, mixed = self.fit(points, trials)
+        sigma, _, precision, mixed, gram, cross = self.fit(points, trials)
         count, p, size, _ = mixed.shape
         # Σ_k (Σ M_k − Y_k)[i]·basis_k[j, a], and the mixed second derivative, as (trials, a, i, j).
-        errors = sigma[:, None] @ mixed.transpose(0, 2, 3, 1)
-        errors -= self.cross[trials].transpose(0, 3, 1, 2)
-        coupling = errors + sigma[:, None] @ mixed.transpose(0, 2, 1, 3)
-        gradient = np.einsum("tij,taij->ta", sigma, errors)
-        hessian = np.einsum("tij,tiajb->tab", sigma.mT @ sigma, self.gram[trials])
-        weighted = (coupling @ precision[:, None]).reshape(count, size, p * p)
-        hessian -= weighted @ coupling.reshape(count, size, p * p).mT
+        errors = self._product(sigma[:, None], mixed.transpose(0, 2, 3, 1))
+        errors -= cross.transpose(0, 3, 1, 2)
+        coupling = errors + self._product(sigma[:, None], mixed.transpose(0, 2, 1, 3))
+        gradient = self._sum("tij,taij->ta", sigma, errors)
+        hessian = self._sum("tij,tiajb->tab", self._product(sigma.mT, sigma), gram)
+        weighted, coupling = (
+            each.reshape(count, size, p * p, order=self._order)
+            for each in (self._product(coupling, precision[:, None]), coupling)
+        )
+        hessian -= self._product(weighted, coupling.mT)
 
-        excess = np.vecdot(points, points)[:, None] - 1
-        hessian += 2 * points[:, :, None] * points[:, None] + excess[:, None] * np.eye(size)
+        excess = self._squares(points)[:, None] - 1
+        penalty = self._sum("ta,tb->tab", 2 * points, points)
+        np.einsum("taa->ta", penalty)[:] += excess
+        hessian += penalty
         return gradient + excess * points, hessian
+
+    # A fit on barely enough steps can magnify rounding a trillion times. So for a single run these
+    # three must keep their order of operations, or a stored run would not repeat its trace.
+
+    def _sum(self, subscripts: str, left: Array, right: Array) -> Array:
+        total: Array = np.einsum(subscripts, left, right)
+        return total
+
+    def _product(self, left: Array, right: Array) -> Array:
+        return left @ right if self._order == "C" else self._sum("...ij,...jk", left, right)
+
+    def _squares(self, points: Array) -> Array:
+        if self._order == "F":
+            return self._sum("ta,ta->t", points, points)
+        squares: Array = np.vecdot(points, points)
+        return squares

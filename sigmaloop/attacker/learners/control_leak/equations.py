@@ -8,9 +8,12 @@ import numpy as np
 
 from sigmaloop.attacker.learners.base import Overheard
 from sigmaloop.attacker.learners.prior import StatePrior, decoded_residual, usual_size, usual_state
-from sigmaloop.attacker.learners.slices import inverse, stack_packets, triangle
-from sigmaloop.base.arrays import Array, Mask
+from sigmaloop.attacker.learners.slices import stack_packets
+from sigmaloop.base import stacks
+from sigmaloop.base.arrays import Array, Mask, apply
+from sigmaloop.base.stacks import triangle
 from sigmaloop.spec.model import Model
+from sigmaloop.theory import covariance
 
 # The error allowed in a command, relative to the terms it is summed from: some hundred roundings.
 ROUNDING = 1e-13
@@ -55,18 +58,19 @@ def extend(model: Model, known: Equations, steps: Sequence[Overheard], part: sli
     trials, _, width = known.prediction.shape
 
     prediction, feedforward = known.prediction, model.feedforward
-    covariance = known.covariance
-    rows = np.empty((trials, len(steps), model.m, width))
+    P = known.covariance
+    rows = np.empty((trials, len(steps), model.m, width), order=stacks.layout(trials, width))
     for k in range(len(steps)):
         residual = decoded_residual(model, prediction, packets[:, k])
-        residual[~delivered[:, k]] = 0  # without a packet the filter only predicts
-        gain, covariance = _defenders_gain(model, covariance, delivered[:, k])
-        estimate = prediction + gain @ residual
-        law = model.L @ estimate
+        if not delivered[:, k].all():
+            residual[~delivered[:, k]] = 0  # without a packet the filter only predicts
+        gain, P = _defenders_gain(model, P, delivered[:, k])
+        estimate = prediction + stacks.product(gain, residual)
+        law = stacks.product(model.L, estimate)
         law[:, :, -1] += feedforward
         rows[:, k] = law
-        prediction = model.A @ estimate
-        prediction[:, :, -1] += commands[:, k] @ model.B.T
+        prediction = stacks.product(model.A, estimate)
+        prediction[:, :, -1] += apply(model.B, commands[:, k])
         # A command that went unheard still reached the filter, and the law says what it was.
         unheard = ~heard[:, k]
         if unheard.any():
@@ -83,11 +87,11 @@ def extend(model: Model, known: Equations, steps: Sequence[Overheard], part: sli
     rows *= (exact / noise)[..., None]
     return Equations(
         prediction,
-        triangle(np.concatenate([known.rows, rows.reshape(trials, -1, width)], axis=1)),
+        triangle(stacks.join([known.rows, *rows.swapaxes(0, 1)], axis=1)),
         known.count + exact.sum(axis=(1, 2)),
         np.maximum(known.packet_peak, np.abs(packets).max(axis=1)),
         excitement[:, -1],
-        covariance,
+        P,
     )
 
 
@@ -96,10 +100,5 @@ def _defenders_gain(model: Model, P: Array | None, delivered: Mask) -> tuple[Arr
     if not model.optimal_filter or (P is None and delivered.all()):
         return model.K, None
     P = model.P[None] if P is None else P
-    A, C = model.A, model.C
-    gain = delivered[:, None, None] * (P @ C.T @ inverse(C @ P @ C.T + model.R))
-    kept = np.eye(model.n) - gain @ C
-    P = A @ (kept @ P @ kept.mT + gain @ model.R @ gain.mT) @ A.T + model.Q
-    deviations = np.sqrt(np.diag(model.P))
-    settled = (np.abs(P - model.P) <= ROUNDING * np.outer(deviations, deviations)).all()
-    return gain, None if settled else (P + P.mT) / 2
+    gain = covariance.masked(covariance.gains(model, P).K, delivered)
+    return gain, covariance.predicted(model, covariance.corrected(model, P, gain))

@@ -12,8 +12,9 @@ from sigmaloop.attacker.learners.control_leak.equations import (
     state_terms,
 )
 from sigmaloop.attacker.learners.prior import StatePrior
-from sigmaloop.attacker.learners.slices import frobenius, inverse, triangle
-from sigmaloop.base.arrays import Array, Mask
+from sigmaloop.base import stacks
+from sigmaloop.base.arrays import Array, Mask, apply_each
+from sigmaloop.base.stacks import frobenius, inverse, triangle
 from sigmaloop.spec.model import Model
 
 # The prior on each unknown is this many times its usual size: too wide to bias an estimate.
@@ -46,7 +47,7 @@ def solve(
 ) -> LeakFit:
     """Least squares under a wide prior, which keeps what the data leave open marked as open.
 
-    A `basis`, (trials, p², k), confines Σ⁻¹ to its columns, with weights of order one.
+    A `basis`, (p², k) or one a trial, confines Σ⁻¹ to its columns, with weights of order one.
     """
     n, rows = model.n, equations.rows
     excitement = equations.excitement[:, None]
@@ -55,21 +56,22 @@ def solve(
         packet = np.where(equations.packet_peak > 0, equations.packet_peak, output)
         code_size = np.tile(output / packet, model.p)
     else:
-        rows = np.concatenate([rows[..., :n], rows[..., n:-1] @ basis, rows[..., -1:]], axis=2)
+        confined = stacks.product(rows[..., n:-1], basis)
+        rows = stacks.join([rows[..., :n], confined, rows[..., -1:]], axis=2)
         code_size = np.ones(1)
     trials, _, width = rows.shape
     size = width - 1
-    prior = np.ones((trials, width))
+    prior = stacks.zeros(trials, width) + 1
     prior[:, :n] = np.where(informed[:, None], 1, excitement)
     prior[:, n:size] = PRIOR_WIDTH * code_size
 
     prior_rows = np.broadcast_to(np.eye(size, width), (trials, size, width))
-    factor = triangle(np.concatenate([rows * prior[:, None], prior_rows], axis=1))
-    root = inverse(factor[:, :size, :size])
+    factor = triangle(stacks.join([rows * prior[:, None], prior_rows], axis=1))
+    root = stacks.inverse_triangle(factor[:, :size, :size])
     # Multiplying by `root` instead would lose the exact directions in the rounding of the open.
-    mean = np.zeros((trials, size))
+    mean = stacks.zeros(trials, size)
     for row in reversed(range(size)):
-        rest = factor[:, row, size] + np.vecdot(factor[:, row, :size], mean)
+        rest = factor[:, row, size] + np.einsum("ti,ti->t", factor[:, row, :size], mean)
         mean[:, row] = -rest / factor[:, row, row]
 
     # A packet lost where the attacker cannot see it leaves a misfit. The noise is then estimated
@@ -81,9 +83,9 @@ def solve(
     determined = frobenius(root[:, n:]) < 1 / PRIOR_WIDTH
     mean, root = prior[:, :size] * mean, prior[:, :size, None] * root
     if basis is not None:
-        mean = np.concatenate([mean[:, :n], np.vecdot(basis, mean[:, None, n:])], axis=1)
-        narrow, root = root, np.zeros((trials, mean.shape[1], mean.shape[1]))
-        root[:, :n, :size], root[:, n:, :size] = narrow[:, :n], basis @ narrow[:, n:]
+        mean = stacks.join([mean[:, :n, None], stacks.product(basis, mean[:, n:, None])], 1)[..., 0]
+        narrow, root = root, stacks.zeros(trials, mean.shape[1], mean.shape[1])
+        root[:, :n, :size], root[:, n:, :size] = narrow[:, :n], stacks.product(basis, narrow[:, n:])
     checked = spare > 0.01  # refining a state that is already sharp uses up part of an equation
     return LeakFit(equations.prediction, mean, root, determined, consistent, checked, inflation)
 
@@ -93,16 +95,18 @@ def read_code(model: Model, fit: LeakFit) -> tuple[Array, Array]:
     trials, n, p = len(fit.mean), model.n, model.p
     sigma = inverse(fit.mean[:, n:].reshape(trials, p, p))
     unit = np.sqrt(np.diag(model.S))
-    deviations = fit.root[:, n:].mT.reshape(trials, -1, p, p) / unit[:, None]
-    error = frobenius(deviations.reshape(trials, -1, p) @ sigma * unit)
+    # Each column of the root is one ΔW, whose rows are taken in turn.
+    rows = (fit.root[:, n + row * p : n + (row + 1) * p].mT / unit[row] for row in range(p))
+    error = np.sqrt(sum(frobenius(stacks.product(each, sigma * unit)) ** 2 for each in rows))
     return sigma, np.where(fit.determined, fit.inflation * error, np.inf)
 
 
 def next_state(model: Model, fit: LeakFit) -> StatePrior:
     """The belief about the filter after the epoch. One that the data contradict is dropped."""
     slopes, offset = fit.prediction[:, :, :-1], fit.prediction[:, :, -1]
-    mean = offset + np.vecdot(slopes, fit.mean[:, None])
-    root = triangle(np.concatenate([slopes @ fit.root, _rounding(model, mean)], axis=2).mT).mT
+    mean = offset + apply_each(slopes, fit.mean)
+    spread = stacks.join([stacks.product(slopes, fit.root), _rounding(model, mean)], axis=2)
+    root = triangle(spread.mT).mT
     return StatePrior.wide(model, len(mean), PRIOR_WIDTH).replaced(fit.consistent, mean, root)
 
 

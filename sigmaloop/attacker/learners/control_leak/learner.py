@@ -17,15 +17,9 @@ from sigmaloop.attacker.learners.control_leak.fit import (
 from sigmaloop.attacker.learners.control_leak.redundant import solve_redundant, split_outputs
 from sigmaloop.attacker.learners.control_leak.rotations import solve_angle, solve_pairs
 from sigmaloop.attacker.learners.prior import StatePrior, usual_size
-from sigmaloop.attacker.learners.slices import (
-    frobenius,
-    nearest_orthogonal,
-    no_guess,
-    record,
-    stack_packets,
-    trial_slices,
-)
+from sigmaloop.attacker.learners.slices import no_guess, record, stack_packets, trial_slices
 from sigmaloop.base.arrays import Array, Mask
+from sigmaloop.base.stacks import frobenius, nearest_orthogonal
 from sigmaloop.spec.model import Model
 
 # Σ counts as identified when the standard error of ‖Σ⁻¹Σ̂ − I‖_F is below this, with each

@@ -12,8 +12,8 @@ import numpy as np
 
 from sigmaloop.attacker.learners.control_leak.equations import Equations
 from sigmaloop.attacker.learners.control_leak.fit import LeakFit, solve
-from sigmaloop.attacker.learners.slices import is_finite, or_identity
 from sigmaloop.base.arrays import Array, Mask
+from sigmaloop.base.stacks import is_finite, or_identity
 from sigmaloop.spec.model import Model
 
 _NEGLIGIBLE = 1e-10
@@ -41,7 +41,7 @@ def solve_redundant(
     """Solve for the rows that leak, and complete them to a rotation."""
     n, p = model.n, model.p
     basis = np.asarray(np.kron(split.read, np.eye(p)), np.float64)
-    fit = solve(model, equations, informed, basis[None])
+    fit = solve(model, equations, informed, basis)
     decoder = _completed(fit.mean[:, n:].reshape(-1, p, p), split)
     mean = np.concatenate([fit.mean[:, :n], decoder.reshape(-1, p * p)], axis=1)
     return replace(fit, mean=mean, determined=fit.determined & split.suffices)

@@ -6,8 +6,9 @@ import numpy as np
 
 from sigmaloop.attacker.learners.control_leak.equations import ROUNDING, Equations
 from sigmaloop.attacker.learners.control_leak.fit import LeakFit, solve
-from sigmaloop.attacker.learners.slices import is_finite, or_identity
+from sigmaloop.base import stacks
 from sigmaloop.base.arrays import Array, Counts, Mask
+from sigmaloop.base.stacks import is_finite, or_identity
 from sigmaloop.spec.model import Model
 
 PLAUSIBLE = 8.0  # standard errors
@@ -16,19 +17,19 @@ NEAR = 0.01  # within this distance of a point, the unit circle is treated as it
 PAIRING_PRECISION = 1e-7
 
 # Σ⁻¹ = [cos −sin; sin cos], read row by row.
-_PLANE = np.array([[[1.0, 0], [0, -1], [0, 1], [1, 0]]])
+_PLANE = np.array([[1.0, 0], [0, -1], [0, 1], [1, 0]])
 
 
 def solve_angle(model: Model, equations: Equations, informed: Mask) -> LeakFit:
     """p = 2: linear in (cos, sin), with cos² + sin² = 1 as one more equation where it is usable."""
     fit = solve(model, equations, informed, _PLANE)
-    entries = [model.n, model.n + 2]
+    entries = slice(model.n, model.n + 3, 2)  # the first column of Σ⁻¹
     point, doubt, impossible = _point_on_circle(fit.mean[:, entries], fit.root[:, entries])
     if (usable := fit.consistent & (doubt < NEAR)).any():
-        tangent = np.zeros((len(point), 1, equations.rows.shape[2]))
+        tangent = stacks.zeros(len(point), 1, equations.rows.shape[2])
         tangent[:, 0, entries], tangent[:, 0, -1] = point, -1
         tangent /= (ROUNDING + PLAUSIBLE * doubt**2)[:, None, None]
-        rows = np.concatenate([equations.rows, tangent], axis=1)
+        rows = stacks.join([equations.rows, tangent], axis=1)
         more = replace(equations, rows=rows, count=equations.count + 1)
         fit = fit.replaced(usable, solve(model, more, informed, _PLANE))
     return replace(fit, consistent=fit.consistent & ~impossible)
@@ -40,8 +41,7 @@ def _point_on_circle(mean: Array, root: Array) -> tuple[Array, Array, Mask]:
     One equation short, the Gaussian is a line, which meets the circle twice. Algorithm 1 turns by
     at most a right angle either way, so a crossing with cos < 0 is ruled out.
     """
-    axes, spreads, _ = np.linalg.svd(or_identity(root, is_finite(root)), full_matrices=False)
-    along, (length, width) = axes[:, :, 0], spreads.T
+    along, length, width = _ellipse(or_identity(root, is_finite(root)))
     position = np.vecdot(mean, along)
     foot = mean - position[:, None] * along
     distance = np.linalg.norm(foot, axis=1)
@@ -60,6 +60,14 @@ def _point_on_circle(mean: Array, root: Array) -> tuple[Array, Array, Mask]:
     impossible = (distance > 1 + PLAUSIBLE * width) | (sharp & ~allowed.any(axis=0))
     point = np.where(located[:, None], nearest, crossing)
     return point, np.where(located, length, doubt), impossible & ~located
+
+
+def _ellipse(root: Array) -> tuple[Array, Array, Array]:
+    """The long axis and both singular values of each matrix of two rows."""
+    (a, b), (_, d) = stacks.triangle(root.mT).transpose(1, 2, 0)
+    length = (np.hypot(a + d, b) + np.hypot(a - d, b)) / 2
+    angle = np.arctan2(2 * a * b, a * a - b * b - d * d) / 2
+    return np.array([np.cos(angle), np.sin(angle)]).T, length, abs(a * d) / length
 
 
 def solve_pairs(model: Model, equations: Equations, informed: Mask, packet: Array) -> LeakFit:

@@ -7,8 +7,9 @@ import numpy as np
 
 from sigmaloop.attacker.learners.base import Overheard
 from sigmaloop.attacker.learners.prior import StatePrior, decoded_residual
-from sigmaloop.attacker.learners.slices import hold_last, stack_packets, symmetric_eigen, triangle
+from sigmaloop.attacker.learners.slices import hold_last, stack_packets
 from sigmaloop.base.arrays import Array
+from sigmaloop.base.stacks import symmetric_eigen, triangle
 from sigmaloop.spec.model import Model
 
 BLOCK = 64  # steps gathered before they are compressed

@@ -11,19 +11,18 @@ from sigmaloop.attacker.learners.likelihood.angle import likely_rotation
 from sigmaloop.attacker.learners.likelihood.innovations import BLOCK, Innovations, gather
 from sigmaloop.attacker.learners.newton import Minima, minimise
 from sigmaloop.attacker.learners.prior import StatePrior, usual_state
-from sigmaloop.attacker.learners.slices import (
+from sigmaloop.attacker.learners.slices import no_guess, record, trial_slices
+from sigmaloop.base.arrays import Array, Counts, Mask, square_root
+from sigmaloop.base.stacks import (
     frobenius,
     inverse,
+    inverse_triangle,
     is_finite,
     nearest_orthogonal,
-    no_guess,
     or_identity,
-    record,
     symmetric_eigen,
-    trial_slices,
     triangle,
 )
-from sigmaloop.base.arrays import Array, Counts, Mask, square_root
 from sigmaloop.spec.model import Model
 
 PRIOR_WIDTH = 1e10  # on an unknown first state, in usual sizes: flat for every purpose
@@ -118,7 +117,7 @@ class NegativeLogLikelihood:
         self.count = innovations.count
         self.factor = innovations.rows[:, n:-1, n:-1]
         self.target = -innovations.rows[:, n:-1, -1]
-        self.to_decoder = inverse(self.factor)
+        self.to_decoder = inverse_triangle(self.factor)
         # If the first state can explain away the outputs of some W, the likelihood has no maximum.
         sizes = np.linalg.norm(innovations.rows[:, :, n:-1], axis=1)
         self.bounded = (frobenius(sizes[:, :, None] * self.to_decoder) < 1e8) & (
@@ -153,7 +152,7 @@ class NegativeLogLikelihood:
         """
         p, root = self.p, square_root(model.S)
         coloured = root @ self.factor.reshape(-1, p * p, p, p)
-        whiten = inverse(triangle(coloured.reshape(-1, p**3, p))).mT
+        whiten = inverse_triangle(triangle(coloured.reshape(-1, p**3, p))).mT
         whiten *= np.sqrt(p * self.count)[:, None, None]
         pull = np.vecdot(self.factor.mT, self.target[:, None]).reshape(-1, p, p)
         # The small diagonal settles U where the inputs say nothing.
@@ -189,7 +188,7 @@ def next_state(model: Model, fit: LikelihoodFit) -> StatePrior:
     n, rows, prediction = model.n, fit.innovations.rows, fit.innovations.prediction
     trials = np.arange(len(rows))
     # Given W, δ is Gaussian. Eliminating it leaves x⁻ = slopes·v + offset + doubt·N(0, I).
-    doubt = prediction[:, :, :n] @ inverse(rows[:, :n, :n])
+    doubt = prediction[:, :, :n] @ inverse_triangle(rows[:, :n, :n])
     reduced = prediction[:, :, n:] - doubt @ rows[:, :n, n:]
     slopes, offset = reduced[:, :, :-1] @ fit.objective.to_decoder, reduced[:, :, -1]
 
