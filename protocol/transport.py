@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 
 import zmq
 import zmq.backend
-from zmq.utils.monitor import recv_monitor_message
 
 from protocol import telemetry, wire
 from protocol.addresses import Address
@@ -82,8 +81,8 @@ class Sockets:
     def refusals(self) -> list[Role | None]:
         """The peers with whom CURVE keeps failing; None stands for one that called our inbox."""
         for role, events in self._events.items():
-            while events.poll(0):
-                failed = recv_monitor_message(events)["event"] & _REFUSALS
+            while events.poll(0):  # an event's first two bytes are its number
+                failed = int.from_bytes(events.recv_multipart()[0][:2], "little") & _REFUSALS
                 self._failures[role] = self._failures.get(role, 0) + 1 if failed else 0
         return [role for role, count in self._failures.items() if count >= 3]
 

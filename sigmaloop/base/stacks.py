@@ -15,7 +15,7 @@ import numpy as np
 
 from sigmaloop.base.arrays import Array, Counts, Mask
 
-_LONG = 96  # trials
+_LONG = 48  # trials
 _SMALL = 10  # rows or columns
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import TypeVar
 
@@ -15,6 +15,7 @@ from sigmaloop.base.matrices import as_covariance, as_matrix, as_vector
 from sigmaloop.plant.plant import Plant
 from sigmaloop.scenario import auto_period, footprint, settings
 from sigmaloop.scenario.builder import ComponentBuilder, create
+from sigmaloop.scenario.files import write_toml
 from sigmaloop.scenario.links import link_warnings, plan_actuator, plan_link
 from sigmaloop.scenario.tables import (
     as_table,
@@ -53,6 +54,10 @@ class Resolved:
     table: Table  # self-contained, with the defaults filled in
     warnings: tuple[str, ...]
     period_search: PeriodSearch | None = None
+
+    @cached_property
+    def toml(self) -> str:
+        return write_toml(self.table)
 
     def reseeded(self, seed: int) -> "Resolved":
         """No design work depends on the seed."""

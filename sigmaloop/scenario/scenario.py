@@ -8,7 +8,7 @@ from typing import Any
 
 from sigmaloop.plant.plant import Plant
 from sigmaloop.plugins.registry import read_plugin
-from sigmaloop.scenario.files import locate, read_toml, write_toml
+from sigmaloop.scenario.files import locate, read_toml
 from sigmaloop.scenario.overrides import overridden
 from sigmaloop.scenario.resolve import check_top_level, read_plant, resolve
 from sigmaloop.scenario.settings import MAX_SEED
@@ -81,7 +81,7 @@ class Scenario:
 
     def to_toml(self) -> str:
         """The scenario as a self-contained file, which gives the same trace when run."""
-        return write_toml(self._resolved.table)
+        return self._resolved.toml
 
     def __repr__(self) -> str:
         return f"<Scenario {self.title!r}: {self.steps} steps, seed {self.seed}>"

@@ -18,8 +18,8 @@ UNRESOLVED_GAIN = 1e-10
 
 _SUFFICIENT = 0.1  # the share of its promised gain that a step must deliver
 _CLEARLY_DEFINITE = 1e8  # a condition number
-_ROWS_AT_ONCE = 4096  # few enough to stay in the processor's cache
-_FEW_ROWS = 1024
+_ROWS_AT_ONCE = 8192  # few enough to stay in the processor's cache
+_FEW_ROWS = 512
 
 
 class Objective(Protocol):
