@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 import scipy.linalg  # noqa: F401  (loaded now, so that the limit on threads reaches its BLAS)
 from threadpoolctl import threadpool_limits
@@ -30,7 +29,7 @@ def campaign(
     parquet: bool = False,
     force: bool = False,
     progress: TrialsDone | None = None,
-    **keys: Any,
+    **keys: object,
 ) -> CampaignResult:
     """Run a campaign, or resume it, and write its folder: by default in results/.
 
@@ -60,7 +59,7 @@ def campaign(
 
 
 def conduct(
-    file: Path | None, keys: Mapping[str, Any], out: str | Path | None, *, workers: int | None,
+    file: Path | None, keys: Mapping[str, object], out: str | Path | None, *, workers: int | None,
     scheduler: str | None, chunk: int | None, plugins: Iterable[str | Path], parquet: bool,
     force: bool, progress: TrialsDone, say: Callable[[str], None],
 ) -> CampaignResult:  # fmt: skip
@@ -77,7 +76,7 @@ def conduct(
         plan = read_plan(file, keys, list(plugins), seed)
     for warning in plan.warnings:
         say(f"warning: {warning}")
-    manifest = campaign_folder.manifest_of(plan)
+    manifest = campaign_folder.manifest_of(plan, folder)
     with campaign_folder.claimed(folder, manifest, force=force) as finished:
         if finished:
             say(f"{folder} already holds this campaign, finished; --force would run it again.")

@@ -4,17 +4,20 @@ import contextlib
 import fcntl
 import hashlib
 import json
+import math
 import os
 import shutil
+import tomllib
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 
 import sigmaloop
 from sigmaloop.base.errors import InputError, RunError
+from sigmaloop.spec.component import Table
 
 if TYPE_CHECKING:
     from launch.campaigns.chunk import Block
@@ -27,6 +30,7 @@ TABLES = (TRIALS, CELLS, CURVES)
 BLOCKS = ".blocks"  # and any other work in progress
 
 _LOCK = ".lock"
+_ROUNDING = 1e-12
 _FIGURES = ("heat-map-*", "trend-*", "roc*", "survival*", "run-*")
 # A run's files too. The manifest is last, so that a clearing cut short is noticed.
 _RESULTS = (
@@ -39,7 +43,7 @@ _IDENTITY = {
     "title": "`title`",
 }  # fmt: skip
 
-Manifest = dict[str, Any]
+Manifest = Table
 
 
 def versions() -> dict[str, str]:
@@ -47,10 +51,16 @@ def versions() -> dict[str, str]:
     return {"sigmaloop": sigmaloop.__version__, "numpy": np.__version__}
 
 
-def manifest_of(plan: "Plan") -> Manifest:
+def manifest_of(plan: "Plan", folder: Path) -> Manifest:
+    """What `folder` must say of itself to be this campaign's."""
     scenarios = hashlib.sha256()
     for cell in plan.cells:
         scenarios.update(cell.scenario.to_toml().encode())
+    digest = scenarios.hexdigest()
+    with contextlib.suppress(InputError):
+        recorded = read_manifest(folder)["scenarios"]
+        if recorded != digest and _holds_these_cells(folder, plan):
+            digest = recorded
     return {
         "format": FORMAT,
         "finished": False,
@@ -63,7 +73,7 @@ def manifest_of(plan: "Plan") -> Manifest:
             {"name": axis.name, "keys": axis.keys, "labels": list(axis.labels)}
             for axis in plan.axes
         ],
-        "scenarios": scenarios.hexdigest(),
+        "scenarios": digest,
         "plugins": [
             {"name": plugin.name, "sha256": hashlib.sha256(plugin.source.encode()).hexdigest()}
             for plugin in plan.plugins
@@ -87,7 +97,7 @@ def read_manifest(folder: Path) -> Manifest:
     return manifest
 
 
-def write_manifest(folder: Path, manifest: Mapping[str, Any]) -> None:
+def write_manifest(folder: Path, manifest: Manifest) -> None:
     with replacing(folder / MANIFEST) as file:
         file.write(json.dumps(manifest, indent=2).encode() + b"\n")
 
@@ -185,12 +195,34 @@ def _holds_finished(folder: Path, wanted: Manifest) -> bool:
             raise InputError(
                 "--out", f"{folder} holds a campaign in which {words} has changed since; {cure}."
             )
-    finished = bool(found["finished"]) and all((folder / name).exists() for name in TABLES)
-    if not finished and found["versions"] != wanted["versions"]:
-        raise InputError(
-            "--out", f"{folder} was begun with another version of sigmaloop or NumPy; {cure}."
+    return bool(found["finished"]) and all((folder / name).exists() for name in TABLES)
+
+
+def _holds_these_cells(folder: Path, plan: "Plan") -> bool:
+    """Whether the folder's scenarios are the plan's, to rounding. Another SciPy may sample a
+    continuous plant differently in the last bit, and that is no change to the campaign.
+    """
+    try:
+        return all(
+            _alike(
+                tomllib.loads(scenario_path(folder, cell.number).read_text(encoding="utf-8")),
+                tomllib.loads(cell.scenario.to_toml()),
+            )
+            for cell in plan.cells
         )
-    return finished
+    except (OSError, ValueError):
+        return False
+
+
+def _alike(stored: object, wanted: object) -> bool:
+    if isinstance(stored, dict) and isinstance(wanted, dict):
+        same_keys = stored.keys() == wanted.keys()
+        return same_keys and all(_alike(stored[key], wanted[key]) for key in stored)
+    if isinstance(stored, list) and isinstance(wanted, list):
+        return len(stored) == len(wanted) and all(map(_alike, stored, wanted))
+    if isinstance(stored, float) and isinstance(wanted, float):
+        return math.isclose(stored, wanted, rel_tol=_ROUNDING)
+    return stored == wanted
 
 
 def _clear(folder: Path) -> None:

@@ -2,10 +2,9 @@
 
 import contextlib
 import shutil
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from launch.campaigns import folder as campaign_folder
 from launch.campaigns.blocks import blocks_of, chunks_of
@@ -43,7 +42,7 @@ def check_count(key: str, count: object, most: int) -> None:
 
 
 def run_blocks(
-    folder: Path, plan: Plan, manifest: Mapping[str, Any], runner: Runner, chunk: int | None,
+    folder: Path, plan: Plan, manifest: campaign_folder.Manifest, runner: Runner, chunk: int | None,
     progress: TrialsDone, say: Callable[[str], None],
 ) -> None:  # fmt: skip
     total = plan.trials * len(plan.cells)
@@ -51,6 +50,11 @@ def run_blocks(
     if (folder / campaign_folder.MANIFEST).exists():
         blocks = (block for cell in plan.cells for block in blocks_of(plan, cell.number))
         stored = {block for block in blocks if is_stored(folder, block)}
+        if stored and campaign_folder.read_manifest(folder)["versions"] != manifest["versions"]:
+            say(
+                f"warning: {folder} was begun with another version of sigmaloop or NumPy, so its "
+                "trials agree with a fresh campaign's only to rounding."
+            )
     done = sum(block.trials for block in stored)
     _check_room(folder, total - done)
     campaign_folder.write_manifest(folder, manifest)

@@ -1,4 +1,5 @@
 import json
+import math
 import os
 import resource
 import signal
@@ -19,7 +20,7 @@ from tests.campaigns.campaigning import (
     write_campaign,
     write_plugin,
 )
-from tests.support import command, started, wait_until
+from tests.support import PATIENCE, command, started, wait_until
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
@@ -45,7 +46,7 @@ def test_a_stopped_campaign_leaves_no_worker_and_resumes_to_the_same_files(tmp_p
             with pytest.raises(InputError, match="another campaign is writing"):
                 launch.campaign(file, out, plugins=plugin, force=force)
         process.send_signal(number)
-        errors = process.communicate(timeout=60)[1]
+        errors = process.communicate(timeout=PATIENCE)[1]
     wait_until(lambda: all(map(is_gone, waiting_workers(gate))))
     assert "Traceback" not in errors
     assert number == signal.SIGKILL or (process.returncode, "resumes" in errors) == (130, True)
@@ -114,7 +115,6 @@ def test_every_change_is_noticed_and_a_comment_is_none(tmp_path):
         (tmp_path / "base.toml", "start = 20", "start = 21", "the scenario"),
         (plant, "0.8", "0.7", "its plant"),
         (plugin, "values + 1", "values + 2", "a plug-in"),
-        (out / "campaign.json", '"numpy": "', '"numpy": "0', "another version"),
     ]:
         text = path.read_text()
         path.write_text(text.replace(old, new))
@@ -124,6 +124,23 @@ def test_every_change_is_noticed_and_a_comment_is_none(tmp_path):
     assert contents(out) == before
     file.write_text(f"# a comment\n{file.read_text()}")
     assert len(launch.campaign(file, out, plugins=plugin).cells) == 2
+
+
+def test_it_resumes_after_an_upgrade_that_samples_the_plant_a_bit_differently(tmp_path):
+    def campaign_with(entry):
+        plant = {"A": [[entry, 0], [0.5, 1]], "B": [[1], [0.5]], "C": [[2, 0.5], [0, 1]]}
+        return write_campaign(tmp_path, BASE | {"plant": plant}, sweep={"coding.period": [1, 2]})
+
+    out, progress = tmp_path / "out", []
+    interrupt(campaign_with(0.8), out)
+    manifest = out / "campaign.json"
+    manifest.write_text(manifest.read_text().replace('"sigmaloop": "', '"sigmaloop": "0'))
+    with pytest.raises(InputError, match="its plant"):
+        launch.campaign(campaign_with(0.8 + 1e-9), out)
+    with pytest.warns(UserWarning, match="another version"):
+        file = campaign_with(math.nextafter(0.8, 1))
+        launch.campaign(file, out, workers=1, progress=lambda *counts: progress.append(counts))
+    assert progress == [(8, 16), (16, 16)]
 
 
 def test_results_are_replaced_only_by_force_and_other_files_never(tmp_path):
