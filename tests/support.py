@@ -6,6 +6,7 @@ import sys
 import time
 
 import numpy as np
+import pytest
 from msgspec.structs import asdict
 
 from sigmaloop import Scenario
@@ -13,7 +14,15 @@ from sigmaloop.scenario.scenario import experiment_of
 from sigmaloop.simulation.batch import simulate
 
 SIGMALOOP = [sys.executable, "-P", "-m", "launch"]
+PATIENCE = 300  # seconds; it only ends a test that hangs, so no machine is too slow for it
 SIGMA_3 = [[0.7, 0.5], [-0.5, 0.7]]
+
+
+def quick_and_slow(values, *quick):
+    """Parameters for a costly test. `make test` runs only the `quick` ones."""
+    return [
+        each if each in quick else pytest.param(each, marks=pytest.mark.slow) for each in values
+    ]
 
 
 def paper_scenario(**tables):
@@ -53,7 +62,9 @@ def assert_rate(hits, count, rate, deviations=4.5):
 def command(*arguments, **options):
     """Run `sigmaloop` to its end."""
     line = [*SIGMALOOP, *map(str, arguments)]
-    return subprocess.run(line, capture_output=True, text=True, timeout=120, check=False, **options)
+    return subprocess.run(
+        line, capture_output=True, text=True, timeout=PATIENCE, check=False, **options
+    )
 
 
 @contextlib.contextmanager
@@ -67,7 +78,7 @@ def started(*arguments, **options):
             process.kill()
 
 
-def wait_until(condition, seconds=60):
+def wait_until(condition, seconds=PATIENCE):
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, "it never happened"

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from sigmaloop.base.arrays import read_only
 from sigmaloop.base.errors import InputError
 from sigmaloop.scenario.settings import AlarmSettings, CommandLimits
 from sigmaloop.spec.component import ComponentSpec, Table
@@ -53,9 +54,10 @@ def plan_actuator(
         deviation = np.maximum(spread.command, 1e-6 * spread.command.max(initial=0))
         gate = spread.command_peak + deviations * deviation
     absurd = _ABSURD * np.maximum(1, spread.command_peak + spread.command)
-    return ActuatorPlan(
+    plan = ActuatorPlan(
         link=link, u_min=model.u_min, u_max=model.u_max, gate=gate, absurd=absurd, **options
     )
+    return read_only(plan)
 
 
 def _unexplained_silence(faults: Faults, rate: float) -> int:

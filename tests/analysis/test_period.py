@@ -87,11 +87,13 @@ def test_later_epochs_set_the_period_and_not_the_first():
     assert known.damage == pytest.approx(uncoded["max_delta_e"][0])
 
 
+@pytest.mark.slow
 def test_a_weaker_learner_or_a_larger_risk_allows_a_longer_period():
     weak = search({"learner": "likelihood"}).period
     assert search().period < weak < search({"learner": "likelihood", "risk": 0.9, "cap": 6}).period
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "tables",
     [
@@ -111,6 +113,7 @@ def test_control_leak_decides_even_with_more_outputs_than_states():
     assert both.period <= search({"learner": "likelihood"}, plant=plant).period
 
 
+@pytest.mark.slow
 def test_the_searchs_attack_is_scaled_to_the_noise_when_the_scenario_has_none():
     usual, quiet = (search(plant={"name": "miao", "Q": q, "R": q}) for q in (1, 1e-6))
     assert quiet.contest.bound == pytest.approx(1e-3 * usual.contest.bound)

@@ -14,7 +14,7 @@ import launch
 from launch.campaigns.cluster import compute_there
 from sigmaloop import RunError
 from tests.campaigns.campaigning import contents, gated_campaign, waiting_workers, write_campaign
-from tests.support import command, started, wait_until
+from tests.support import PATIENCE, command, started, wait_until
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
@@ -84,7 +84,7 @@ def test_a_lost_scheduler_is_one_sentence(tmp_path):
         ) as process:  # fmt: skip
             assert "has no workers" in process.stderr.readline()
             scheduler.kill()
-            errors = process.communicate(timeout=120)[1]
+            errors = process.communicate(timeout=PATIENCE)[1]
         assert process.returncode == 1
         assert "was lost" in errors.splitlines()[-1]
 

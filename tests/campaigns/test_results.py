@@ -40,6 +40,7 @@ def test_a_row_replays_over_the_network_from_its_cell_or_from_the_base(tmp_path)
     assert_same_trial(row, launch.run(scenario, tmp_path / "b", engine="local").summary)
 
 
+@pytest.mark.slow
 def test_the_network_engine_agrees_with_the_batch_engine(tmp_path):
     file = write_campaign(tmp_path, trials=2)
     batch, network = (
@@ -50,6 +51,7 @@ def test_the_network_engine_agrees_with_the_batch_engine(tmp_path):
         assert_same_trial(row, other)
 
 
+@pytest.mark.slow
 def test_neither_workers_nor_chunks_change_a_byte(tmp_path):
     file = write_campaign(tmp_path, trials=8201, sweep=CODES, set={"steps": 25})
     launch.campaign(file, tmp_path / "a", workers=1, chunk=5000)

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from sigmaloop.scenario.scenario import experiment_of
+from sigmaloop.simulation.assembly import prepared_code
 from tests.codes.prepared import code_for
-from tests.support import assert_rate
+from tests.support import assert_rate, paper_scenario
 
 KEYED = {"kind": "keyed"}
 UNLIKELY = 1e-5  # a p-value that a sound code does not reach
@@ -47,3 +49,20 @@ def test_a_single_channel_comes_back():
         payload = code.encode(step, signal)
         assert payload.shape == signal.shape
         np.testing.assert_allclose(code.decode(step, payload), signal, atol=1e-12)
+
+
+@pytest.mark.parametrize("link", ["sensor", "actuator"])
+def test_the_mask_is_sized_by_the_loudest_channel(link):
+    """Two separate loops, one a hundred times the louder. Each has x⁺ = x/2 + u + w, u = −x̂/2."""
+    plant = {"A": np.eye(2) / 2, "B": np.eye(2), "C": np.eye(2), "Q": [1, 1e4], "R": [1, 1e4]}
+    keyed = {"kind": "keyed", "mask": 10}
+    scenario = paper_scenario(
+        plant=plant, controller={"L": -np.eye(2) / 2}, coding=keyed | {"actuator": keyed}
+    )
+    P = (1 + np.sqrt(65)) / 8  # the scalar Riccati equation; x⁻ is always 0, so var x = P
+    loudest = 100 * np.sqrt(P + 1 if link == "sensor" else P**2 / (P + 1) / 4)
+    plan = experiment_of(scenario).estimator
+    code = prepared_code(plan.link if link == "sensor" else plan.actuator.link, [bytes(32)])
+    masks = np.vstack([code.encode(step, np.zeros((1, 2))) for step in range(4000)])
+    assert code.mask_deviation == pytest.approx(10 * loudest)
+    np.testing.assert_allclose(masks.std(axis=0), 10 * loudest, rtol=4.5 / np.sqrt(2 * 4000))

@@ -49,6 +49,7 @@ def test_precise_sensors_are_breached_at_once_by_a_bias_that_hardly_changes_the_
     assert_rate(results["attacked_alarms"].sum(), results["attacked_steps"].sum(), rate)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("gap", "defence", "at_most"),
     [

@@ -33,6 +33,7 @@ def test_the_study_has_every_kind_of_attack():
     )
 
 
+@pytest.mark.slow
 def test_on_the_papers_plant_an_alarm_comes_by_the_step_of_the_breach():
     base = STUDY["defended"]("miao").replace({"steps": 75})
     breaches = 0

@@ -60,6 +60,7 @@ def run_length(p, drift, threshold, cells=800):
     return np.linalg.solve(np.eye(cells) - np.diff(below, prepend=0), np.ones(cells))[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", RATES)
 @pytest.mark.parametrize("p", [1, 2, 10])
 def test_a_restarting_cusum_has_the_run_length_asked_for(p, rate):

@@ -15,6 +15,7 @@ DETECTORS = {
 each_detector = pytest.mark.parametrize("detector", DETECTORS.values(), ids=DETECTORS)
 
 
+@pytest.mark.slow
 @each_detector
 @pytest.mark.parametrize("loss", [0, 0.2])
 def test_the_rate_holds_from_the_first_step(detector, loss):

@@ -28,6 +28,7 @@ def test_toml_parses_and_a_whole_scenario_loads(text, tmp_path):
     Scenario.load(tmp_path / "shown.toml", plugins=plugins)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["README.md", "docs/scenarios.md"])
 def test_python_blocks_run(page, tmp_path):
     program = "\n".join(text for language, text in blocks(ROOT / page) if language == "python")

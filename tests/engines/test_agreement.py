@@ -10,7 +10,7 @@ from sigmaloop.scenario.scenario import experiment_of
 from sigmaloop.simulation.batch import simulate
 from sigmaloop.simulation.scores import plain_results
 from tests.rings import joined, memory_ring, play
-from tests.support import command, paper_scenario
+from tests.support import command, paper_scenario, quick_and_slow
 
 FAULTS = {"loss": 0.15, "burst": 2, "jitter": 1, "duplication": 0.1, "reordering": 0.1}
 STEALTHY = {"kind": "stealthy", "start": 40, "learner": "bilinear", "observe": 15}
@@ -30,7 +30,7 @@ SCENARIOS = {
 }
 
 
-@pytest.mark.parametrize("name", SCENARIOS)
+@pytest.mark.parametrize("name", quick_and_slow(SCENARIOS, "a bad network"))
 def test_all_engines_agree(name, tmp_path):
     scenario = paper_scenario(steps=300, **SCENARIOS[name])
     network = launch.run(scenario, tmp_path / "network")
@@ -58,6 +58,7 @@ def test_the_trace_does_not_depend_on_how_telemetry_was_batched(plant):
         assert column.tobytes() == whole[name].tobytes(), name
 
 
+@pytest.mark.slow
 def test_a_seed_gives_the_same_bytes_twice_and_another_seed_does_not(tmp_path):
     def trace(folder, seed):
         assert command("run", "miao", "--out", tmp_path / folder, "--seed", seed).returncode == 0
@@ -93,7 +94,7 @@ def test_the_folder_has_the_promised_form(tmp_path):
     assert summary["code_error"] == result.trace["code_error"][50]
 
 
-@pytest.mark.parametrize("engine", ["network", "local"])
+@pytest.mark.parametrize("engine", quick_and_slow(["network", "local"], "local"))
 @pytest.mark.parametrize(
     "attack",
     [

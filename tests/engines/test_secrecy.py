@@ -12,7 +12,7 @@ from sigmaloop.base.keystream import derive, seed_key
 from sigmaloop.scenario.scenario import experiment_of
 from sigmaloop.simulation.assembly import prepared_code
 from tests.rings import memory_ring, node_processes
-from tests.support import paper_scenario, rows_written, started, wait_until
+from tests.support import PATIENCE, paper_scenario, rows_written, started, wait_until
 
 SEED = 6_283_185_307_179_586_476
 ATTACK = {"kind": "stealthy", "start": 10, "learner": "bilinear"}
@@ -107,7 +107,7 @@ def test_the_real_process_has_no_secret_in_its_arguments_environment_or_traffic(
         attacker = node_processes(run)["attacker"]
         given = repr([attacker.cmdline(), attacker.environ(), attacker.open_files()])
         run.terminate()
-        run.wait(30)
+        run.wait(PATIENCE)
     heard = [
         each.frame for each in capture.read(out / "links.pcap") if each.destination == "attacker"
     ]

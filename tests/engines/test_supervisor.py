@@ -2,14 +2,16 @@ import contextlib
 import resource
 import signal
 import socket
+import time
 
 import psutil
 import pytest
 
 import launch
 from protocol.messages import ROLES
+from sigmaloop import Scenario
 from tests.rings import is_gone, node_processes
-from tests.support import command, rows_written, started, wait_until
+from tests.support import PATIENCE, command, quick_and_slow, rows_written, started, wait_until
 
 ENDLESS = ["run", "miao", "--set", "steps=10000000", "--set", "attacks=[]"]
 
@@ -26,8 +28,8 @@ def running(folder, *options):
         assert len(ports) == 6
         try:
             yield run, nodes
-            run.wait(60)
-            wait_until(lambda: all(map(is_gone, nodes.values())), seconds=5)
+            run.wait(PATIENCE)
+            wait_until(lambda: all(map(is_gone, nodes.values())))
         finally:
             for node in nodes.values():
                 with contextlib.suppress(psutil.NoSuchProcess):
@@ -44,15 +46,18 @@ def assert_aborted_and_whole(folder):
     return result.summary
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize(
+    "number", quick_and_slow([signal.SIGINT, signal.SIGTERM, signal.SIGKILL], signal.SIGINT)
+)
 def test_a_signal_to_the_supervisor_leaves_nothing_but_the_trace(number, tmp_path):
     with running(tmp_path) as (run, _):
         run.send_signal(number)
-        assert run.wait(60) != 0
+        assert run.wait(PATIENCE) != 0
         assert "Traceback" not in run.stderr.read()
     assert_aborted_and_whole(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_frozen_node_does_not_outlive_a_killed_supervisor(tmp_path):
     with running(tmp_path) as (run, nodes):
         nodes["estimator"].suspend()
@@ -61,48 +66,50 @@ def test_a_frozen_node_does_not_outlive_a_killed_supervisor(tmp_path):
     assert_aborted_and_whole(tmp_path)
 
 
-@pytest.mark.parametrize("role", ROLES)
+@pytest.mark.parametrize("role", quick_and_slow(ROLES, "attacker"))
 def test_a_dead_node_is_named(role, tmp_path):
     with running(tmp_path) as (run, nodes):
         nodes[role].kill()
-        assert run.wait(60) == 1
+        assert run.wait(PATIENCE) == 1
         assert run.stderr.read() == f"error: the {role} was killed by SIGKILL.\n"
     assert role in assert_aborted_and_whole(tmp_path)["reason"]
 
 
-@pytest.mark.parametrize("role", ["sensor", "attacker", "monitor"])
+@pytest.mark.parametrize("role", quick_and_slow(["sensor", "attacker", "monitor"], "attacker"))
 def test_a_stuck_node_is_named(role, tmp_path):
-    with running(tmp_path, "--set", "clock.timeout=3") as (run, nodes):
+    with running(tmp_path, "--set", "clock.timeout=8") as (run, nodes):
         nodes[role].suspend()
-        assert run.wait(60) == 1
+        assert run.wait(PATIENCE) == 1
         assert f"the {role} did not answer" in (message := run.stderr.read()) or (
             role == "monitor" and "the monitor has taken no telemetry" in message
         )
     assert_aborted_and_whole(tmp_path)
 
 
-def test_a_slow_monitor_slows_the_run_and_loses_no_row(tmp_path):
-    with started(
-        "run", "miao", "--set", "steps=6000", "--seed", 3, "--out", tmp_path / "slow"
-    ) as run:
-        wait_until(lambda: rows_written(tmp_path / "slow") > 0)
-        nodes = node_processes(run)
+def test_a_slow_monitor_stops_the_ring_and_loses_no_row(tmp_path):
+    slow = tmp_path / "slow"
+    # The ring has no end and the monitor no time limit, so only a full queue can stop the ring.
+    with running(slow, "--seed", 3, "--set", "clock.timeout=3600") as (run, nodes):
         nodes["monitor"].suspend()
-        held_at = rows_written(tmp_path / "slow")
 
         def ring_is_waiting():
-            return nodes["attacker"].cpu_percent(0.5) < 2
+            before, began = nodes["attacker"].cpu_times(), time.monotonic()
+            time.sleep(1)
+            used = sum(nodes["attacker"].cpu_times()[:2]) - sum(before[:2])
+            return used < 0.02 * (time.monotonic() - began)
 
         wait_until(ring_is_waiting)
-        assert held_at < 6000 and not is_gone(nodes["plant"])
+        held_at = rows_written(slow)
         nodes["monitor"].resume()
-        assert run.wait(100) == 0
-    local = launch.run(tmp_path / "slow", tmp_path / "local", engine="local")
-    assert (tmp_path / "slow" / "trace.csv").read_bytes() == (
-        local.folder / "trace.csv"
-    ).read_bytes()
+        wait_until(lambda: rows_written(slow) > held_at + 3000)  # past all that was queued
+        run.terminate()
+    steps = assert_aborted_and_whole(slow)["steps"]
+    scenario = Scenario.load(slow, {"steps": steps})
+    local = launch.run(scenario, tmp_path / "local", engine="local")
+    assert (slow / "trace.csv").read_bytes() == (local.folder / "trace.csv").read_bytes()
 
 
+@pytest.mark.slow
 def test_two_runs_side_by_side_from_a_folder_that_shadows_our_packages(tmp_path):
     for name in ("nodes", "launch", "protocol", "sigmaloop", "numpy"):
         (tmp_path / f"{name}.py").write_text("raise SystemExit('shadowed')")
@@ -111,7 +118,7 @@ def test_two_runs_side_by_side_from_a_folder_that_shadows_our_packages(tmp_path)
             stack.enter_context(started("run", "miao", "--seed", 2, "--out", name, cwd=tmp_path))
             for name in "ab"
         ]
-        assert [run.wait(100) for run in runs] == [0, 0]
+        assert [run.wait(PATIENCE) for run in runs] == [0, 0]
     assert (tmp_path / "a/trace.csv").read_bytes() == (tmp_path / "b/trace.csv").read_bytes()
 
 
@@ -135,7 +142,7 @@ def test_an_unwritable_folder_is_named_before_anything_starts(tmp_path):
     assert done.stderr.startswith("error: --out: cannot write to") and done.stderr.count("\n") == 1
 
 
-@pytest.mark.parametrize("engine", ["network", "local"])
+@pytest.mark.parametrize("engine", quick_and_slow(["network", "local"], "local"))
 def test_a_full_disk_gives_a_clear_error_and_whole_rows(engine, tmp_path):
     def limit_file_size():
         resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000))

@@ -9,7 +9,7 @@ import sys
 from launch import provisioning, run
 from protocol.addresses import Address
 from protocol.messages import ROLES
-from tests.support import SIGMALOOP, wait_until
+from tests.support import PATIENCE, SIGMALOOP, wait_until
 
 _HOST = "127.0.0.1"
 
@@ -66,7 +66,7 @@ class Terminals:
         assert words in self.log(role)
 
     def status(self, role):
-        return self._processes[role].wait(120)
+        return self._processes[role].wait(PATIENCE)
 
     def stop(self, role):
         self._processes[role].terminate()

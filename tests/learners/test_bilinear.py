@@ -17,6 +17,7 @@ from tests.learners.eavesdropping import (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("steps", "low", "high"), [(6, 2.5, 3.5), (25, 1.05, 1.3), (200, 1.1, 1.3)]
 )

@@ -49,6 +49,7 @@ def test_knowing_that_the_code_is_a_rotation_helps_the_likelihood():
     assert np.median(angle) < np.median(general) / 2
 
 
+@pytest.mark.slow
 def test_the_bilinear_attacker_lasts_longer_with_more_data_but_does_less_harm():
     def medians(learner, observe):
         results = trials(attacked(learner, FIXED, observe, steps=observe + 400), 150)

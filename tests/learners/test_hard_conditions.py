@@ -40,6 +40,7 @@ def test_a_rotation_of_one_command_hides_nothing():
     assert results["code_error"].max() < 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("links", FAULTS)
 @pytest.mark.parametrize("period", [2, 3, 40])
 def test_control_leak_is_not_misled_by_faults_that_it_cannot_see(links, period):
@@ -47,6 +48,7 @@ def test_control_leak_is_not_misled_by_faults_that_it_cannot_see(links, period):
     assert seen.error[seen.identified].max(initial=0) < (0.75 if period == 40 else 1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("links", FAULTS[:3])
 def test_faults_behind_the_attacker_do_not_hinder_the_likelihood(links):
     results = trials(attacked("likelihood", FIXED, 200, steps=201, links=links), 60)

@@ -29,6 +29,7 @@ def shares_by_offset(period, *, start, observe, plant, count=60, epochs=10):
     return seen.identified[start:].reshape(epochs, period, count).mean(axis=(0, 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plant", TWO_OUTPUTS)
 def test_one_step_often_gives_the_angle_and_two_always_do(plant):
     first, second = shares_by_offset(2, start=10, observe=10, plant=plant)

@@ -48,6 +48,7 @@ def test_when_packets_arrive(faults, shares):
         assert_rate(copies, STEPS * TRIALS, share)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "links",
     [
@@ -69,6 +70,7 @@ def test_the_false_alarm_rate_holds_and_the_code_stays_in_step(links):
     assert results["missing"].any() and not results["rejected"].any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("link", [{"loss": 0.2}, {"loss": 0.2, "burst": 4}, {"jitter": 4}])
 def test_declared_faults_hardly_ever_raise_the_silence_alarm(link):
     scenario = paper_scenario(steps=STEPS, links={"sensor": link})
@@ -118,6 +120,7 @@ def test_limits_and_a_set_point():
     assert_rate(run["alarm"][5:].sum(), run["alarm"][5:].size, 0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weight", [1, 30, 1000])
 @pytest.mark.parametrize("delay", [1, 2, 5])
 def test_a_delay_is_warned_of_exactly_when_it_destabilises_the_loop(delay, weight):

@@ -18,7 +18,7 @@ from launch.provisioning import default_addresses, provision, write_bundles
 from protocol.addresses import Address
 from sigmaloop import Scenario
 from tests.page.viewing import fetch, snapshot_at
-from tests.support import command, paper_scenario, started, wait_until
+from tests.support import PATIENCE, command, paper_scenario, started, wait_until
 
 
 def announced_url(lines):
@@ -51,7 +51,7 @@ def test_on_a_terminal_the_page_outlives_the_run_until_ctrl_c(tmp_path):
             next(line for line in terminal if "until Ctrl-C" in line)
             assert snapshot_at(url)["status"] == "completed"
             run.send_signal(signal.SIGINT)
-            assert run.wait(60) == 0
+            assert run.wait(PATIENCE) == 0
         assert "completed after 60 steps" in run.stdout.read()
     assert nodes and not any(node.is_running() for node in nodes)
     watched = np.loadtxt(tmp_path / "watched" / "trace.csv", delimiter=",", skiprows=1)
@@ -94,7 +94,7 @@ def test_a_monitor_shows_why_it_gave_up_until_it_is_stopped(tmp_path):
         assert "waiting for the plant" in wait_until(lambda: snapshot_at(url).get("failure"))
         assert snapshot_at(url)["status"] == "aborted" and monitor.poll() is None
         monitor.terminate()
-        assert monitor.wait(60) == 1
+        assert monitor.wait(PATIENCE) == 1
 
 
 def test_nothing_of_the_page_is_imported_when_it_is_off():

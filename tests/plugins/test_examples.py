@@ -84,6 +84,7 @@ def test_an_attacks_normal_numbers_are_white_and_standard(tmp_path):
     np.testing.assert_allclose(pairs.T @ pairs / 599, np.eye(4), atol=4.5 * np.sqrt(2 / 599))
 
 
+@pytest.mark.slow
 def test_a_threshold_by_simulation_holds_in_the_loop(tmp_path):
     source = (EXAMPLES / "ewma.py").read_text()
     file = tmp_path / "ewma.py"

@@ -98,6 +98,7 @@ def test_a_damaged_folder_is_bad_input(folder, tmp_path, name, old, new, words):
         write_report(copy)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("attacks", [[], [{"kind": "drop", "start": 59}]])
 def test_one_trial_of_one_cell_has_a_report(tmp_path, attacks):
     file = write_campaign(tmp_path, BASE | {"attacks": attacks}, trials=1)

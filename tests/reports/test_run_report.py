@@ -44,6 +44,7 @@ def test_a_run_that_recorded_nothing_says_so(tmp_path, trace):
     assert "nothing to draw" in page
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "tables",

@@ -10,7 +10,7 @@ from protocol.messages import End, Envelope, Hello
 from sigmaloop import RunError
 from tests import hostile
 from tests.rings import at_step, memory_ring, nodes_but_the_attacker, play
-from tests.support import paper_scenario, signal
+from tests.support import PATIENCE, paper_scenario, signal
 
 CODED = paper_scenario(
     steps=12, coding={"kind": "givens", "period": 3, "actuator": {"kind": "keyed"}}
@@ -156,7 +156,7 @@ def test_real_nodes_count_every_hostile_message_and_are_not_moved(tmp_path):
     scenario = CODED.replace({"steps": 100})
     with nodes_but_the_attacker(scenario, tmp_path) as (processes, bundle):
         sent = hostile.pester(bundle, 10)
-        assert {process.wait(60) for process in processes.values()} == {0}
+        assert {process.wait(PATIENCE) for process in processes.values()} == {0}
     pestered = launch.RunResult.open(tmp_path / "run")
     clean = launch.run(scenario, tmp_path / "clean", engine="local")
     assert pestered.summary["rejected"] + pestered.summary["rejected_commands"] == sent > 2000

@@ -9,7 +9,7 @@ from protocol import capture, wire
 from protocol.messages import Envelope, Hello
 from sigmaloop import RunError
 from tests.rings import joined, memory_ring, node_processes, play
-from tests.support import paper_scenario, rows_written, started, wait_until
+from tests.support import PATIENCE, paper_scenario, rows_written, started, wait_until
 
 PERIOD = 0.1
 RESTARTABLE = ["sensor", "attacker", "estimator", "actuator"]
@@ -134,6 +134,7 @@ def test_a_restarted_node_that_is_denied_its_seed_fails_loudly():
     assert max(line.coded_steps("estimator")) == 9
 
 
+@pytest.mark.slow
 def test_real_nodes_are_killed_and_restarted_in_turn(tmp_path):
     scenario, out = SCENARIO.replace({"steps": 10**5, "clock.timeout": 30}), tmp_path / "out"
     (tmp_path / "wall.toml").write_text(scenario.to_toml(), encoding="utf-8")
@@ -149,7 +150,7 @@ def test_real_nodes_are_killed_and_restarted_in_turn(tmp_path):
             row = rows_written(out)
             wait_until(lambda row=row: recovered_since(row))
         run.terminate()
-        run.wait(30)
+        run.wait(PATIENCE)
     result = launch.RunResult.open(out)
     assert result.summary["missed_deadlines"] >= 4
     frames = [each.frame for each in capture.read(out / "links.pcap") if each.source != "attacker"]
@@ -162,7 +163,8 @@ def test_real_nodes_are_killed_and_restarted_in_turn(tmp_path):
 
 
 def test_a_real_run_keeps_the_plants_period_and_reports_latency(tmp_path):
-    summary = launch.run(SCENARIO.replace({"steps": 10, "clock.timeout": 30}), tmp_path).summary
+    keys = {"steps": 10, "clock.period": 0.3, "clock.timeout": 60}
+    summary = launch.run(SCENARIO.replace(keys), tmp_path).summary
     assert (summary["status"], summary["steps"]) == ("completed", 10)
-    assert summary["steps_per_second"] <= 1 / PERIOD
+    assert summary["steps_per_second"] <= 1 / 0.3
     assert 0 < summary["latency_ms"]["p50"] <= summary["latency_ms"]["max"]

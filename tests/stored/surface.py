@@ -12,13 +12,14 @@ from pathlib import Path
 
 import numpy as np
 import typer
+from typer.testing import CliRunner
 
 import launch
 import sigmaloop
 from launch.cli import app
 from protocol.messages import ROLES
 from tests.page.viewing import LEARNING, Show
-from tests.support import command, paper_scenario
+from tests.support import paper_scenario
 
 ROOT = Path(__file__).parents[2]
 AUTO = {"coding.period": "auto", "coding.auto": {"trials": 5, "cap": 3, "horizon": 30}}
@@ -117,7 +118,7 @@ def flags(folder):
         for name, each in {"": group, **group.commands}.items()
     }
     for role in ROLES:
-        text = command("node", role, "--help").stdout
+        text = _printed("node", role, "--help")
         found[f"node {role}"] = dict.fromkeys(sorted({*re.findall(r"--[a-z-]+", text)}))
     compose = (ROOT / "docker-compose.yml").read_text()
     return found | {"compose": dict.fromkeys(sorted({*re.findall(r"SIGMALOOP_\w+", compose)}))}
@@ -134,7 +135,7 @@ def scenario_keys(folder):
             found[f"table {table}"] = dict.fromkeys(choices.split(", "))
     for topic in ("plants", "scenarios", "attacks", "learners", "codes", "detectors"):
         for indent, entry in re.findall(
-            r"^(  |    )(\S.*?)(?:  |$)", command("list", topic).stdout, re.M
+            r"^(  |    )(\S.*?)(?:  |$)", _printed("list", topic), re.M
         ):
             if indent == "  ":
                 keys = found[f"{topic}: {entry}"] = {}
@@ -215,6 +216,10 @@ def _default(value):
         return None
     plain = isinstance(value, str | int | float | tuple | Path | None)
     return str(value) if plain else type(value).__name__
+
+
+def _printed(*arguments):
+    return CliRunner().invoke(app, arguments).stdout
 
 
 def _public(names):

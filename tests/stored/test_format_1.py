@@ -205,6 +205,7 @@ def assert_same_table(path, stored):
             assert_alike(number(row[name]), number(text), name)
 
 
+@pytest.mark.usefixtures("no_report")
 def test_a_stored_campaign_opens_and_its_file_gives_the_same_tables(tmp_path):
     stored = launch.CampaignResult.open(STORED / "campaign")
     launch.campaign(STORED / "campaign.toml", tmp_path, workers=1)
@@ -215,6 +216,7 @@ def test_a_stored_campaign_opens_and_its_file_gives_the_same_tables(tmp_path):
     assert json.loads((stored.folder / "campaign.json").read_text()).keys() <= manifest.keys()
 
 
+@pytest.mark.usefixtures("no_report")
 def test_a_half_finished_campaign_resumes(tmp_path):
     out, progress = shutil.copytree(STORED / "half-finished", tmp_path / "out"), []
     file = STORED / "half-finished.toml"
@@ -224,6 +226,7 @@ def test_a_half_finished_campaign_resumes(tmp_path):
         assert_same_table(out / name, STORED / f"half-finished.{name}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["run", "campaign"])
 def test_a_stored_folder_gets_a_report(name, tmp_path):
     shutil.copytree(STORED / name, tmp_path / name)

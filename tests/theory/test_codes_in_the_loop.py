@@ -43,6 +43,7 @@ def draws(scenario, epochs):
     return {epoch: code.sigma(epoch) for epoch in epochs}
 
 
+@pytest.mark.slow
 def test_pairing_neighbours_has_margin_0_at_any_angles(spinning):
     for first, second in np.random.default_rng(0).uniform(0, np.pi / 2, (2, 2)):
         paired = linalg.block_diag(rotation(first), rotation(second))

@@ -37,6 +37,7 @@ def test_the_observer_is_the_textbooks(tmp_path, V):
     assert trace["statistic"] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "tables"),
     [
