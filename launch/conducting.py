@@ -31,18 +31,51 @@ def campaign(
     progress: TrialsDone | None = None,
     **keys: object,
 ) -> CampaignResult:
-    """Run a campaign, or resume it, and write its folder: by default in results/.
+    """Run many trials of each cell of a grid, or resume doing so, and write a report.
 
-    `keys` are those of a campaign file, and replace the file's; `scenario` may be a `Scenario`:
+    Parameters
+    ----------
+    file : str or Path, optional
+        A campaign file.
+    out : str or Path, optional
+        The campaign's folder. By default it is in results/.
+    workers : int, optional
+        Local processes; by default one a core. Like the next two, it changes no result.
+    scheduler : str, optional
+        The address of a Dask cluster to run on instead.
+    chunk : int, optional
+        The trials handed to a worker at a time.
+    plugins : paths
+        Python files of your own attacks, learners, detectors or codes.
+    parquet : bool
+        Also write the tables as Parquet.
+    force : bool
+        Replace what `out` holds.
+    progress : callable, optional
+        Called with the trials done and their total.
+    **keys
+        The keys of a campaign file, which replace the file's. `scenario` may be a
+        `Scenario`.
 
-        campaign(scenario="miao", trials=1000, sweep={"coding.period": [1, 5, 50]}, out="periods")
+    Returns
+    -------
+    CampaignResult
+        The folder, with the figures of each cell and of each trial.
 
-    The trials run on `workers` local processes (by default one a core), or on the Dask cluster at
-    `scheduler`, `chunk` trials at a time; none of the three changes a result. `force` replaces
-    what `out` holds, and `progress` is called with the trials done and their total.
+    Raises
+    ------
+    InputError
+        If something given is wrong. Nothing has started then.
+    RunError
+        If the testbed fails. The same call then resumes.
 
-    Raises `InputError` before anything runs, or `RunError` if the testbed fails; the same call
-    then resumes.
+    Examples
+    --------
+    >>> import launch
+    >>> sweep = {"coding.period": [1, 100]}
+    >>> result = launch.campaign(scenario="miao", trials=20, seed=1, sweep=sweep, out="periods")
+    >>> [cell["code_identified"] for cell in result.cells]
+    [0.0, 1.0]
     """
     if not isinstance(file, str | Path | None):
         raise InputError("file", "give a campaign file's path, or else scenario=... and its keys.")

@@ -106,7 +106,7 @@ class Sockets:
             self._authenticate(curve.clients)
             inbox.curve_server, inbox.zap_domain = True, b"sigmaloop"
             inbox.curve_secretkey = curve.secret.encode()
-            self._watch(None, inbox)
+            self._monitor_handshakes(None, inbox)
         if listening is not None:
             inbox.set(zmq.USE_FD, listening)
         try:
@@ -129,7 +129,7 @@ class Sockets:
             outbox.curve_serverkey = curve.servers[role].encode()
             outbox.curve_publickey = curve.public.encode()
             outbox.curve_secretkey = curve.secret.encode()
-            self._watch(role, outbox)
+            self._monitor_handshakes(role, outbox)
         try:
             outbox.connect(str(address))
         except zmq.ZMQError:
@@ -150,7 +150,7 @@ class Sockets:
         self._authenticator.start()
         self._authenticator.configure_curve_callback("sigmaloop", _AllowedClients(clients))
 
-    def _watch(self, role: Role | None, socket: Socket) -> None:
+    def _monitor_handshakes(self, role: Role | None, socket: Socket) -> None:
         self._events[role] = socket.get_monitor_socket(_REFUSALS | zmq.EVENT_HANDSHAKE_SUCCEEDED)
 
 

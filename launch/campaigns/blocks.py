@@ -19,7 +19,7 @@ _WIDEST = 8192  # past this, a step's arrays leave the processor's cache
 _NARROWEST = 500  # below this, Python's own time a step outweighs the arithmetic
 _BLOCKS_WANTED = 16  # in the whole campaign, so that a small one still fills several cores
 _BYTES_A_BLOCK = 256 * 2**20
-_STEPS_A_BLOCK = 20_000_000  # of all its trials: seconds of work, which an interruption may lose
+_STEPS_A_BLOCK = 20_000_000  # summed over trials; an interruption loses only seconds
 _BYTES_A_STREAM = 3_500  # one trial's cipher and its buffered output
 
 
@@ -77,7 +77,9 @@ def _block_count(plan: Plan, cell: int) -> int:
     if len(plan.cells) == 1 and plan.trials >= 2 * _NARROWEST:
         spread = max(spread, 2)
     count = max(-(-plan.trials // widest), spread)
-    return min(plan.trials, count + count % 2) if count > 1 else 1  # even, as core counts are
+    return (
+        min(plan.trials, count + count % 2) if count > 1 else 1
+    )  # most machines have an even core count
 
 
 def _whole(value: object) -> int:

@@ -67,27 +67,27 @@ def run_on_cluster(
 
 
 def _gather(client: Any, chunks: Iterator[Chunk], say: Callable[[str], None]) -> Iterator[Finished]:
-    flying: set[Any] = set()  # Dask drops the work of a future that nobody holds
-    landed: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    pending: set[Any] = set()  # Dask drops the work of a future that nobody holds
+    completed: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threads, counted = None, -_POLL
     while True:
         if threads is None or time.monotonic() - counted >= _POLL:
             before, threads, counted = threads, sum(client.nthreads().values()), time.monotonic()
             if not threads and before != 0:
                 say("the scheduler has no workers; waiting for a `dask worker` to join.")
-        room = max(0, _CHUNKS_A_THREAD * max(threads, 1) - len(flying))
+        room = max(0, _CHUNKS_A_THREAD * max(threads, 1) - len(pending))
         for chunk in itertools.islice(chunks, room):
             # As bytes, the chunk is neither searched by Dask nor unpickled by another version.
             future = client.submit(compute_there, versions(), pickle.dumps(chunk), pure=False)
-            future.add_done_callback(landed.put)
-            flying.add(future)
-        if not flying:
+            future.add_done_callback(completed.put)
+            pending.add(future)
+        if not pending:
             return
         try:
-            future = landed.get(timeout=_POLL)
+            future = completed.get(timeout=_POLL)
         except queue.Empty:
             continue
-        flying.remove(future)
+        pending.remove(future)
         yield future.result()
 
 

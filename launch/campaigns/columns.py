@@ -4,11 +4,10 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sigmaloop.base.arrays import AnyArray
 from sigmaloop.simulation.scores import WHOLE_NUMBERS
 
 STATUSES = ("completed", "diverged", "failed")
@@ -61,7 +60,7 @@ def csv_line(values: Iterable[object]) -> str:
     return line.getvalue()
 
 
-def number_texts(values: NDArray[Any], *, whole: bool) -> Iterator[str]:
+def number_texts(values: AnyArray, *, whole: bool) -> Iterator[str]:
     """Digits that read back to the same bits, and nothing for NaN."""
     absent = np.isnan(values)
     numbers = np.where(absent, 0, values).astype(np.int64) if whole else values

@@ -4,10 +4,9 @@ import gc
 import io
 import tempfile
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from launch.campaigns.chunk import Block, Chunk
@@ -20,6 +19,7 @@ from launch.campaigns.columns import (
     one_line,
 )
 from nodes.monitor.recording.folder import WriteError
+from sigmaloop.base.arrays import AnyArray
 from sigmaloop.base.errors import RunError
 from sigmaloop.simulation.batch import simulate
 from sigmaloop.spec.experiment import Experiment
@@ -27,16 +27,16 @@ from sigmaloop.spec.experiment import Experiment
 if TYPE_CHECKING:
     from sigmaloop.scenario.scenario import Scenario
 
-_PARTS = 8  # that a failing batch is cut into, in the search for the trials at fault
+_PARTS = 8  # a failing batch is cut into so many, to find the trials at fault
 _LONGEST_ERROR = 300
 
-Results = Mapping[str, NDArray[Any]]
+Results = Mapping[str, AnyArray]
 Finished = list[tuple[Block, bytes]]
 
 
 def compute(chunk: Chunk) -> Finished:
     """Each block as the bytes of an .npz file, so that workers need no disk in common."""
-    threadpool_limits(1)  # for good: a Dask worker's other threads may be in mid-block
+    threadpool_limits(1)  # never undone, since another thread of a Dask worker may be computing
     return [(block, _block_file(chunk, block)) for block in chunk.blocks]
 
 
@@ -104,7 +104,7 @@ def _over_the_network(scenario: "Scenario", seeds: range) -> Results:
             summary = run_quietly(scenario, folder).summary
         except WriteError:
             raise
-        except RunError:  # a trial's own fault comes back; a busy machine's seldom does
+        except RunError:  # try once more: only a fault of the trial itself is likely to repeat
             summary = run_quietly(scenario, folder, force=True).summary
     results = {name: np.array([summary[name]], float) for name in RESULTS}
     return results | {"status": np.array([summary["status"]])}

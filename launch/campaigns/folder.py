@@ -123,7 +123,7 @@ def claimed(folder: Path, wanted: Manifest, *, force: bool) -> Iterator[bool]:
                 _clear(folder)
             finished = _holds_finished(folder, wanted)
             if not (folder / MANIFEST).exists():
-                discard_blocks(folder)  # nothing says whose they are
+                discard_blocks(folder)  # without a manifest, they could be any campaign's
         except BlockingIOError:
             raise InputError(
                 "--out", f"another campaign is writing {folder}; wait, or choose another folder."

@@ -3,13 +3,16 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from launch.campaigns import columns
 from launch.campaigns.folder import CELLS, TRIALS, read_manifest, replacing
 from launch.campaigns.result import CampaignResult, damaged
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.errors import InputError
+
+if TYPE_CHECKING:
+    import pyarrow
 
 
 def check_parquet() -> None:
@@ -51,7 +54,7 @@ def write_trace_parquet(names: Sequence[str], batches: Iterable[Array], path: Pa
             writer.write_batch(pyarrow.record_batch(list(rows.T.copy()), schema=schema))
 
 
-def _labels(labels: Sequence[Any]) -> Any:
+def _labels(labels: Sequence[Any]) -> "pyarrow.Array":
     """A column of numbers stays numeric; with a word such as "never" among them, it is text."""
     import pyarrow
 
@@ -59,7 +62,9 @@ def _labels(labels: Sequence[Any]) -> Any:
     return pyarrow.array(labels if numeric else [str(label) for label in labels])
 
 
-def _batches(source: Path, schema: Any, labels: Mapping[str, Any]) -> Iterator[Any]:
+def _batches(
+    source: Path, schema: "pyarrow.Schema", labels: "Mapping[str, pyarrow.Array]"
+) -> "Iterator[pyarrow.RecordBatch]":
     import pyarrow
     import pyarrow.csv
 

@@ -7,7 +7,7 @@ import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 from launch.campaigns.columns import RESERVED, one_line
 from launch.campaigns.sweep import Axis, Label, inline_toml, read_axes, read_overrides
@@ -78,7 +78,7 @@ def first_seed(campaign_seed: int) -> int:
 
 def read_plan(
     file: Path | None,
-    keys: Mapping[str, Any],
+    keys: Mapping[str, object],
     plugins: Sequence[str | Path] = (),
     recorded_seed: int | None = None,
 ) -> Plan:

@@ -18,7 +18,7 @@ from launch.campaigns.computing import Finished
 from launch.engines.children import child_environment
 from sigmaloop.base.errors import RunError
 
-_ATTEMPTS = 3  # at a chunk whose worker dies
+_ATTEMPTS = 3  # for one chunk, if its worker keeps dying
 # Else glibc returns each step's arrays to the kernel, and the next step faults them in again.
 _KEEP_FREED_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**26), "MALLOC_MMAP_THRESHOLD_": str(2**24)}
 

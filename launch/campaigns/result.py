@@ -5,25 +5,61 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from launch.campaigns.columns import CELL_COLUMNS, TRIAL_COLUMNS, WHOLE_CELL_COLUMNS
 from launch.campaigns.folder import CELLS, TRIALS, read_manifest
+from sigmaloop.base.arrays import AnyArray
 from sigmaloop.base.errors import InputError, suggest
+from sigmaloop.spec.component import Table
 
 
 @dataclass(frozen=True)
 class CampaignResult:
-    """A finished campaign. `cells` holds the rows of cells.csv, with None for an empty field."""
+    """A finished campaign.
+
+    Parameters
+    ----------
+    folder : Path
+        Where it is.
+    cells : list of dict
+        The rows of cells.csv, with None for an empty field.
+
+    Examples
+    --------
+    >>> import launch
+    >>> sweep = {"coding.period": [1, 100]}
+    >>> result = launch.campaign(scenario="miao", trials=20, seed=1, sweep=sweep, out="periods")
+    >>> [(cell["coding.period"], cell["trials"]) for cell in result.cells]
+    [(1, 20), (100, 20)]
+    """
 
     folder: Path
-    cells: list[dict[str, Any]] = field(repr=False)
+    cells: list[Table] = field(repr=False)
 
     @classmethod
     def open(cls, folder: str | Path) -> "CampaignResult":
+        """Read a folder that this release or an earlier one wrote.
+
+        Parameters
+        ----------
+        folder : str or Path
+            The campaign's folder.
+
+        Returns
+        -------
+        CampaignResult
+            Its trials are read only when asked for.
+
+        Examples
+        --------
+        >>> import launch
+        >>> sweep = {"coding.period": [1, 100]}
+        >>> result = launch.campaign(scenario="miao", trials=20, seed=1, sweep=sweep, out="periods")
+        >>> launch.CampaignResult.open("periods").cells == result.cells
+        True
+        """
         folder = Path(folder)
         manifest = read_manifest(folder)
         if not manifest["finished"]:
@@ -45,10 +81,28 @@ class CampaignResult:
             raise damaged(folder / CELLS, error) from None
         return cls(folder, cells)
 
-    def trials(self, *columns: str, cell: int | None = None) -> dict[str, NDArray[Any]]:
-        """Columns of trials.csv (by default all but the swept keys), for one cell or for all.
+    def trials(self, *columns: str, cell: int | None = None) -> dict[str, AnyArray]:
+        """Read columns of trials.csv. Every cell lists the same seeds in the same order.
 
-        An empty number is NaN. Every cell lists the same seeds in the same order.
+        Parameters
+        ----------
+        *columns : str
+            Their names. By default, all but the swept keys.
+        cell : int, optional
+            One cell's number. By default, every cell.
+
+        Returns
+        -------
+        dict of ndarray
+            An entry for each column. An empty number is NaN.
+
+        Examples
+        --------
+        >>> import launch
+        >>> sweep = {"coding.period": [1, 100]}
+        >>> result = launch.campaign(scenario="miao", trials=20, seed=1, sweep=sweep, out="periods")
+        >>> result.trials("damage", cell=0)["damage"].shape
+        (20,)
         """
         known = ("cell", *TRIAL_COLUMNS)
         for name in columns:
@@ -56,7 +110,7 @@ class CampaignResult:
                 raise InputError(name, f"there is no such column; {suggest(name, known)}")
         if cell is not None and cell not in range(len(self.cells)):
             raise InputError("cell", f"give a number from 0 to {len(self.cells) - 1}.")
-        parts: dict[str, list[NDArray[Any]]] = {name: [] for name in columns or known}
+        parts: dict[str, list[AnyArray]] = {name: [] for name in columns or known}
         rows = (
             row
             for row in read_rows(self.folder / TRIALS)
@@ -95,7 +149,7 @@ def _numbers(row: dict[str, str]) -> dict[str, float | None]:
     }
 
 
-def _column(name: str, texts: list[str]) -> NDArray[Any]:
+def _column(name: str, texts: list[str]) -> AnyArray:
     if name in ("status", "error"):
         return np.array(texts, np.dtypes.StringDType())
     if name in ("cell", "seed"):

@@ -17,7 +17,7 @@ from launch.campaigns.pool import run_locally, usable_cores
 from sigmaloop.base.errors import InputError, RunError
 
 _MAX_WORKERS = 1024
-_DISK_BYTES_A_TRIAL = 600  # at the least: its block, and its row while the blocks are joined
+_DISK_BYTES_A_TRIAL = 600  # a lower bound, for its block and its row of trials.csv
 
 TrialsDone = Callable[[int, int], None]
 Runner = Callable[[Iterator[Chunk]], Generator[Finished, None, None]]

@@ -9,7 +9,7 @@ from launch.campaigns.estimates import clopper_pearson, kaplan_meier, paired_p_v
 from sigmaloop.base.arrays import Array, Mask
 from sigmaloop.spec.experiment import Experiment
 
-Row = dict[str, float | int | None]
+CellFigures = dict[str, float | int | None]
 Curves = dict[str, tuple[Array, Array]]
 
 NEEDED = (
@@ -22,11 +22,11 @@ NEEDED = (
 
 def summarise(
     trials: Mapping[str, Array], experiment: Experiment, window: int | None
-) -> tuple[Row, Curves]:
+) -> tuple[CellFigures, Curves]:
     """`trials` has `status` and the `NEEDED` results."""
     ran = trials["status"] != STATUSES.index("failed")
     attacked = ~np.isnan(trials["attack_start"])
-    row: Row = dict.fromkeys(CELL_COLUMNS)
+    row: CellFigures = dict.fromkeys(CELL_COLUMNS)
     row |= {
         "trials": len(ran),
         "failed": _count(~ran),
@@ -71,8 +71,10 @@ def _peaks(trials: Mapping[str, Array], experiment: Experiment) -> tuple[Array, 
     return np.where(certain, np.inf, peak), np.where(certain_in_twin, np.inf, quiet)
 
 
-def _detection(trials: Mapping[str, Array], attacked: Mask, failed: int, window: int | None) -> Row:
-    row: Row = {}
+def _detection(
+    trials: Mapping[str, Array], attacked: Mask, failed: int, window: int | None
+) -> CellFigures:
+    row: CellFigures = {}
     count = _count(attacked)
     detected = trials["detection_delay"] < (window or np.inf)
     by_chance = trials["baseline_delay"] < (window or np.inf)
@@ -87,7 +89,7 @@ def _detection(trials: Mapping[str, Array], attacked: Mask, failed: int, window:
     return row
 
 
-def _breaches(trials: Mapping[str, Array]) -> Row:
+def _breaches(trials: Mapping[str, Array]) -> CellFigures:
     breach = trials["breach_time"]
     if not (count := _count(~np.isnan(breach))):
         return {"breaches": 0}
@@ -102,11 +104,11 @@ def _breaches(trials: Mapping[str, Array]) -> Row:
     }
 
 
-def _times(trials: Mapping[str, Array], attacked: Mask, steps: int) -> tuple[Row, Curves]:
+def _times(trials: Mapping[str, Array], attacked: Mask, steps: int) -> tuple[CellFigures, Curves]:
     # A run that diverged unnoticed will never be noticed. Censoring it where it ended would credit
     # it with the later detections of the others, so it counts as unnoticed to the planned end.
     watched = steps - trials["attack_start"][attacked]
-    row: Row = {"horizon": int(watched.max())}
+    row: CellFigures = {"horizon": int(watched.max())}
     curves: Curves = {}
     for name in ("detection_delay", "stealth_time"):
         survival = kaplan_meier(trials[name][attacked], watched)

@@ -61,7 +61,7 @@ def read_overrides(table: object, key: str) -> Table:
     return {name: _plain(value, f"{key}.{name}") for name, value in _leaves(table, key)}
 
 
-def inline_toml(value: Any) -> str:
+def inline_toml(value: object) -> str:
     """A value as `--set` takes it."""
     if isinstance(value, Mapping):
         pairs = [f"{inline_toml(str(key))} = {inline_toml(each)}" for key, each in value.items()]
@@ -71,7 +71,7 @@ def inline_toml(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False) if isinstance(value, str | bool) else str(value)
 
 
-def _leaves(table: object, key: str, prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _leaves(table: object, key: str, prefix: str = "") -> Iterator[tuple[str, object]]:
     if not isinstance(table, Mapping) or prefix.count(".") > _DEEPEST:
         raise InputError(key, 'must be a table of scenario keys, such as "coding.period".')
     for name, value in table.items():
@@ -121,7 +121,7 @@ def _case_label(name: str) -> Label:
     return one_line(name)
 
 
-def _plain(value: Any, key: str, depth: int = 0) -> Any:
+def _plain(value: object, key: str, depth: int = 0) -> object:
     """What a Python script may give, as TOML would hold it."""
     if depth > _DEEPEST:
         raise InputError(key, "it is nested deeper than any scenario key; check its brackets.")
@@ -136,14 +136,14 @@ def _plain(value: Any, key: str, depth: int = 0) -> Any:
     return "omit" if value is None else value
 
 
-def _label(value: Any) -> Label:
+def _label(value: object) -> Label:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return value if abs(value) <= sys.float_info.max else str(value)[:_LONGEST_LABEL]
     text = one_line(_words(value))
     return text if len(text) <= _LONGEST_LABEL else f"{text[: _LONGEST_LABEL - 1]}…"
 
 
-def _words(value: Any, *, nested: bool = False) -> str:
+def _words(value: object, *, nested: bool = False) -> str:
     """{kind = "givens", period = 1} reads "givens period=1"."""
     if isinstance(value, Mapping):
         heads = [match(key, value) for key in ("kind", "name", "file")]

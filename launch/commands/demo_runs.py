@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from rich import box
 from rich.table import Table
@@ -15,14 +14,17 @@ from nodes.monitor.recording.folder import fresh_name
 from sigmaloop.scenario.scenario import Scenario
 
 _START, _OBSERVE, _BOUND, _M = 50, 20, 0.5, 2.0
-_FIXED = {"kind": "fixed", "matrix": [[0.7, 0.5], [-0.5, 0.7]]}  # the paper's own
+_FIXED: dict[str, object] = {
+    "kind": "fixed",
+    "matrix": [[0.7, 0.5], [-0.5, 0.7]],
+}  # the paper's own
 
 
 @dataclass(frozen=True)
 class Act:
     name: str
     caption: str
-    coding: dict[str, Any]
+    coding: dict[str, object]
     learner: str
 
 

@@ -3,12 +3,13 @@
 import os
 import shlex
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from launch.commands import common
 from sigmaloop.base.errors import InputError
+from sigmaloop.spec.component import Table
 
 
 def new(
@@ -48,7 +49,7 @@ def new(
     common.say(f"Next: sigmaloop analyse {shlex.quote(str(file))}")
 
 
-def _plant_table(plant: str, assignments: list[str]) -> dict[str, Any]:
+def _plant_table(plant: str, assignments: list[str]) -> Table:
     from sigmaloop.plant.built_in import PLANTS
     from sigmaloop.scenario.overrides import overridden, parse_assignment
     from sigmaloop.scenario.tables import match
@@ -63,7 +64,7 @@ def _plant_table(plant: str, assignments: list[str]) -> dict[str, Any]:
             raise InputError(
                 "--set", f"'{key}' does not begin with 'plant.'; set other keys in the file."
             )
-    found: dict[str, Any] = overridden({"plant": table}, overrides, ())["plant"]
+    found: Table = overridden({"plant": table}, overrides, ())["plant"]
     return found
 
 

@@ -3,15 +3,16 @@
 import contextlib
 import sys
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from launch.commands import common
 from sigmaloop.base.errors import InputError
+from sigmaloop.spec.component import Table
 
 if TYPE_CHECKING:
     from launch.engines.results import RunResult
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 _LAST_LOOK = 1.0  # seconds for an open page to fetch the end of a run that a script started
 
 
-class Engine(StrEnum):
+class EngineChoice(StrEnum):
     network = "network"
     local = "local"
 
@@ -32,8 +33,8 @@ def run(
         typer.Option(metavar="DIR", help="The run's folder. Default: new, in results/."),
     ] = None,
     engine: Annotated[
-        Engine, typer.Option(help="Six processes over TCP, or the same nodes in one.")
-    ] = Engine.network,
+        EngineChoice, typer.Option(help="Six processes over TCP, or the same nodes in one.")
+    ] = EngineChoice.network,
     seed: common.SeedOption = None,
     assignments: common.SetOption = None,
     plugins: common.PluginOption = None,
@@ -46,7 +47,7 @@ def run(
     """Run a scenario once, and write its trace and summary."""
     from launch.engines import running
 
-    if watch and engine is Engine.local:
+    if watch and engine is EngineChoice.local:
         raise InputError("--watch", "the local engine has no monitor process; use the network.")
     loaded = common.load_scenario(scenario, assignments, seed, plugins)
     if watch:
@@ -93,7 +94,7 @@ def _print_results(scenario: "Scenario", result: "RunResult") -> None:
         print(f"  {label:<14}{value}")
 
 
-def _lines(summary: Mapping[str, Any], bound: float) -> Iterator[tuple[str, str]]:
+def _lines(summary: Table, bound: float) -> Iterator[tuple[str, str]]:
     steps = summary["steps"]
     yield "status", f"{summary['status']} after {steps:,} steps (seed {summary['seed']})"
     yield (
@@ -117,7 +118,7 @@ def _lines(summary: Mapping[str, Any], bound: float) -> Iterator[tuple[str, str]
         yield "restarts", ", ".join(f"{role} {count}" for role, count in restarts.items())
 
 
-def _attack_lines(summary: Mapping[str, Any], bound: float) -> Iterator[tuple[str, str]]:
+def _attack_lines(summary: Table, bound: float) -> Iterator[tuple[str, str]]:
     alarmed = f"{summary['attacked_alarms']:,} of {summary['attacked_steps']:,} steps"
     twin = f"{summary['baseline_attacked_alarms']:,} in the twin"
     yield "attack", f"from step {summary['attack_start']}; alarms on {alarmed} ({twin})"

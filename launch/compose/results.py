@@ -90,7 +90,7 @@ def main() -> None:
         while not signals:
             _deliver_all()
             time.sleep(_EVERY)
-        _deliver_all()  # Compose stops the monitor first, so this is its last word
+        _deliver_all()  # Compose stops the monitor first, so this copy is final
     except OSError as error:
         _say(
             f"error: cannot write to results/ ({error.strerror}). The records are kept: "

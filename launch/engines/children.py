@@ -10,10 +10,10 @@ import sys
 import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
 from nodes.runtime.process import ONE_THREAD
 from protocol.messages import Role
+from sigmaloop.spec.component import Table
 
 _PACKAGES = Path(__file__).resolve().parent.parent
 
@@ -47,7 +47,7 @@ class Child:
         os.set_blocking(self.input, False)
         os.set_blocking(self.output, False)
 
-    def events(self) -> list[dict[str, Any]] | None:
+    def events(self) -> list[Table] | None:
         """What the node has said since the last call, or None once it has gone."""
         try:
             data = os.read(self.output, 2**16)

@@ -4,24 +4,60 @@ import io
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from nodes.monitor.recording import folder as run_folder
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.errors import InputError
+from sigmaloop.spec.component import Table
 
 
 @dataclass(frozen=True)
 class RunResult:
-    """A run's folder, finished or not."""
+    """A run's folder, finished or not.
+
+    Parameters
+    ----------
+    folder : Path
+        Where it is.
+    summary : dict
+        What its summary.json holds.
+
+    Examples
+    --------
+    >>> import launch
+    >>> from sigmaloop import Scenario
+    >>> result = launch.run(Scenario(plant="miao", steps=20), "short", engine="local")
+    >>> result.summary["status"], result.trace["x_0"].shape
+    ('completed', (20,))
+    """
 
     folder: Path
-    summary: dict[str, Any]
+    summary: Table
 
     @classmethod
     def open(cls, folder: str | Path) -> "RunResult":
+        """Read a folder that this release or an earlier one wrote.
+
+        Parameters
+        ----------
+        folder : str or Path
+            The run's folder.
+
+        Returns
+        -------
+        RunResult
+            Its trace is read when first asked for.
+
+        Examples
+        --------
+        >>> import launch
+        >>> from sigmaloop import Scenario
+        >>> result = launch.run(Scenario(plant="miao", steps=20), "kept", engine="local")
+        >>> launch.RunResult.open("kept").summary == result.summary
+        True
+        """
         folder = Path(folder)
         try:
             summary = run_folder.read_summary(folder)

@@ -29,14 +29,43 @@ def run(
     capture: bool = False,
     progress: Callable[[int], None] | None = None,
 ) -> RunResult:
-    """Run a scenario, a file or a built-in, and write its folder: by default a new one in results/.
+    """Run a scenario once, and write its folder. The scenario's warnings are issued.
 
-    "network" starts six processes on loopback; "local" gives the same trace in this one. `force`
-    replaces results that `out` already holds, `capture` records both attacked links as pcap, and
-    `progress` is called with the number of steps recorded. The scenario's warnings are issued.
+    Parameters
+    ----------
+    scenario : Scenario, str or Path
+        A scenario, its file or a built-in's name.
+    out : str or Path, optional
+        The run's folder. By default, a new one in results/.
+    engine : {"network", "local"}
+        Six processes on loopback, or the same nodes in this process. The trace is the same.
+    seed : int, optional
+        Replaces the scenario's.
+    force : bool
+        Replace the results that `out` already holds.
+    capture : bool
+        Record both attacked links in links.pcap.
+    progress : callable, optional
+        Called now and then with the number of steps recorded.
 
-    Raises `InputError` before anything starts, or `RunError` if the testbed fails; the folder then
-    holds the trace so far.
+    Returns
+    -------
+    RunResult
+        The folder, with its summary and its trace.
+
+    Raises
+    ------
+    InputError
+        If something given is wrong. Nothing has started then.
+    RunError
+        If the testbed fails. The folder then holds the trace so far.
+
+    Examples
+    --------
+    >>> import launch
+    >>> result = launch.run("mo-sinopoli", "vehicle", engine="local")
+    >>> print(f"{result.summary['max_delta_z']:.5f} {result.trace['delta_e'][-1]:.3f}")
+    1.00006 48.500
     """
     if engine not in ("network", "local"):
         raise InputError(

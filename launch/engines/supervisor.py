@@ -24,8 +24,8 @@ from sigmaloop.scenario.scenario import Scenario, experiment_of
 from sigmaloop.spec.component import Table
 from sigmaloop.spec.experiment import Clock
 
-_SHORTEST_START_UP = 30.0  # seconds allowed for it
-_RESTARTS_A_MINUTE = 20  # of one role; more means that it will never stay up
+_SHORTEST_START_UP = 30.0  # seconds that the nodes always get to start
+_RESTARTS_A_MINUTE = 20  # a role that needs more will never stay up
 
 
 class Watch(NamedTuple):

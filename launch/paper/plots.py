@@ -12,7 +12,7 @@ from launch.paper.runs import TRIALS, WATCH, M, Trials
 from launch.reports.figures import ALARM, MUTED, SERIES, new_figure
 from sigmaloop.base.arrays import Array
 
-Columns = dict[str, Array]
+Series = dict[str, Array]
 _CLOSE_UP = 100  # steps
 _LEARNER_COLOURS = (SERIES[4], SERIES[5], ALARM)
 _LABELS = {"delta_z": "residual change ‖Δz‖", "delta_e": "error change ‖Δe‖"}
@@ -21,7 +21,7 @@ _LABELS = {"delta_z": "residual change ‖Δz‖", "delta_e": "error change ‖�
 class Plot(NamedTuple):
     name: str
     figure: Figure
-    tables: Mapping[str, Columns]  # by the suffix of the file's name
+    tables: Mapping[str, Series]  # by the suffix of the file's name
 
 
 class _Curve(NamedTuple):
@@ -80,7 +80,7 @@ def _effect_of_n(done: Experiments, ignorant: _Curve) -> Plot:
     residual.set(ylim=(0, 5 * M), title="The paper's learner")
     residual.legend(loc="upper right", fontsize=8.5)
 
-    table: Columns = {"N": np.array(LEARNT_FROM, float)}
+    table: Series = {"N": np.array(LEARNT_FROM, float)}
     panels = (
         (error, "code_error", "‖Σ⁻¹Σ̂ − I‖", "Error of the estimate"),
         (time, "stealth_time", "Tₛ, steps", f"Stealth time (▲: still hidden after {WATCH} steps)"),
@@ -104,7 +104,7 @@ def _effect_of_n(done: Experiments, ignorant: _Curve) -> Plot:
 
 def _draw(
     axes: Axes, signal: str, curves: tuple[_Curve, ...], steps: int, *, band: bool = False
-) -> Columns:
+) -> Series:
     step = np.arange(steps, dtype=float)
     columns = {"step": step}
     for curve in curves:

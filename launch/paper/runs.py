@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sigmaloop.base.arrays import Array
+from sigmaloop.base.arrays import AnyArray, Array
 from sigmaloop.scenario.scenario import Scenario, experiment_of
 from sigmaloop.simulation.batch import simulate
 from sigmaloop.simulation.closed_loop import ClosedLoop, Frame
 from sigmaloop.simulation.scores import Measures
+from sigmaloop.spec.component import Table
 
 SIGMA_1 = np.array([[2, -0.5], [-0.5, 1]])
 SIGMA_2 = np.array([[1.0, -1.0], [2.0, 0.0]])
@@ -32,7 +32,7 @@ class Trials:
     delta_e: Array
     alarms: Array
     z: Array  # (steps, trials, p)
-    results: dict[str, NDArray[Any]]
+    results: dict[str, AnyArray]
 
     @property
     def stealth_time(self) -> float:
@@ -64,7 +64,7 @@ def scenario(sigma: Array | None = None, **tables: Any) -> Scenario:
 
 
 def run(
-    attack: dict[str, Any] | None,
+    attack: Table | None,
     sigma: Array | None = None,
     *,
     steps: int = WATCH,
@@ -74,7 +74,7 @@ def run(
     """Seeds 0 to trials − 1. Without a learner Δz and Δe hold no noise, so one trial is enough."""
     start = attack.get("observe", 0) if attack else 0
     described = scenario(sigma, steps=start + steps, attacks=[attack] if attack else [], **tables)
-    rows: list[tuple[Any, ...]] = []
+    rows: list[tuple[object, ...]] = []
 
     def keep(step: int, loop: ClosedLoop, frame: Frame, measures: Measures) -> None:
         if step >= start:

@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -15,7 +14,7 @@ from launch.campaigns.folder import CURVES
 from launch.campaigns.result import damaged, read_rows
 from launch.reports.figures import new_figure
 from launch.reports.grid import Grid, numbered, pages
-from launch.reports.page import Exhibit, line_style, wrapped
+from launch.reports.page import Exhibit, Style, line_style, wrapped
 
 _PANELS, _LINES = 12, 10  # in one figure
 
@@ -30,11 +29,11 @@ class CurveKind:
     caption: str
     x_label: str
     y_label: str
-    draw: Callable[[Axes, Points, dict[str, Any]], None]
+    draw: Callable[[Axes, Points, Style], None]
     finish: Callable[[Axes], None]
 
 
-def _draw_roc(axes: Axes, points: Points, style: dict[str, Any]) -> None:
+def _draw_roc(axes: Axes, points: Points, style: Style) -> None:
     axes.plot(*points, **style)
 
 
@@ -43,7 +42,7 @@ def _finish_roc(axes: Axes) -> None:
     axes.set(xlim=(-0.03, 1.03), xticks=[0, 0.5, 1])
 
 
-def _draw_survival(axes: Axes, points: Points, style: dict[str, Any]) -> None:
+def _draw_survival(axes: Axes, points: Points, style: Style) -> None:
     axes.step([0, *points[0]], [1, *points[1]], where="post", **style)
 
 

@@ -1,14 +1,15 @@
 """Laying a campaign's cells out in rows and columns. Cells are never averaged together."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from launch.reports import wording
 from sigmaloop.scenario.tables import spelling
+from sigmaloop.spec.component import Table
 
-CellRow = Mapping[str, Any]
-GridAxis = Mapping[str, Any]  # as in the manifest: its name, keys and labels
+CellRow = Table
+GridAxis = Table  # as in the manifest: its name, keys and labels
 Item = TypeVar("Item")
 
 
@@ -41,7 +42,7 @@ def varying(axes: Sequence[GridAxis]) -> list[GridAxis]:
 
 def grouped(cells: Iterable[CellRow], axes: Sequence[GridAxis]) -> list[list[CellRow]]:
     """The cells that agree on `axes`, in the campaign's order."""
-    groups: dict[tuple[Any, ...], list[CellRow]] = {}
+    groups: dict[tuple[object, ...], list[CellRow]] = {}
     for cell in cells:
         groups.setdefault(tuple(cell[axis["name"]] for axis in axes), []).append(cell)
     return list(groups.values())

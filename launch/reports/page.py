@@ -39,6 +39,9 @@ _STYLE = {
 Entry = str | tuple[str, str]  # a table's entry, and perhaps small print under it
 
 
+Style = dict[str, Any]  # keyword arguments of Matplotlib
+
+
 @dataclass(frozen=True)
 class Exhibit:
     name: str  # of its PDF file
@@ -137,7 +140,7 @@ class Page:
         return self._folder / REPORT
 
 
-def line_style(index: int) -> dict[str, Any]:
+def line_style(index: int) -> Style:
     """Colour and dashes both differ, for grey print. The palette's yellow is too pale for lines."""
     colours = (*figures.SERIES[:-1], figures.ALARM, figures.MUTED)
     lap, colour = divmod(index, len(colours))

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from launch.reports.wording import number
 from nodes.monitor.recording.folder import SCENARIO, TRACE
 from sigmaloop.base.errors import InputError
 from sigmaloop.scenario.files import read_toml
+from sigmaloop.spec.component import Table
 
 _DRAWN = {"step", "x_0", "xhat_0", "statistic", "alarm", "attacked", "delta_z", "delta_e"}
 
@@ -52,16 +53,16 @@ def write_run_report(result: RunResult) -> Path:
     return page.write()
 
 
-def _plain_scenario(path: Path) -> Mapping[str, Any]:
+def _plain_scenario(path: Path) -> Table:
     """Read as plain TOML: building the scenario could need a plug-in that is not at hand."""
     with contextlib.suppress(InputError):
         return read_toml(path, "scenario")
     return {}
 
 
-def _table(parent: Mapping[str, Any], key: str) -> Mapping[str, Any]:
+def _table(parent: Table, key: str) -> Table:
     table = parent.get(key)
-    return table if isinstance(table, Mapping) else {}
+    return table if isinstance(table, dict) else {}
 
 
 def _finite(value: Any) -> float | None:
@@ -70,7 +71,7 @@ def _finite(value: Any) -> float | None:
     return None
 
 
-def _signal_names(scenario: Mapping[str, Any]) -> dict[str, str]:
+def _signal_names(scenario: Table) -> dict[str, str]:
     """The plant's name for each column of the trace that has one."""
     plant = _table(scenario, "plant")
     names: dict[str, str] = {}
@@ -84,7 +85,7 @@ def _signal_names(scenario: Mapping[str, Any]) -> dict[str, str]:
     return names
 
 
-def _facts(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+def _facts(summary: Table) -> Iterator[tuple[str, str]]:
     def shown(key: str) -> str:
         return number(summary.get(key))
 

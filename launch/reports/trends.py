@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -23,7 +22,7 @@ from launch.reports.grid import (
     title_of,
     varying,
 )
-from launch.reports.page import Exhibit, line_style, wrapped
+from launch.reports.page import Exhibit, Style, line_style, wrapped
 from sigmaloop.base.arrays import Array, Mask
 
 _LINES = 10  # in one figure
@@ -117,16 +116,16 @@ def _values(cells: Sequence[CellRow], key: str) -> Array:
     return np.array([cell[key] for cell in cells], float)
 
 
-def _plot(
-    axes: Axes, x: Array, y: Array, style: dict[str, Any], bounds: Mask | None = None
-) -> None:
+def _plot(axes: Axes, x: Array, y: Array, style: Style, bounds: Mask | None = None) -> None:
     bounds = np.zeros(len(x), bool) if bounds is None else bounds
-    axes.plot(x[x <= 1], y[x <= 1], **style)  # a word has no place on the scale, so no line to it
+    axes.plot(
+        x[x <= 1], y[x <= 1], **style
+    )  # a value such as "never" is off the scale, so no line joins it
     axes.plot(x[~bounds], y[~bounds], "o", color=style["color"], markersize=3.5)
     axes.plot(x[bounds], y[bounds], "^", color=style["color"], markersize=6.5, fillstyle="none")
 
 
-def _bars(axes: Axes, x: Array, low: Array, high: Array, style: dict[str, Any]) -> None:
+def _bars(axes: Axes, x: Array, low: Array, high: Array, style: Style) -> None:
     known = ~np.isnan(low)
     axes.vlines(x[known], low[known], high[known], color=style["color"], linewidth=1)
 

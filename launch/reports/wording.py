@@ -1,7 +1,6 @@
 """Numbers as a reader sees them. Rounding never turns "almost all" into "all"."""
 
-from collections.abc import Mapping
-from typing import Any
+from sigmaloop.spec.component import Table
 
 ABSENT = "–"
 
@@ -23,7 +22,7 @@ def percent(share: float | None) -> str:
         return ABSENT
     if share in (0, 1):
         return f"{share:.0%}"
-    if share < 0.00995:  # false-alarm rates live here, and need two digits to be compared
+    if share < 0.00995:  # false-alarm rates are this small, and need two digits
         return "<0.001%" if share < 1e-5 else f"{100 * share:#.2g}%"
     return ">99.9%" if share > 0.999 else f"{share:.1%}"
 
@@ -32,7 +31,7 @@ def interval(low: float, high: float) -> str:
     return f"{percent(low).rstrip('%')}–{percent(high)}"
 
 
-def median_time(cell: Mapping[str, Any], name: str) -> str:
+def median_time(cell: Table, name: str) -> str:
     """A median past the end of the run is known only to be no shorter than what was watched."""
     if cell["horizon"] is None:
         return ABSENT

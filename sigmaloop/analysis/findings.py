@@ -31,6 +31,8 @@ class ModeVerdict:
 
 @dataclass(frozen=True, eq=False)
 class Findings:
+    """The fields of `Analysis`, which describes them."""
+
     title: str
     seed: int
     K: Array
@@ -44,13 +46,13 @@ class Findings:
     fixed_code_exists: bool
     code: str
     period: int | None
-    sigma: Array | None  # the code's matrix; if it is drawn, the first of the scenario's seed
-    margin: float | None  # None without a code, a mode, or a matrix that lasts
+    sigma: Array | None
+    margin: float | None
     margin_kind: MarginKind | None
-    exposes_all: bool | None  # None where there is nothing to expose, or the code is not known
-    exposure: Exposure | None  # None where there is nothing to expose, or some attack stays hidden
-    printed_test: bool | None  # the paper's Lemma 2, under `sigma`
-    printed_covert_test: bool | None  # the paper's Theorem 2, under `sigma`
+    exposes_all: bool | None
+    exposure: Exposure | None
+    printed_test: bool | None
+    printed_covert_test: bool | None
     stops_blanking: bool | None
     unstable_zeros: tuple[complex, ...]
     blind_inputs: int

@@ -13,10 +13,65 @@ FORMAT = 1
 
 @dataclass(frozen=True, eq=False)
 class Analysis(Findings):
-    """The verdict on a scenario. `print` gives the report, and `to_dict` the JSON."""
+    """The verdict of `analyse`. `print` gives the report, and `to_dict` the JSON.
+
+    Parameters
+    ----------
+    title, seed, warnings
+        The scenario's.
+    K, L, S : ndarray
+        The filter's gain, the controller's gain and the residual's covariance.
+    detector, threshold
+        The first detector's kind and threshold.
+    spectral_radius, attackable, modes
+        The largest |λ| of A, whether any is 1 or more, and a verdict on each such mode.
+    fixed_code_exists : bool
+        Whether some fixed Σ exposes every attack on those modes.
+    code, period, actuator_code
+        The sensor link's kind of code and its period, and the actuator link's kind.
+    sigma : ndarray or None
+        The code's matrix. If it is drawn, this is the first of the scenario's seed.
+    margin, margin_kind
+        The smallest margin over the modes, or None without a code, a mode or a matrix that
+        lasts. It is "exact", the "certified" least of any draw, or that of the "first".
+    exposes_all : bool or None
+        None where there is nothing to expose, or the code is not known.
+    exposure : Exposure or None
+        How soon the code exposes the stealthy attack, and at what damage. None where there
+        is nothing to expose, or some attack stays hidden.
+    printed_test, printed_covert_test : bool or None
+        The paper's Lemma 2 and Theorem 2, under `sigma`.
+    stops_blanking : bool or None
+        Whether a link set to zero raises alarms.
+    unstable_zeros, blind_inputs
+        The zeros outside the unit circle, and how many input signals no output shows.
+    period_search : PeriodSearch or None
+        The measurements behind period = "auto".
+    caveats, advice : tuple of str
+        What rests on a tolerance, and what to do, most urgent first.
+
+    Examples
+    --------
+    >>> from sigmaloop import Plant, analyse
+    >>> analysis = analyse(Plant(A=1.1, B=1, C=1))
+    >>> analysis.attackable, analysis.fixed_code_exists
+    (True, False)
+    """
 
     def to_dict(self) -> Table:
-        """Plain data, with a complex number as {"real": …, "imag": …}."""
+        """Give the verdict as `sigmaloop analyse --json` prints it.
+
+        Returns
+        -------
+        dict
+            Plain data, with a complex number as {"real": …, "imag": …}.
+
+        Examples
+        --------
+        >>> from sigmaloop import Plant, analyse
+        >>> analyse(Plant(A=2, B=1, C=1)).to_dict()["modes"][0]["eigenvalue"]
+        {'real': 2.0, 'imag': 0.0}
+        """
         plain = {
             "format": FORMAT,
             **{each.name: _plain(getattr(self, each.name)) for each in fields(self)},

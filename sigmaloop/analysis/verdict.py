@@ -42,7 +42,31 @@ class _Judgement(NamedTuple):
 
 
 def analyse(scenario: Scenario | Plant | str | Path) -> Analysis:
-    """Judge a scenario, a scenario file, a built-in scenario, or a plant with no code."""
+    """Judge whether a plant is open to a stealthy attack, and whether its code exposes that.
+
+    Parameters
+    ----------
+    scenario : Scenario, Plant, str or Path
+        A scenario, its file or a built-in's name; or a plant, which is judged with no code.
+
+    Returns
+    -------
+    Analysis
+        The verdict. Printing it gives the report.
+
+    Raises
+    ------
+    InputError
+        If something given is wrong. The message names the key and the cure.
+
+    Examples
+    --------
+    >>> from sigmaloop import Scenario, analyse
+    >>> coding = {"kind": "fixed", "matrix": [[1, -1], [2, 0]]}
+    >>> analysis = analyse(Scenario(plant="miao", coding=coding))
+    >>> analysis.attackable, round(analysis.margin, 4)
+    (True, 0.8944)
+    """
     scenario = Scenario(plant=scenario) if isinstance(scenario, Plant) else as_scenario(scenario)
     experiment = experiment_of(scenario)
     model, scheme = experiment.model, experiment.attacker.sensor_scheme

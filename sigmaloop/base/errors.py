@@ -6,7 +6,24 @@ from contextlib import contextmanager
 
 
 class InputError(ValueError):
-    """Something the user gave is wrong. One sentence names the key, the fault and the cure."""
+    """Something the user gave is wrong. The command line then exits with status 2.
+
+    Parameters
+    ----------
+    key : str
+        The dotted key or the option at fault; it may be empty.
+    problem : str
+        One sentence that gives the fault and the cure.
+
+    Examples
+    --------
+    >>> from sigmaloop import InputError, Scenario
+    >>> try:
+    ...     Scenario(plant="miao", coding={"kind": "givns"})
+    ... except InputError as error:
+    ...     print(error.key)
+    coding.kind
+    """
 
     def __init__(self, key: str, problem: str) -> None:
         super().__init__(key, problem)
@@ -18,7 +35,29 @@ class InputError(ValueError):
 
 
 class RunError(RuntimeError):
-    """The testbed itself failed. Alarms and a diverged plant are results, never this."""
+    """The testbed itself failed. Alarms and a diverged plant are results, never this.
+
+    The run's folder still opens, and holds the trace so far.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import launch
+    >>> from sigmaloop import RunError, Scenario
+    >>> _ = Path("faulty.py").write_text(
+    ...     "from sigmaloop import Attack\\n"
+    ...     "class Faulty(Attack):\\n"
+    ...     "    kind = 'faulty'\\n"
+    ...     "    def tamper(self, tap): return 1 / 0\\n"
+    ... )
+    >>> attacks = [{"kind": "faulty", "start": 10}]
+    >>> scenario = Scenario(plant="miao", attacks=attacks, plugins=["faulty.py"])
+    >>> try:
+    ...     launch.run(scenario, "faulty", engine="local")
+    ... except RunError:
+    ...     print(launch.RunResult.open("faulty").summary["steps"])
+    10
+    """
 
 
 @contextmanager

@@ -121,7 +121,7 @@ def _check_covariance(matrix: Array, key: str, definite: bool) -> None:
         raise InputError(key, "is singular but must be positive definite; add to its diagonal.")
 
 
-def _as_array(value: Any, key: str) -> Array:
+def _as_array(value: object, key: str) -> Array:
     """Finite real numbers with at most two axes."""
     if isinstance(value, str):
         value = _parse_matlab(value, key)
@@ -138,7 +138,7 @@ def _as_array(value: Any, key: str) -> Array:
     return array
 
 
-def _from_array(value: Any, key: str) -> Any:
+def _from_array(value: Any, key: str) -> object:
     size = "×".join(map(str, value.shape))
     if len(value.shape) > 2:
         raise InputError(key, f"is a {size} array; give one matrix.")
@@ -185,7 +185,7 @@ def _number(entry: object, key: str) -> float:
     )
 
 
-def _parse_matlab(text: str, key: str) -> Any:
+def _parse_matlab(text: str, key: str) -> object:
     """The words of a MATLAB literal, in rows. Nothing is evaluated."""
     text = plain_symbols(text)
     if re.search(r"\d\s*%\s*$", text):  # as a comment, it would make 5% into 5

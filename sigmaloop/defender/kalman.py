@@ -21,7 +21,7 @@ from sigmaloop.spec.model import Model
 from sigmaloop.theory import covariance
 
 _IMPLAUSIBLE = 1e6  # a residual this many times the signal's size (or 1) stays out of the filter
-_OVERFLOWING = 1e100
+_TOO_LARGE_TO_SQUARE = 1e100
 _LARGEST_GROWTH = 1e12  # of the covariance, so that R still counts in C P Cᵀ + R
 
 
@@ -88,7 +88,7 @@ class VaryingFilter:
     def innovate(self, prior: Estimate, y: Array, present: Mask) -> Innovation:
         evidence = self.steady.innovate(prior.mean, y)
         size = np.sqrt(squared_norms(evidence.z))
-        finite = present & (size < _OVERFLOWING)
+        finite = present & (size < _TOO_LARGE_TO_SQUARE)
         plausible = finite & (size <= self.steady.largest_residual)
         if prior.covariance is None and plausible.all():
             return Innovation(evidence, finite, plausible, None)

@@ -19,17 +19,46 @@ from sigmaloop.spec.component import Table
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Plant:
-    """A discrete plant, whatever form it was given in.
+    """A discrete plant, whatever form it was given in. It never changes.
 
         x⁺ = A x + B u + w,  w ~ N(0, Q)
         y  = C x + v,        v ~ N(0, R)
 
-    Give matrices, `Plant(A, B, C)`, with B = None if there is no input; or give a python-control
-    or scipy.signal system, `Plant(system)`. A continuous model is sampled every `dt` by zero-order
-    hold. Q and R (a number, a diagonal or a matrix) are always the covariances of one step.
+    Parameters
+    ----------
+    A : matrix or system
+        The state matrix; or a python-control or scipy.signal system, which brings its own
+        B, C and D.
+    B, C, D : matrix
+        B is None for a plant with no input. A matrix is nested lists, an array or MATLAB
+        text such as "[0.8 0; 0.5 1]".
+    Q, R : float, diagonal or matrix
+        The covariances of one step, also for a continuous model.
+    continuous : bool, optional
+        Whether the matrices are continuous. They are then sampled by zero-order hold.
+    dt : float, optional
+        The sample time.
+    feedthrough : {"delay", "ignore"}, optional
+        Needed if D is not zero. "delay" reads the sensors just before the input changes, y
+        = C x + D u⁻, and appends u⁻ to the state. "ignore" drops D.
+    x0 : vector, optional
+        The first state. By default it is drawn from the filter's prior.
+    name, source : str
+        For reports: what the plant is called, and where it was published.
+    states, inputs, outputs : sequence of str, optional
+        The names of the signals.
 
-    A non-zero D needs `feedthrough`: "delay" reads the sensors just before the input changes,
-    y = C x + D u⁻, and appends u⁻ to the state; "ignore" drops D.
+    Raises
+    ------
+    InputError
+        If something given is wrong. The message names the key and the cure.
+
+    Examples
+    --------
+    >>> from sigmaloop import Plant
+    >>> plant = Plant([[0, 1], [0, 0]], [[0], [1]], [[1, 0]], continuous=True, dt=0.1)
+    >>> plant.A.round(3).tolist(), (plant.n, plant.m, plant.p)
+    ([[1.0, 0.1], [0.0, 1.0]], (2, 1, 1))
     """
 
     A: Array
@@ -118,11 +147,42 @@ class Plant:
 
     @staticmethod
     def from_table(table: Mapping[str, object], folder: Path = Path()) -> "Plant":
-        """The plant of a scenario's [plant] table, whose paths are relative to `folder`."""
+        """Build the plant of a scenario's [plant] table.
+
+        Parameters
+        ----------
+        table : mapping
+            A built-in's `name`, a `file` or the matrices, with any other keys of that table.
+        folder : Path
+            Where the table's relative paths start.
+
+        Returns
+        -------
+        Plant
+            The plant, sampled if it was continuous.
+
+        Examples
+        --------
+        >>> from sigmaloop import Plant
+        >>> Plant.from_table({"name": "cart-pendulum", "dt": 0.01})
+        Plant(name='cart-pendulum', n=4, m=1, p=2, dt=0.01)
+        """
         return Plant(**plant_arguments(table, Path(folder)))
 
     def to_table(self) -> Table:
-        """A self-contained [plant] table of plain data; `from_table` gives back the same bits."""
+        """Give the plant as a self-contained [plant] table.
+
+        Returns
+        -------
+        dict
+            Plain data, from which `from_table` gives back the same bits.
+
+        Examples
+        --------
+        >>> from sigmaloop import Plant
+        >>> Plant(0.5, 1, 2).to_table()
+        {'continuous': False, 'A': [[0.5]], 'B': [[1.0]], 'C': [[2.0]], 'Q': 1.0, 'R': 1.0}
+        """
         table = {
             "label": self.name or None,
             "source": self.source or None,

@@ -8,6 +8,7 @@ from sigmaloop.base.arrays import Array
 from sigmaloop.base.errors import InputError
 from sigmaloop.base.matrices import as_matrix
 from sigmaloop.plant.timebase import UNSPECIFIED
+from sigmaloop.spec.component import Table
 
 # A direction this much weaker than the matrix that produced it is rounding error.
 _RANK_TOLERANCE = 1e-11
@@ -17,7 +18,7 @@ def is_system(value: object) -> bool:
     return hasattr(value, "dt") and not hasattr(value, "__array__")
 
 
-def system_keys(system: Any) -> dict[str, Any]:
+def system_keys(system: Any) -> Table:
     """A, B, C, D, the sample time Ts as MATLAB writes it, and the signals' names or None."""
     if hasattr(system, "A"):
         matrices = (system.A, system.B, system.C, getattr(system, "D", None))
@@ -51,7 +52,7 @@ def _sample_time(system: Any) -> float | None:
     return UNSPECIFIED if system.dt is True else float(system.dt)
 
 
-def _names(system: Any, attribute: str, symbol: str) -> list[str] | None:
+def _names(system: object, attribute: str, symbol: str) -> list[str] | None:
     names = list(getattr(system, attribute, None) or ())
     return None if names == [f"{symbol}[{index}]" for index in range(len(names))] else names
 
@@ -76,7 +77,7 @@ def _realise(numerators: Any, denominators: Any) -> tuple[Array, Array, Array, A
     return A, B, C, D
 
 
-def _companion(numerator: Any, denominator: Any) -> tuple[Array, Array, float]:
+def _companion(numerator: object, denominator: object) -> tuple[Array, Array, float]:
     """A, the row C and D of the controller canonical form, whose B is the first unit vector."""
     top = np.trim_zeros(as_matrix(numerator, "", (1, None))[0], "f")
     bottom = np.trim_zeros(as_matrix(denominator, "", (1, None))[0], "f")

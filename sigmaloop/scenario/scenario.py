@@ -4,7 +4,6 @@ import copy
 import secrets
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 from sigmaloop.plant.plant import Plant
 from sigmaloop.plugins.registry import read_plugin
@@ -23,32 +22,85 @@ Plugins = Iterable[str | Path]
 class Scenario:
     """A plant, its defence and the attacks on it. It is checked when built, and never changes.
 
-    The keywords are the keys and tables of a scenario file:
+    Parameters
+    ----------
+    plugins : paths
+        Python files that hold your own attacks, learners, detectors or codes. They are run.
+        A scenario file cannot name one, so opening somebody else's runs no code of theirs.
+    **tables
+        The keys and tables of a scenario file. `plant` may also be a `Plant` or a built-
+        in's name.
 
-        Scenario(plant=Plant(A, B, C), coding={"kind": "givens"}, attacks=[{"kind": "stealthy"}])
+    Raises
+    ------
+    InputError
+        If something given is wrong. The message names the key and the cure.
 
-    `plugins` names Python files that hold your own attacks, learners, detectors or codes. They are
-    run. A scenario file cannot name one, so opening somebody else's runs no code of theirs.
+    Examples
+    --------
+    >>> from sigmaloop import Scenario
+    >>> Scenario(plant="miao", seed=1, coding={"kind": "givens"}, attacks=[{"kind": "stealthy"}])
+    <Scenario 'miao': 400 steps, seed 1>
     """
 
-    def __init__(self, *, plugins: Plugins = (), **tables: Any) -> None:
+    def __init__(self, *, plugins: Plugins = (), **tables: object) -> None:
         self._build(overridden(tables, {}, ()), Path.cwd(), _read(plugins), None)
 
     @classmethod
     def load(
         cls,
         source: str | Path,
-        overrides: Mapping[str, Any] | None = None,
+        overrides: Mapping[str, object] | None = None,
         *,
         plugins: Plugins = (),
     ) -> "Scenario":
-        """Read a TOML file, a run's folder or a built-in, with `overrides` as for `replace`."""
+        """Read a stored scenario.
+
+        Parameters
+        ----------
+        source : str or Path
+            A TOML file, a run's folder or a built-in's name.
+        overrides : mapping, optional
+            As for `replace`.
+        plugins : paths
+            As for `Scenario`.
+
+        Returns
+        -------
+        Scenario
+            The scenario, checked.
+
+        Examples
+        --------
+        >>> from sigmaloop import Scenario
+        >>> Scenario.load("quadruple-tank", {"steps": 200}).title
+        'A replay hides the filling of four tanks'
+        """
         path, loaded = locate(source), _read(plugins)
         table = overridden(read_toml(path, "scenario"), overrides or {}, loaded)
         return cls.__new__(cls)._build(table, path.absolute().parent, loaded, None)
 
-    def replace(self, overrides: Mapping[str, Any]) -> "Scenario":
-        """A copy with other values, as in {"coding.period": 5, "attacks.0.learner": "none"}."""
+    def replace(self, overrides: Mapping[str, object]) -> "Scenario":
+        """Make a copy with other values.
+
+        Parameters
+        ----------
+        overrides : mapping
+            Dotted keys with their new values. None, "omit" or "never" removes a key.
+
+        Returns
+        -------
+        Scenario
+            The copy, checked. It keeps the seed unless that is overridden.
+
+        Examples
+        --------
+        >>> from sigmaloop import Scenario
+        >>> scenario = Scenario.load("miao")
+        >>> longer = scenario.replace({"steps": 900, "attacks.0.learner": "none"})
+        >>> scenario.steps, longer.steps
+        (400, 900)
+        """
         table = overridden(self._given, overrides, self._plugins)
         if set(overrides) == {"seed"} and (seed := check_top_level(table).seed) is not None:
             other = copy.copy(self)
@@ -60,18 +112,22 @@ class Scenario:
 
     @property
     def plant(self) -> Plant:
+        """The plant, as a discrete model."""
         return self._resolved.plant
 
     @property
     def steps(self) -> int:
+        """The length of a run."""
         return self._resolved.experiment.steps
 
     @property
     def seed(self) -> int:
+        """The seed that was given, or else the one that was drawn."""
         return self._resolved.experiment.seed
 
     @property
     def title(self) -> str:
+        """The name in reports: the `title` key, or else the plant's name."""
         return str(self._resolved.table.get("title") or self.plant.name or "scenario")
 
     @property
@@ -80,7 +136,19 @@ class Scenario:
         return self._resolved.warnings
 
     def to_toml(self) -> str:
-        """The scenario as a self-contained file, which gives the same trace when run."""
+        """Give the scenario as a self-contained file.
+
+        Returns
+        -------
+        str
+            TOML with the seed and the defaults filled in. Running it gives the same trace.
+
+        Examples
+        --------
+        >>> from sigmaloop import Scenario
+        >>> Scenario(plant="miao", seed=7).to_toml().splitlines()[:3]
+        ['format = 1', 'steps = 400', 'seed = 7']
+        """
         return self._resolved.toml
 
     def __repr__(self) -> str:

@@ -24,13 +24,50 @@ class Spread:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A discrete plant with its steady-state filter and controller.
+    """A discrete plant with its steady-state filter and controller, as a plug-in is given it.
 
         x⁺ = A x + B u + w,  w ~ N(0, Q)        z = y − C x⁻,  z ~ N(0, S)
         y  = C x + v,        v ~ N(0, R)        x̂ = x⁻ + K z,  x − x⁻ ~ N(0, P)
         u  = clip(L x̂ + feedforward + d, u_min, u_max),  d ~ N(0, watermark)
 
     A plant with no input has m = 0: B is n×0 and L is 0×n.
+
+    Parameters
+    ----------
+    A, B, C, Q, R : ndarray
+        The plant and the covariances of its noise.
+    K, P, S : ndarray
+        The filter's gain, and the covariances of its prediction error and of its residual.
+    L : ndarray
+        The controller's gain, sign included.
+    optimal_filter : bool
+        False when K is the user's own, whose residuals are not white.
+    state_weight, input_weight : ndarray
+        The LQR's weights, which also price the control cost.
+    x_target, u_target : ndarray
+        The equilibrium that the set-point asks for; zeros without one.
+    u_min, u_max : ndarray
+        The input's limits; ±inf where there is none.
+    watermark : ndarray
+        An m×m covariance; zeros without one.
+    first_estimate : ndarray
+        x⁻ at step 0.
+    spread : Spread
+        The attack-free standard deviations of `state`, `error`, `output` and `command`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from sigmaloop import Scenario
+    >>> _ = Path("peek.py").write_text(
+    ...     "from sigmaloop import Attack\\n"
+    ...     "class Peek(Attack):\\n"
+    ...     "    kind = 'peek'\\n"
+    ...     "    def settle(self, model): self.warn(f'L = {model.L.round(2)}')\\n"
+    ...     "    def listen(self, tap): pass\\n"
+    ... )
+    >>> Scenario(plant="miao", attacks=[{"kind": "peek"}], plugins=["peek.py"]).warnings
+    ('attacks.0: L = [[-0.64 -0.51]]',)
     """
 
     A: Array
@@ -42,29 +79,33 @@ class Model:
     P: Array
     S: Array
     L: Array
-    optimal_filter: bool  # False when K is the user's own, whose residuals are not white
+    optimal_filter: bool
     state_weight: Array
     input_weight: Array
-    x_target: Array  # the equilibrium that the set-point asks for; zeros without one
+    x_target: Array
     u_target: Array
-    u_min: Array  # ±inf where there is no limit
+    u_min: Array
     u_max: Array
-    watermark: Array  # m×m covariance; zeros without one
-    first_estimate: Array  # x⁻ at step 0
+    watermark: Array
+    first_estimate: Array
     spread: Spread
 
     @property
     def n(self) -> int:
+        """The number of states."""
         return int(self.A.shape[0])
 
     @property
     def m(self) -> int:
+        """The number of inputs, which may be 0."""
         return int(self.B.shape[1])
 
     @property
     def p(self) -> int:
+        """The number of outputs."""
         return int(self.C.shape[0])
 
     @property
     def feedforward(self) -> Array:
+        """The constant in the command that holds the set-point."""
         return self.u_target - self.L @ self.x_target

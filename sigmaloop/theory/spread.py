@@ -91,7 +91,7 @@ def _peaks(model: Model, x0: Array, horizon: int) -> tuple[Array, Array, Array]:
         limited = [start]
         while len(limited) < min(horizon, SAMPLES) and np.abs(limited[-1]).max() < CAP:
             limited.append(free @ limited[-1] + actuation @ np.clip(gain @ limited[-1], low, high))
-        # A loop that its limits lose has no way to the set-point, and its peaks would hide that.
+        # If saturation destabilises the loop, its huge peaks must not pass for the usual size.
         distance = np.abs(limited)[:, :n].max(axis=1)
         if distance.argmax() <= 0.75 * len(limited):
             path = np.array(limited)

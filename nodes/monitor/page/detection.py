@@ -1,10 +1,10 @@
 """Whether the alarms since the attack began are more than chance explains."""
 
 import math
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from nodes.monitor.recording.recorder import Columns
+from sigmaloop.spec.component import Table
 
 _DEVIATIONS = 3.0
 _LOUD = 5.0  # times the threshold; χ² at a 1% rate gets there less than once in 10⁸ steps
@@ -40,7 +40,7 @@ class Detection:
     def caught(self) -> bool:
         return self.too_many is not None or self.too_loud is not None
 
-    def add(self, columns: Columns, results: Mapping[str, Any]) -> None:
+    def add(self, columns: Columns, results: Table) -> None:
         """Take the next rows, and the run's results from step 0 to their end."""
         self._count(columns, results["baseline_alarms"])
         if self.count is None:

@@ -1,12 +1,10 @@
 """A whole run in constant memory: the lowest and highest value in each span of steps."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sigmaloop.base.arrays import Array
+from sigmaloop.base.arrays import AnyArray, Array
 
 SPANS = 512  # about one for each pixel of a chart
 
@@ -23,7 +21,7 @@ class History:
         self._first_channel: dict[str, int] = {}
         self._low = self._high = np.empty((SPANS, 0))
 
-    def add(self, columns: Mapping[str, NDArray[Any]]) -> None:
+    def add(self, columns: Mapping[str, AnyArray]) -> None:
         """Take the next rows. Every call must bring the same columns."""
         rows = np.column_stack(list(columns.values())).astype(float)
         if not len(rows):
@@ -46,7 +44,7 @@ class History:
         sides = [self._low] if self.stride == 1 else [self._low, self._high]
         return [side[:used, self._first_channel[name] + channel].copy() for side in sides]
 
-    def _lay_out(self, columns: Mapping[str, NDArray[Any]]) -> None:
+    def _lay_out(self, columns: Mapping[str, AnyArray]) -> None:
         width = 0
         for name, values in columns.items():
             self._first_channel[name] = width

@@ -4,7 +4,6 @@ import json
 import math
 import threading
 import time
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from nodes.monitor.monitor import Monitor
 from nodes.monitor.page.server import PageServer
 from nodes.monitor.page.view import View
 from nodes.monitor.recording.recorder import Columns
+from sigmaloop.spec.component import Table
 
 _REFRESH = 0.15  # seconds between snapshots
 _HUGE = 1e300  # stands for infinity, which JSON lacks
@@ -23,8 +23,8 @@ class LivePage:
     def __init__(self, address: str) -> None:
         self._view: View | None = None
         self._due = -math.inf
-        self._latest: dict[str, Any] | None = None
-        self._encoded: tuple[dict[str, Any] | None, bytes] = (None, b"null")
+        self._latest: Table | None = None
+        self._encoded: tuple[Table | None, bytes] = (None, b"null")
         self._encoding = threading.Lock()
         self._server = PageServer(address, self._json)
         self.url = self._server.url
@@ -60,11 +60,11 @@ class LivePage:
             return self._encoded[1]
 
 
-def encode(snapshot: dict[str, Any] | None) -> bytes:
+def encode(snapshot: Table | None) -> bytes:
     return json.dumps(_plain(snapshot), separators=(",", ":"), allow_nan=False).encode()
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, dict):
         return {key: _plain(each) for key, each in value.items()}
     if isinstance(value, np.ndarray):

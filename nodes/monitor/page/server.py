@@ -46,7 +46,7 @@ class PageServer(socketserver.ThreadingTCPServer):
         self.snapshot = snapshot
         self.files = _static_files()
         self._names = {"localhost", host.lower(), socket.gethostname().lower()}
-        self._clients: dict[Any, None] = {}  # oldest first
+        self._clients: dict[socket.socket, None] = {}  # oldest first
         self._lock = threading.Lock()
         try:
             super().__init__((host, port), _Handler)
@@ -71,7 +71,7 @@ class PageServer(socketserver.ThreadingTCPServer):
             return name in self._names
         return True
 
-    def process_request(self, request: Any, client_address: Any) -> None:
+    def process_request(self, request: Any, client_address: tuple[str, int]) -> None:
         # An answer takes milliseconds, so in a full house the oldest client is a stalled one.
         with self._lock:
             if len(self._clients) >= MOST_CLIENTS:
@@ -115,7 +115,7 @@ class _Handler(BaseHTTPRequestHandler):
     def version_string(self) -> str:
         return "sigmaloop"
 
-    def log_message(self, format: str, *arguments: Any) -> None:
+    def log_message(self, format: str, *arguments: object) -> None:
         """Several requests a second would drown the monitor's own log."""
 
     def _answer(self, path: str) -> tuple[HTTPStatus, str, bytes]:

@@ -9,13 +9,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 import sigmaloop
+from sigmaloop.base.arrays import AnyArray
 from sigmaloop.base.errors import InputError, RunError
+from sigmaloop.spec.component import Table
 
 FORMAT = 1
 SCENARIO, TRACE, SUMMARY, CAPTURE = "scenario.toml", "trace.csv", "summary.json", "links.pcap"
@@ -77,15 +77,15 @@ def replace_file(path: Path, text: str) -> None:
         draft.unlink(missing_ok=True)
 
 
-def write_summary(folder: Path, summary: Mapping[str, Any]) -> dict[str, Any]:
+def write_summary(folder: Path, summary: Table) -> Table:
     whole = {"format": FORMAT, **summary, "versions": _versions()}
     with _writing(folder / SUMMARY):
         replace_file(folder / SUMMARY, json.dumps(whole, indent=2, allow_nan=False) + "\n")
     return whole
 
 
-def read_summary(folder: Path) -> dict[str, Any]:
-    summary: dict[str, Any] = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
+def read_summary(folder: Path) -> Table:
+    summary: Table = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
     return summary
 
 
@@ -117,7 +117,7 @@ class TraceFile(Appender):
         super().__init__(folder / TRACE)
         self.append(f"{','.join(header)}\n".encode())
 
-    def write(self, columns: Mapping[str, NDArray[Any]] | None) -> None:
+    def write(self, columns: Mapping[str, AnyArray] | None) -> None:
         """Floats are written with the fewest digits that read back to the same bits."""
         if columns and len(columns["step"]):
             cells = [

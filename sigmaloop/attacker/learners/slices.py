@@ -29,9 +29,9 @@ def stack_packets(signals: Sequence[Array], part: slice) -> tuple[Array, Mask]:
     packets = np.empty((shape[0], len(signals), shape[1]), order=layout(*shape))
     for step, signal in enumerate(signals):
         packets[:, step] = signal if len(signal) == 1 else signal[part]
-    usable = (np.abs(packets) < LARGEST_VALUE).all(axis=2)
+    usable = np.asarray((np.abs(packets) < LARGEST_VALUE).all(axis=2))
     np.copyto(packets, 0, where=~usable[:, :, None])
-    return packets, np.asarray(usable)
+    return packets, usable
 
 
 def hold_last(packets: Array, usable: Mask) -> Array:

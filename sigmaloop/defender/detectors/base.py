@@ -14,51 +14,159 @@ from sigmaloop.spec.model import Model
 
 
 class Evidence(NamedTuple):
-    """One measurement, as the filter met it. The first axis of each array is the trials."""
+    """One measurement, as the filter met it. The first axis of each array is the trials.
 
-    y: Array  # decoded
-    z: Array  # the residual, whose covariance S grows after a lost packet
-    whitened: Array  # z scaled to unit covariance
-    g: Array  # zᵀ S⁻¹ z, which is χ² with p degrees of freedom when nobody attacks
+    Parameters
+    ----------
+    y : ndarray
+        The decoded measurement.
+    z : ndarray
+        The residual, whose covariance S grows after a lost packet.
+    whitened : ndarray
+        z, scaled to unit covariance.
+    g : ndarray
+        zᵀ S⁻¹ z, which is χ² with p degrees of freedom when nobody attacks.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sigmaloop import Evidence
+    >>> z = np.array([[6.0, 8.0]])  # one trial, with S = 4 I
+    >>> evidence = Evidence(y=z, z=z, whitened=z / 2, g=np.array([25.0]))
+    >>> (evidence.whitened**2).sum(axis=1) == evidence.g
+    array([ True])
+    """
+
+    y: Array
+    z: Array
+    whitened: Array
+    g: Array
 
 
 @dataclass(kw_only=True)
 class Detector(Component):
-    """Turns each measurement into a statistic, and alarms when that passes `threshold`.
+    """The base of a detector, which alarms when a statistic of the measurements passes `threshold`.
 
-    Keep all running state in `memory`, an array whose first axis is the trials, and assign a new
-    array to it instead of changing it. It is then put back for a trial that had no measurement.
+    A subclass sets `kind`, and defines `settle` and `statistic`. It keeps all running state in
+    `memory`, an array whose first axis is the trials, and assigns a new array to it instead of
+    changing it. The old one is then put back for a trial that had no measurement.
+
+    Parameters
+    ----------
+    false_alarm_rate : float
+        The share of steps that alarm when nobody attacks.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sigmaloop import Detector
+    >>> class FirstSensor(Detector):
+    ...     kind = "first-sensor"
+    ...     def settle(self, model):
+    ...         self.threshold = self.chi2_threshold(1)
+    ...     def statistic(self, evidence):
+    ...         return evidence.whitened[:, 0] ** 2
+    >>> detector = FirstSensor(false_alarm_rate=0.05)
+    >>> detector.settle(None)
+    >>> detector.alarms(np.array([1.9, 2.0]) ** 2)
+    array([False,  True])
     """
 
     false_alarm_rate: float = parameter(0.01, doc="alarms a step with no attack", gt=0, lt=1)
 
     def settle(self, model: Model) -> None:
-        """Set `threshold` so that attack-free alarms come at `false_alarm_rate`."""
+        """Set `threshold`, so that attack-free alarms come at `false_alarm_rate`.
+
+        Parameters
+        ----------
+        model : Model
+            The plant with its filter and controller.
+        """
         self.threshold: float
 
     def prepare(self, model: Model, trials: int) -> None:
+        """Set up the state of a run. Call the base class's first.
+
+        Parameters
+        ----------
+        model : Model
+            The plant with its filter and controller.
+        trials : int
+            How many trials are run at once.
+        """
         self.model = model
         self.memory: Array = np.zeros((trials, 0))
 
     def statistic(self, evidence: Evidence) -> Array:
-        """One number a trial."""
+        """Test a measurement, before it moves the estimate.
+
+        Parameters
+        ----------
+        evidence : Evidence
+            The measurement and its residual.
+
+        Returns
+        -------
+        ndarray
+            One number a trial, larger where it is more suspicious.
+        """
         raise NotImplementedError
 
     def alarms(self, statistic: Array) -> Mask:
+        """Judge the statistic.
+
+        Parameters
+        ----------
+        statistic : ndarray
+            What `statistic` returned.
+
+        Returns
+        -------
+        ndarray of bool
+            The trials that alarm.
+        """
         return statistic > self.threshold
 
     def advance(self, applied: Array) -> None:
-        """The step is over, and the estimator believes that `applied` drives the plant."""
+        """End the step.
+
+        Parameters
+        ----------
+        applied : ndarray
+            The input that the estimator believes to drive the plant, (trials, m).
+        """
 
     def chi2_threshold(self, degrees: float) -> float:
-        """From `settle`: the exact threshold for a statistic that is χ² when nobody attacks."""
+        """Give the exact threshold for a statistic that is χ² when nobody attacks.
+
+        Parameters
+        ----------
+        degrees : float
+            Its degrees of freedom.
+
+        Returns
+        -------
+        float
+            The threshold for `false_alarm_rate`.
+        """
         return calibration.chi2_quantile(degrees, self.false_alarm_rate)
 
     def simulated_threshold(self, model: Model, warm_up: int = 200) -> float:
-        """From `settle`: a threshold for any statistic of the residuals, found by simulation.
+        """Find a threshold for any statistic of the residuals, by simulation.
 
-        The rate holds to a few percent, once `memory` has had `warm_up` measurements. The statistic
-        must depend on neither `evidence.y`, `advance` nor `threshold`.
+        The statistic must depend on neither `evidence.y`, `advance` nor `threshold`.
+
+        Parameters
+        ----------
+        model : Model
+            The plant with its filter and controller.
+        warm_up : int
+            The measurements that `memory` needs to forget its start.
+
+        Returns
+        -------
+        float
+            A threshold that holds `false_alarm_rate` to a few percent after the warm-up.
         """
         subject = copy.deepcopy(self)
         subject.threshold = math.inf
@@ -70,7 +178,13 @@ class Detector(Component):
         return calibration.simulated_quantile(statistic_of, model, self.false_alarm_rate, warm_up)
 
     def warn_unless_white(self, model: Model) -> None:
-        """From `settle`, in a detector whose calibration takes residuals to be independent."""
+        """Warn from `settle` if the user's own K spoils a calibration for independent residuals.
+
+        Parameters
+        ----------
+        model : Model
+            The plant with its filter and controller.
+        """
         if not model.optimal_filter:
             self.warn(
                 "with your own estimator.K the residuals are not white, so false alarms will not "

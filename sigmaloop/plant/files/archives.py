@@ -4,7 +4,7 @@ import math
 import zipfile
 import zlib
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 from numpy.lib import format as npy
@@ -38,7 +38,7 @@ def read_npz(path: Path, key: str) -> Workspace:
     return workspace
 
 
-def read_npy(path: Path, key: str) -> Any:
+def read_npy(path: Path, key: str) -> object:
     try:
         with path.open("rb") as file:
             return _read_array(file, path, key)
@@ -48,7 +48,7 @@ def read_npy(path: Path, key: str) -> Any:
         raise InputError(key, f"'{path}' is damaged; save it again with numpy.save.") from error
 
 
-def _read_array(file: IO[bytes], path: Path, key: str) -> Any:
+def _read_array(file: IO[bytes], path: Path, key: str) -> object:
     old = npy.read_magic(file) == (1, 0)
     shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
     if dtype.hasobject:

@@ -1,7 +1,6 @@
 """Which variables of a file are the plant. Where the file leaves doubt, the user is asked."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from sigmaloop.base.errors import InputError, suggest, under
 from sigmaloop.base.limits import MAX_SIGNALS, MAX_STATES
@@ -11,11 +10,12 @@ from sigmaloop.plant.files.partners import partner
 from sigmaloop.plant.files.sampling import timebase_keys
 from sigmaloop.plant.files.workspace import Unusable, Workspace, join, leaf, scope
 from sigmaloop.plant.statespace import check_count
+from sigmaloop.spec.component import Table
 
 ROLES = ("A", "B", "C", "D", "E", "Q", "R", "x0")
 
 
-def plant_keys(workspace: Workspace, keys: Mapping[str, Any]) -> dict[str, Any]:
+def plant_keys(workspace: Workspace, keys: Table) -> Table:
     """The matrices, `continuous` and `dt` that the file adds to the user's own `keys`."""
     picked = _picked(workspace, keys)
     anchor = picked.get("A") or _find_system(workspace, keys.get("system"))
@@ -37,7 +37,7 @@ def plant_keys(workspace: Workspace, keys: Mapping[str, Any]) -> dict[str, Any]:
     return found | timebase_keys(workspace, anchor, keys)
 
 
-def value_of(workspace: Workspace, name: str, role: str) -> Any:
+def value_of(workspace: Workspace, name: str, role: str) -> object:
     value = workspace.variables[name]
     if isinstance(value, Unusable):
         owner = scope(name) if leaf(name) == "A" and scope(name) else name
@@ -45,7 +45,7 @@ def value_of(workspace: Workspace, name: str, role: str) -> Any:
     return value
 
 
-def _picked(workspace: Workspace, keys: Mapping[str, Any]) -> dict[str, str]:
+def _picked(workspace: Workspace, keys: Table) -> dict[str, str]:
     """The full names of the variables that the user named."""
     table = keys.get("variables", {})
     if not isinstance(table, Mapping):
@@ -119,7 +119,7 @@ def _could_be_system(workspace: Workspace, name: str) -> bool:
     return shape[0] == shape[1] and (shape[0] > 1 or leaf(name) == "A")
 
 
-def _unpack(workspace: Workspace, name: str) -> dict[str, Any]:
+def _unpack(workspace: Workspace, name: str) -> Table:
     """The blocks of [A B; C D], as Modelica and Dymola save it beside the number of states."""
     orders = [other for other in workspace.beside(name) if leaf(other).lower() in ("nx", "n")]
     order = workspace.number(max(orders, key=len)) if orders else None

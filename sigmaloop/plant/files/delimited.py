@@ -11,7 +11,7 @@ from sigmaloop.base.limits import MAX_STATES
 from sigmaloop.base.matrices import parse_number
 from sigmaloop.plant.statespace import check_count
 
-Row = tuple[int, list[str]]  # a line's number and its cells
+Line = tuple[int, list[str]]  # a line's number and its cells
 
 _FAILED_CELL = re.compile(
     r"[+-]?(nan|inf|infinity|n/?a|null|none|true|false)|#[A-Z/0#]+[!?]?", re.I
@@ -124,7 +124,7 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
     return cells
 
 
-def _body(rows: list[Row]) -> list[Row]:
+def _body(rows: list[Line]) -> list[Line]:
     """Without titles, header, margin, row names and notes. A doubtful row stays, to be refused."""
     header: list[str] = []
     while rows and _is_heading(rows[0][1]):
@@ -169,7 +169,7 @@ def _counts(cells: list[str]) -> bool:
     return any(cells == [str(start + step) for step in range(len(cells))] for start in (0, 1))
 
 
-def _has_column_numbers(rows: list[Row]) -> bool:
+def _has_column_numbers(rows: list[Line]) -> bool:
     """The first row counts up in bare integers, though the rest is written with fractions."""
     return (
         len(rows) > 1
@@ -179,7 +179,7 @@ def _has_column_numbers(rows: list[Row]) -> bool:
 
 
 def _decimal_mark(
-    rows: list[Row], delimiter: str | None, path: Path, usual: str | None
+    rows: list[Line], delimiter: str | None, path: Path, usual: str | None
 ) -> str | None:
     cells = [cell for _, row in rows for cell in row]
     for mark in ".," if delimiter == "," else ",.":
@@ -198,7 +198,7 @@ def _decimal_mark(
     return {",": ".", ";": ","}.get(delimiter or "") if len(rows[0][1]) > 1 else None
 
 
-def _numbers(rows: list[Row], mark: str | None, path: Path, key: str) -> list[list[float]]:
+def _numbers(rows: list[Line], mark: str | None, path: Path, key: str) -> list[list[float]]:
     matrix: list[list[float]] = []
     for line, cells in rows:
         matrix.append([])

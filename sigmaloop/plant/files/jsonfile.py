@@ -8,11 +8,11 @@ from sigmaloop.base.errors import InputError
 from sigmaloop.plant.files.workspace import Workspace, join
 
 
-def parse_json(text: str, path: Path, key: str) -> Any:
+def parse_json(text: str, path: Path, key: str) -> object:
     """A `Workspace`, or the nested lists of a file that holds one matrix."""
 
-    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        members: dict[str, Any] = {}
+    def without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
+        members: dict[str, object] = {}
         for name, value in pairs:
             if members.setdefault(name.strip(), value) != value:
                 raise InputError(key, f"'{path}' gives {name} twice; keep one.")
@@ -35,7 +35,7 @@ def parse_json(text: str, path: Path, key: str) -> Any:
     return workspace
 
 
-def _has_members(value: Any) -> bool:
+def _has_members(value: object) -> bool:
     return isinstance(value, dict) or (
         isinstance(value, list) and any(isinstance(entry, dict) for entry in value)
     )

@@ -1,18 +1,18 @@
 """The keys of a table, in whichever letter case they were typed."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from sigmaloop.base.errors import InputError, suggest
+from sigmaloop.spec.component import Table
 
 # Other tools' names for our keys, which no spelling distance would find.
 _KNOWN_ELSEWHERE = {"ts": "dt", "sample_time": "dt", "path": "file", "struct": "system"}
 
 
-def known_keys(table: Mapping[str, Any], known: Sequence[str]) -> dict[str, Any]:
+def known_keys(table: Mapping[str, object], known: Sequence[str]) -> Table:
     """`table` with its keys spelt as in `known`, and without those that are None."""
     spellings = {key.lower(): key for key in known}
-    keys: dict[str, Any] = {}
+    keys: Table = {}
     for typed, value in table.items():
         word = str(typed).strip().lower()
         if word not in spellings:

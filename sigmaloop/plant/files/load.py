@@ -17,6 +17,7 @@ from sigmaloop.plant.files.market import parse_market
 from sigmaloop.plant.files.matlab import read_mat
 from sigmaloop.plant.files.workspace import Unusable, Workspace
 from sigmaloop.plant.timebase import checked_timebase, settle_timebase
+from sigmaloop.spec.component import Table
 
 FILE_KEYS = ("file", "system", "variables", "decimal")
 
@@ -26,11 +27,11 @@ _MATRIX_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".mtx", ".mm", ".npy", ".jso
 _LITERAL = re.compile(r"^[ \t]*(?:\w+\s*=\s*)?(\[[\s\[]*[+−-]?\.?\d)", re.M)
 
 
-def read_files(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
+def read_files(keys: Table, folder: Path) -> Table:
     """`keys` with matrices in place of file names. What is typed in overrides a file."""
     paths = {role: _path(keys[role], folder, role) for role in ROLES if _names_file(keys.get(role))}
     file = keys.get("file")
-    found: dict[str, Any] = {}
+    found: Table = {}
     if isinstance(file, Mapping):
         with under("file"):
             for role, name in known_keys(file, ROLES).items():
@@ -76,7 +77,7 @@ def _is_folder(path: Path) -> bool:
         return False
 
 
-def _matrix_files(folder: Path, keys: Mapping[str, Any]) -> dict[str, Path]:
+def _matrix_files(folder: Path, keys: Table) -> dict[str, Path]:
     """The files of a folder that are named like A.csv, model_A.txt or model.A."""
     try:
         files = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
@@ -120,10 +121,10 @@ def _read_workspace(path: Path) -> Workspace:
     return content
 
 
-def _read_matrices(paths: Mapping[str, Path], decimal: object) -> dict[str, Any]:
+def _read_matrices(paths: Mapping[str, Path], decimal: object) -> Table:
     if decimal is not None and decimal not in (".", ","):
         raise InputError("decimal", 'must be "." or ",".')
-    matrices: dict[str, Any] = {}
+    matrices: Table = {}
     usual = None
     # A and C go first: their known widths reveal the decimal mark of a one-column B.
     for role in sorted(paths, key=lambda role: (role not in ("A", "C"), role)):
@@ -142,7 +143,7 @@ def _read_matrices(paths: Mapping[str, Path], decimal: object) -> dict[str, Any]
     return matrices
 
 
-def _read(path: Path, key: str) -> Any:
+def _read(path: Path, key: str) -> object:
     """A workspace, a matrix, or text yet to be parsed. The content decides, then the suffix."""
     head, suffix = read_bytes(path, key, 8), path.suffix.lower()
     if head.startswith(b"PK\3\4") or suffix == ".npz":
@@ -165,7 +166,7 @@ def _read(path: Path, key: str) -> Any:
     return text
 
 
-def _only_matrix(workspace: Workspace, role: str) -> Any:
+def _only_matrix(workspace: Workspace, role: str) -> object:
     names = list(workspace.variables)
     matches = names if len(names) == 1 else [name for name in names if name == role]
     if not matches:

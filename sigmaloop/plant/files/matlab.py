@@ -13,6 +13,7 @@ from sigmaloop.base.errors import InputError
 from sigmaloop.base.limits import MAX_FILE_BYTES
 from sigmaloop.base.text import read_bytes, too_large
 from sigmaloop.plant.files.workspace import Unusable, Workspace, join
+from sigmaloop.spec.component import Table
 
 _HEADER_BYTES = 128
 _COMPRESSED = 15  # the type of a zlib element in a v7 file
@@ -39,7 +40,7 @@ def read_mat(path: Path, key: str) -> Workspace:
     return workspace
 
 
-def _load(path: Path, key: str) -> Mapping[str, Any]:
+def _load(path: Path, key: str) -> Table:
     header = read_bytes(path, key, _HEADER_BYTES)
     if header.startswith((b"# Created by Octave", b"Octave-1-", b"\x89HDF")):
         raise InputError(
@@ -55,7 +56,7 @@ def _load(path: Path, key: str) -> Mapping[str, Any]:
     from scipy.io import loadmat
 
     with path.open("rb") as file:
-        variables: dict[str, Any] = loadmat(file)
+        variables: Table = loadmat(file)
     # Objects live in this block of bytes, where the Control System Toolbox leaves its name.
     if b"ltipack" in np.asarray(variables.get("__function_workspace__", 0)).tobytes():
         matio = _mat_io(path, key, "holds a model object", "save the matrices from ssdata")
@@ -112,7 +113,7 @@ def _hdf5_bytes(path: Path, key: str) -> int:
             sizes.append(item.nbytes)
 
     with h5py.File(path, "r") as file:
-        links: dict[str, Any] = {}
+        links: Table = {}
         file.visititems_links(links.__setitem__)
         for name, link in links.items():
             measure(name, link)
@@ -166,7 +167,7 @@ def _add_state_space(workspace: Workspace, name: str, model: Any) -> None:
                 workspace.variables[join(name, field)] = _numeric(fields[field.lower()])
 
 
-def _members(value: Any) -> dict[str, Any]:
+def _members(value: Any) -> Table:
     """The fields of one struct or the properties of one object; nothing for anything else."""
     if isinstance(getattr(value, "properties", None), Mapping):
         return dict(value.properties)

@@ -1,8 +1,6 @@
 """What a file says about being continuous or discrete, and how far that can be trusted."""
 
 import re
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -10,12 +8,13 @@ from sigmaloop.base.errors import InputError
 from sigmaloop.base.matrices import as_matrix
 from sigmaloop.plant.files.workspace import Workspace, leaf, scope
 from sigmaloop.plant.timebase import UNSPECIFIED, checked_timebase, settle_timebase
+from sigmaloop.spec.component import Table
 
 _SAMPLE_TIME = re.compile(r"t_?s|dt|tsam|sampl(e|ing)[_ ]?(time|period)", re.I)
 _OTHER_A = re.compile(r"a_?(d|c|k|z|dis[ck]\w*|cont\w*)|phi", re.I)
 
 
-def timebase_keys(workspace: Workspace, anchor: str, keys: Mapping[str, Any]) -> dict[str, Any]:
+def timebase_keys(workspace: Workspace, anchor: str, keys: Table) -> Table:
     """`continuous` and `dt` of the model whose A is `anchor`, given the user's `keys`."""
     continuous, dt = checked_timebase(keys.get("continuous"), keys.get("dt"))
     origin = workspace.origin

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from sigmaloop.base.errors import InputError
 from sigmaloop.base.matrices import as_matrix
+from sigmaloop.spec.component import Table
 
 _LISTED = 12
 
@@ -24,7 +24,7 @@ class Workspace:
     """Variables by their full names, such as "model.A". The part before the dot is the scope."""
 
     origin: str  # the file, as messages name it
-    variables: dict[str, Any] = field(default_factory=dict)
+    variables: Table = field(default_factory=dict)
     objects: set[str] = field(default_factory=set)  # scopes that are saved `ss` objects
 
     def beside(self, name: str) -> list[str]:

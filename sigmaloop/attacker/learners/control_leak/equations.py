@@ -27,7 +27,7 @@ class Equations:
     rows: Array  # triangular; ‖rows·(θ, 1)‖² is the squared misfit, in units of the noise
     count: Array  # how many scalar equations went in
     packet_peak: Array  # the largest |Y'| of each channel
-    excitement: Array  # the largest command over its usual size, and at least 1
+    signal_growth: Array  # the largest command over its usual size, and at least 1
     covariance: Array | None  # the defender's P while a missing packet has it off its steady value
 
     @classmethod
@@ -78,10 +78,14 @@ def extend(model: Model, known: Equations, steps: Sequence[Overheard], part: sli
     rows[..., -1] -= commands
 
     usual_command = usual_size(model.spread.command, model.spread.command_peak)
-    excitement = np.maximum((np.abs(commands) / usual_command).max(axis=2), 1)
-    excitement = np.maximum(np.maximum.accumulate(excitement, axis=1), known.excitement[:, None])
+    signal_growth = np.maximum((np.abs(commands) / usual_command).max(axis=2), 1)
+    signal_growth = np.maximum(
+        np.maximum.accumulate(signal_growth, axis=1), known.signal_growth[:, None]
+    )
     terms = usual_command + np.abs(model.L) @ state_terms(model)
-    noise = np.hypot(ROUNDING * excitement[:, :, None] * terms, np.sqrt(np.diag(model.watermark)))
+    noise = np.hypot(
+        ROUNDING * signal_growth[:, :, None] * terms, np.sqrt(np.diag(model.watermark))
+    )
     # A command at its limit says only that the law asked for more.
     exact = heard[:, :, None] & (model.u_min < commands) & (commands < model.u_max)
     rows *= (exact / noise)[..., None]
@@ -90,7 +94,7 @@ def extend(model: Model, known: Equations, steps: Sequence[Overheard], part: sli
         triangle(stacks.join([known.rows, *rows.swapaxes(0, 1)], axis=1)),
         known.count + exact.sum(axis=(1, 2)),
         np.maximum(known.packet_peak, np.abs(packets).max(axis=1)),
-        excitement[:, -1],
+        signal_growth[:, -1],
         P,
     )
 

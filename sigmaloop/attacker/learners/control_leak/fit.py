@@ -50,9 +50,9 @@ def solve(
     A `basis`, (p², k) or one a trial, confines Σ⁻¹ to its columns, with weights of order one.
     """
     n, rows = model.n, equations.rows
-    excitement = equations.excitement[:, None]
+    signal_growth = equations.signal_growth[:, None]
     if basis is None:
-        output = excitement * largest_output(model)
+        output = signal_growth * largest_output(model)
         packet = np.where(equations.packet_peak > 0, equations.packet_peak, output)
         code_size = np.tile(output / packet, model.p)
     else:
@@ -62,7 +62,7 @@ def solve(
     trials, _, width = rows.shape
     size = width - 1
     prior = stacks.zeros(trials, width) + 1
-    prior[:, :n] = np.where(informed[:, None], 1, excitement)
+    prior[:, :n] = np.where(informed[:, None], 1, signal_growth)
     prior[:, n:size] = PRIOR_WIDTH * code_size
 
     prior_rows = np.broadcast_to(np.eye(size, width), (trials, size, width))
