@@ -161,6 +161,7 @@ def test_the_report_and_the_json_hold_the_table():
     assert {"stealth_time", "censored", "damage", "alpha"} <= table["rows"][0]["first"].keys()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "words"),
     [

@@ -28,6 +28,7 @@ def assert_same_trial(row, summary):
             assert float(row[name]) == pytest.approx(float(summary[name]), 1e-9, 1e-9), name
 
 
+@pytest.mark.slow
 def test_a_row_replays_over_the_network_from_its_cell_or_from_the_base(tmp_path):
     base = BASE | {"links": {"sensor": {"loss": 0.1}}}
     file = write_campaign(tmp_path, base, sweep=CODES, set={"attacks.0.learner": "control-leak"})

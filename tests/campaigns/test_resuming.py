@@ -20,7 +20,7 @@ from tests.campaigns.campaigning import (
     write_campaign,
     write_plugin,
 )
-from tests.support import PATIENCE, command, started, wait_until
+from tests.support import PATIENCE, command, quick_and_slow, started, wait_until
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
@@ -36,7 +36,7 @@ def stored_blocks(out):
     return sorted((out / ".blocks").glob("[!.]*.npz"))
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("number", quick_and_slow([signal.SIGINT, signal.SIGKILL], signal.SIGKILL))
 def test_a_stopped_campaign_leaves_no_worker_and_resumes_to_the_same_files(tmp_path, number):
     file, plugin, gate = gated_campaign(tmp_path)
     out = tmp_path / "out"

@@ -25,6 +25,7 @@ def test_it_imports_only_pyzmq_and_msgpack():
     assert imported - sys.stdlib_module_names == {"zmq", "msgpack"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by_bundle", [True, False])
 def test_it_does_what_our_attacker_would(terminals, tmp_path, by_bundle):
     terminals.provision(paper_scenario(**TABLES))

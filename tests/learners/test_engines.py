@@ -29,6 +29,7 @@ def over_the_network(scenario, folder):
     return network.summary
 
 
+@pytest.mark.slow
 def test_control_leak_beats_a_fixed_code_over_the_network(tmp_path):
     summary = over_the_network(attacked("control-leak", FIXED, 6, steps=400), tmp_path)
     assert summary["code_error"] < 1e-8

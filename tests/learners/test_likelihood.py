@@ -43,6 +43,7 @@ def test_finds_codes_of_either_determinant_and_sign(model, faults):
     assert np.quantile(error, 0.9) < 0.4
 
 
+@pytest.mark.slow
 def test_agrees_with_a_general_optimiser():
     steps = overhear(PAPER, 20, 3)
 

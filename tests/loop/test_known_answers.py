@@ -10,7 +10,15 @@ from sigmaloop.link.packets import Packet
 from sigmaloop.plant.dynamics import first_state, noise
 from sigmaloop.scenario.scenario import experiment_of
 from sigmaloop.simulation.closed_loop import ClosedLoop
-from tests.support import SIGMA_3, assert_rate, frames, paper_scenario, signal, trials
+from tests.support import (
+    SIGMA_3,
+    assert_rate,
+    frames,
+    paper_scenario,
+    quick_and_slow,
+    signal,
+    trials,
+)
 
 PRINTED = {
     "kind": "sequence",
@@ -124,7 +132,7 @@ def test_late_measurements_give_the_estimate_of_a_filter_that_had_them_in_order(
     assert list(arrived) != sorted(arrived)
 
 
-@pytest.mark.parametrize("rate", [0.05, 0.01, 0.001])
+@pytest.mark.parametrize("rate", quick_and_slow([0.05, 0.01, 0.001], 0.01))
 @pytest.mark.parametrize("steps", [1, 200], ids=["at the first step", "throughout"])
 def test_the_false_alarm_rate_holds(rate, steps):
     count = 20_000 if steps == 1 else 2000

@@ -35,6 +35,7 @@ def stalled_client(url):
     return client
 
 
+@pytest.mark.slow
 def test_on_a_terminal_the_page_outlives_the_run_until_ctrl_c(tmp_path):
     keys = {"steps": 60, "seed": 3, "clock.period": 0.005, "clock.timeout": 60}
     settings = [f"--set={key}={value}" for key, value in keys.items()]

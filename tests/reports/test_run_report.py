@@ -92,6 +92,7 @@ def drawn(folder, monkeypatch):
     return [figure.axes for figure in figures]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "sent"), [("none", ["gauge [V]", "dial [V]"]), ("givens", ["sent_0", "sent_1"])]
 )
@@ -108,6 +109,7 @@ def test_signals_have_the_plants_names_as_plain_text(tmp_path, monkeypatch, kind
     assert legends == [names["states"], sent, names["inputs"]]
 
 
+@pytest.mark.slow
 def test_the_first_detectors_threshold_is_drawn_if_the_summary_has_it(tmp_path, monkeypatch):
     def levels():
         lines = drawn(tmp_path, monkeypatch)[0][0].lines
