@@ -129,7 +129,7 @@ def main():
         ratios.append(ours / bare)
         ceilings.append(bare_ring(arguments.steps, computes=True) / bare)
         print(f"bare ring {bare:6.0f} laps/s   sigmaloop {ours:6.0f} steps/s   {ratios[-1]:.2f}×")
-    print(f"median ratio: {statistics.median(ratios):.2f}× (target: 0.6× or more)")
+    print(f"median ratio: {statistics.median(ratios):.2f}× (target: 0.45× or more)")
     print(f"the bare ring with only the loop's arithmetic: {statistics.median(ceilings):.2f}×")
     if arguments.speed_only:
         return

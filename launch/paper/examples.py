@@ -5,16 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from launch.paper.claim import Claim
-from launch.paper.experiments import ESTIMATED_FROM, PRINTED_N, Experiments
 from launch.paper.runs import (
     BOUND,
+    ESTIMATED_FROM,
     PRINTED_ESTIMATE,
     PRINTED_INJECTIONS,
+    PRINTED_N,
     SIGMA_1,
     SIGMA_2,
     SIGMA_3,
     STEALTHY,
     WATCH,
+    Experiments,
     M,
     Trials,
     run,

@@ -7,8 +7,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from launch.paper.experiments import ESTIMATED_FROM, LEARNT_FROM, PRINTED_N, Experiments
-from launch.paper.runs import TRIALS, WATCH, M, Trials
+from launch.paper.runs import (
+    ESTIMATED_FROM,
+    LEARNT_FROM,
+    PRINTED_N,
+    TRIALS,
+    WATCH,
+    Experiments,
+    M,
+    Trials,
+)
 from launch.reports.figures import ALARM, MUTED, SERIES, new_figure
 from sigmaloop.base.arrays import Array
 

@@ -8,9 +8,8 @@ from pathlib import Path
 
 from launch.paper.claim import Claim
 from launch.paper.examples import example_claims
-from launch.paper.experiments import LEARNT_FROM, run_experiments
 from launch.paper.plots import plots
-from launch.paper.runs import BOUND, TRIALS, WATCH, M
+from launch.paper.runs import BOUND, LEARNT_FROM, TRIALS, WATCH, M, run_experiments
 from launch.paper.theorems import theorem_claims
 from launch.reports import figures
 from sigmaloop import __version__

@@ -1,5 +1,6 @@
-"""The paper's plant and matrices, and running trials on them."""
+"""The paper's plant and matrices, and the runs behind its figures and its claims."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +23,11 @@ BOUND, M = 0.5, 2.0
 STEALTHY = {"kind": "stealthy", "bound": BOUND}
 WATCH = 400  # steps of attack
 TRIALS = 100
+
+ESTIMATED_FROM = 20  # the N of the paper's Σ̂
+PRINTED_N = (2, 5, 25, 200)
+LEARNT_FROM = (2, 3, 4, 5, 6, 10, 15, 20, 25, 50, 100, 200)
+LEARNERS = ("bilinear", "likelihood", "control-leak")
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,3 +95,22 @@ def learn(learner: str, heard: int, steps: int = WATCH) -> Trials:
     """The stealthy attack on Σ₃, after eavesdropping on `heard` steps."""
     attack = {**STEALTHY, "learner": learner, "observe": heard}
     return run(attack, SIGMA_3, steps=steps, trials=TRIALS)
+
+
+@dataclass(frozen=True)
+class Experiments:
+    uncoded: Trials
+    sigma_1: Trials
+    sigma_2: Trials
+    sigma_3: Trials
+    learnt: dict[str, dict[int, Trials]]  # by learner, then by N; all against Σ₃
+
+
+def run_experiments(tick: Callable[[], None]) -> Experiments:
+    learnt: dict[str, dict[int, Trials]] = {learner: {} for learner in LEARNERS}
+    for heard in LEARNT_FROM:
+        for learner in LEARNERS:
+            learnt[learner][heard] = learn(learner, heard)
+        tick()
+    uncoded, first, second, third = (run(STEALTHY, s) for s in (None, SIGMA_1, SIGMA_2, SIGMA_3))
+    return Experiments(uncoded, first, second, third, learnt)

@@ -5,8 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from launch.paper.claim import Claim
-from launch.paper.experiments import Experiments
-from launch.paper.runs import BOUND, SIGMA_3, STEALTHY, TRIALS, WATCH, Trials, run, scenario
+from launch.paper.runs import (
+    BOUND,
+    SIGMA_3,
+    STEALTHY,
+    TRIALS,
+    WATCH,
+    Experiments,
+    Trials,
+    run,
+    scenario,
+)
 from sigmaloop.analysis.verdict import analyse
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.keystream import trial_keys

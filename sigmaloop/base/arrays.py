@@ -71,7 +71,7 @@ def choose(mask: Mask, chosen: Array, other: Array | float) -> Array:
 
 def squared_norms(signal: Array) -> Array:
     """‖·‖² of each trial's vector."""
-    squares: Array = np.vecdot(signal, signal) if len(signal) == 1 else sums_of_squares(signal)
+    squares: Array = signal.dot(signal[0]) if len(signal) == 1 else sums_of_squares(signal)
     return squares
 
 

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 _BUILT_IN: dict[Family, dict[str, str]] = {
     "attack": {
         "sequence": "sequence:Sequence",
-        "stealthy": "stealthy:Stealthy",
+        "stealthy": "stealthy.attack:Stealthy",
         "bias": "elementary:Bias",
         "ramp": "elementary:Ramp",
         "scale": "elementary:Scale",

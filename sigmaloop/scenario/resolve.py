@@ -1,22 +1,19 @@
 """From a scenario's tables to an experiment, checking everything on the way."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
 
-import numpy as np
-
 from sigmaloop.attacker.attacks.base import Attack
-from sigmaloop.base.arrays import Array
 from sigmaloop.base.errors import InputError, suggest, under
-from sigmaloop.base.matrices import as_covariance, as_matrix, as_vector
 from sigmaloop.plant.plant import Plant
 from sigmaloop.scenario import auto_period, footprint, settings
 from sigmaloop.scenario.builder import ComponentBuilder, create
 from sigmaloop.scenario.files import write_toml
 from sigmaloop.scenario.links import link_warnings, plan_actuator, plan_link
+from sigmaloop.scenario.model import DesignRequest, designed_model
 from sigmaloop.scenario.tables import (
     as_table,
     as_tables,
@@ -37,11 +34,8 @@ from sigmaloop.spec.experiment import (
     Experiment,
     Faults,
 )
-from sigmaloop.spec.model import Model
-from sigmaloop.theory.design import design
 
 Settings = TypeVar("Settings")
-Size = TypeVar("Size")
 
 _TABLES = ("plant", "estimator", "controller", "actuator", "detector", "coding", "links", "clock")
 _SHORTEST_WALL_CLOCK_PERIOD = 0.002
@@ -126,17 +120,10 @@ def _resolve(table: Table, plant: Plant, plugins: Sequence[Plugin]) -> Resolved:
 
     estimator = read(settings.EstimatorSettings, "estimator")
     controller = read(settings.ControllerSettings, "controller")
-    with under("actuator"):
-        actuator_options = take_options(ActuatorPlan, tables["actuator"])
-        estimator_options = take_options(EstimatorPlan, tables["actuator"])
-        limits = checked(
-            settings.CommandLimits, tables["actuator"], [*actuator_options, *estimator_options]
-        )
-    # The order is as released, since a campaign knows its cells by their text.
-    bounds = {key: value for key, value in table_of(limits).items() if key != "gate"}
-    resolved["actuator"] = bounds | actuator_options | table_of(limits) | estimator_options
+    limits, actuator_options, estimator_options = _actuator_keys(tables["actuator"])
+    resolved["actuator"] = table_of(limits) | as_table(actuator_options | estimator_options)
     clock = _clock(read(settings.ClockSettings, "clock"), plant)
-    model = _model(_Design(plant, estimator, controller, limits, run.steps))
+    model = designed_model(DesignRequest(plant, estimator, controller, limits, run.steps))
     builder = ComponentBuilder(model, run.steps, plugins)
 
     detectors, alarms, resolved["detector"] = _detectors(tables["detector"], builder)
@@ -188,6 +175,13 @@ def _resolve(table: Table, plant: Plant, plugins: Sequence[Plugin]) -> Resolved:
     return Resolved(plant, experiment, resolved, warnings)
 
 
+def _actuator_keys(table: Table) -> tuple[settings.CommandLimits, Table, Table]:
+    """[actuator] as its limits, the actuator's own options, and those that the estimator uses."""
+    with under("actuator"):
+        own, estimators = take_options(ActuatorPlan, table), take_options(EstimatorPlan, table)
+        return checked(settings.CommandLimits, table, [*own, *estimators]), own, estimators
+
+
 def _faults(table: Table, plant: Plant) -> dict[str, Faults]:
     faults = {}
     for name in ("sensor", "actuator"):
@@ -236,52 +230,3 @@ def _clock(given: settings.ClockSettings, plant: Plant) -> Clock:
             f"the wall clock needs {_SHORTEST_WALL_CLOCK_PERIOD} seconds a step or more; set it.",
         )
     return Clock(given.mode, period, given.timeout)
-
-
-@dataclass(frozen=True)
-class _Design:
-    """What the model depends on. The cells of a sweep mostly agree on it."""
-
-    plant: Plant
-    estimator: settings.EstimatorSettings
-    controller: settings.ControllerSettings
-    actuator: settings.CommandLimits
-    steps: int
-
-    def __hash__(self) -> int:
-        return hash(self.plant)
-
-
-@lru_cache(maxsize=8)
-def _model(wanted: _Design) -> Model:
-    plant, estimator, controller = wanted.plant, wanted.estimator, wanted.controller
-    n, m, p = plant.n, plant.m, plant.p
-
-    def optional(
-        read: Callable[[object, str, Size], Array], value: object, key: str, size: Size
-    ) -> Array | None:
-        if value is not None and not m and not key.startswith("estimator"):
-            raise InputError(key, "the plant has no input; remove this key.")
-        return None if value is None else read(value, key, size)
-
-    u_min = optional(as_vector, wanted.actuator.min, "actuator.min", m)
-    u_max = optional(as_vector, wanted.actuator.max, "actuator.max", m)
-    if u_min is not None and u_max is not None and (u_min >= u_max).any():
-        raise InputError("actuator.min", "it must be below actuator.max in every channel.")
-    input_weight = np.zeros((0, 0))
-    if m:
-        input_weight = as_covariance(controller.input_weight, "controller.input_weight", m, True)
-    return design(
-        plant.A, plant.B, plant.C, plant.Q, plant.R,
-        state_weight=as_covariance(controller.state_weight, "controller.state_weight", n),
-        input_weight=input_weight,
-        K=optional(as_matrix, estimator.K, "estimator.K", (n, p)),
-        L=optional(as_matrix, controller.L, "controller.L", (m, n)),
-        setpoint=optional(as_vector, controller.setpoint, "controller.setpoint", p),
-        x0=plant.x0,
-        first_estimate=optional(as_vector, estimator.x0, "estimator.x0", n),
-        u_min=u_min,
-        u_max=u_max,
-        watermark=optional(as_covariance, controller.watermark, "controller.watermark", m),
-        horizon=wanted.steps,
-    )  # fmt: skip

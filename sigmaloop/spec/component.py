@@ -5,7 +5,7 @@ builds one and calls `settle`, to check it and to do costly design work once. Th
 its own from the `ComponentSpec` and calls `prepare`, to set up its state.
 """
 
-from dataclasses import MISSING, dataclass, field
+from dataclasses import MISSING, Field, dataclass, field
 from typing import Any, ClassVar, Literal
 
 Link = Literal["sensor", "actuator"]
@@ -54,7 +54,12 @@ def settled() -> Any:
 
 
 def extension(default: object) -> Any:
-    """Declare a field that format 1 lacks. Bundles omit it at its default, for released nodes."""
+    """Declare a field that format 1 lacks. Bundles omit it at its default, for released nodes.
+
+    `default` may be a `parameter`, which makes the field a key of the scenario too.
+    """
+    if isinstance(default, Field):
+        return field(default=default.default, metadata={**default.metadata, "extension": True})
     return field(default=default, metadata={"extension": True})
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import launch
-from sigmaloop.attacker.attacks.stealthy import Stealthy
+from sigmaloop.attacker.attacks.stealthy.attack import Stealthy
 from tests.learners.in_the_loop import FIXED, attacked, givens
 from tests.support import frames, signal, trials
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sigmaloop.attacker.attacks.stealthy import Stealthy
+from sigmaloop.attacker.attacks.stealthy.attack import Stealthy
 from tests.learners.in_the_loop import FIXED, attacked, givens, watch
 from tests.support import paper_scenario, trials
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import io, sparse
 
 from sigmaloop import InputError, Plant, Scenario
-from sigmaloop.scenario import resolve
+from sigmaloop.scenario import model
 
 
 def refusal(**tables):
@@ -34,7 +34,7 @@ def large():
     ],
 )
 def test_a_combination_is_refused_before_the_design(large, tables, key, monkeypatch):
-    monkeypatch.setattr(resolve, "design", None)
+    monkeypatch.setattr(model, "design", None)
     message, _ = refusal(plant=large, **tables)
     assert message.startswith(f"{key}: ") and "over the limit of 1,024 MiB" in message
 

@@ -14,7 +14,7 @@ from itertools import count
 
 import numpy as np
 
-from sigmaloop.attacker.attacks.steering import BLOCK
+from sigmaloop.attacker.attacks.stealthy.steering import BLOCK
 from sigmaloop.base.arrays import AnyArray, Array, ComplexArray
 from sigmaloop.base.errors import InputError
 from sigmaloop.spec.model import Model

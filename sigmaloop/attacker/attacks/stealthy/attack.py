@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sigmaloop.attacker.attacks import pulses, steering
 from sigmaloop.attacker.attacks.base import Attack, Tap
+from sigmaloop.attacker.attacks.stealthy import pulses, steering
 from sigmaloop.base.arrays import Array, ComplexArray, Counts
 from sigmaloop.spec.component import parameter, settled
 from sigmaloop.spec.model import Model

@@ -1,0 +1,1 @@
+"""The stealthy attack: by steering with every sensor, or by pulses with only some."""
