@@ -158,3 +158,14 @@ def test_bad_keys_are_named(attack, key):
     with pytest.raises(InputError) as caught:
         paper_scenario(attacks=[attack])
     assert caught.value.key == f"attacks.0.{key}"
+
+
+def test_a_triggered_attack_counts_its_steps_from_its_own_start_in_each_trial():
+    rows = [[10.0, 0], [20, 0], [30, 0]]
+    attack = {"kind": "sequence", "values": rows, "trigger_above": 3.0}
+    attacked = paper_scenario(steps=60, attacks=[attack])
+    run, free = (frames(each, range(8)) for each in (attacked, attacked.replace({"attacks": []})))
+    starts = run["attacked"].argmax(axis=0)
+    assert len(set(starts)) > 2 and run["attacked"].any(axis=0).all()
+    first_injections = (run["z"] - free["z"])[starts, range(8)]
+    np.testing.assert_allclose(first_injections, [rows[0]] * 8, atol=1e-12)

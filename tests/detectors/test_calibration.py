@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import brentq
 from scipy.stats import chi2
 
-from sigmaloop import Detector
+from sigmaloop import Detector, Evidence, InputError
 from sigmaloop.plugins.registry import build
 from sigmaloop.scenario.scenario import experiment_of
 from tests.support import paper_scenario
@@ -75,3 +75,28 @@ def test_a_simulated_threshold_gives_the_rate(rate):
     model = experiment_of(paper_scenario(plant={"A": 0.5 * np.eye(3), "C": np.eye(3)})).model
     found = chi2.sf(detector.simulated_threshold(model, warm_up=0), 3)
     assert found == pytest.approx(rate, rel=4.5 / np.sqrt(2e6 * rate))
+
+
+def test_an_alarm_restarts_the_cusum_from_zero():
+    detector = settled(2, kind="cusum", drift=3.0, restart=True)
+    detector.prepare(None, 2)
+    detector.statistic(Evidence(None, None, None, np.array([1e3, 4.0])))
+    assert detector.memory[:, 0].tolist() == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("keys", "key"),
+    [
+        ({"H": -0.6 * np.eye(2)}, "H"),  # A − H C = 1.1 I
+        ({"V": [[1, 2], [2e6, 4e6]]}, "V"),
+        ({"V": [[1, 2], [0, 0]]}, "V"),
+    ],
+)
+def test_an_unstable_observer_or_dependent_weights_are_refused(keys, key):
+    with pytest.raises(InputError, match=f"detector.{key}"):
+        settled(2, kind="observer", **keys)
+
+
+def test_an_observer_takes_a_stabilising_gain_and_weights_in_any_units():
+    detector = settled(3, kind="observer", H=1.2 * np.eye(3), V=[[1e-9, 0, 0], [0, 1e9, 0]])
+    assert detector.threshold == pytest.approx(chi2.isf(0.01, 2))

@@ -228,3 +228,21 @@ def test_a_simple_hidden_mode_is_not_blamed_on_sampling():
     with pytest.raises(InputError, match="not detectable") as caught:
         build(np.diag([1.1, 0.5]), np.eye(2), [[0, 1]])
     assert "plant.dt" not in str(caught.value)
+
+
+def test_the_peaks_feel_an_upper_limit_on_the_way_to_a_set_point():
+    """x⁺ = x/2 + u asks for u = 2.4 at first and gets 1.2, so it does not overshoot to 2.4."""
+    given = {"L": [[-0.7]], "setpoint": [2.0], "x0": [0.0], "u_min": [-9.0], "u_max": [1.2]}
+    model = build([[0.5]], [[1]], [[1]], **{key: np.array(each) for key, each in given.items()})
+    x, peak = 0.0, 0.0
+    for _ in range(100):
+        x = x / 2 + min(1 - 0.7 * (x - 2), 1.2)
+        peak = max(peak, x)
+    assert model.spread.command_peak == near([1.2])
+    assert model.spread.state_peak == near([peak])
+
+
+@pytest.mark.parametrize("horizon", [50, 100_000])
+def test_the_peak_of_a_drifting_plant_is_at_the_end_of_any_horizon(horizon):
+    model = build([[1, 1], [0, 1]], np.zeros((2, 0)), np.eye(2), horizon, x0=np.array([0.0, 1]))
+    assert model.spread.state_peak[0] == pytest.approx(horizon - 1, rel=0.001)

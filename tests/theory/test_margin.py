@@ -6,6 +6,7 @@ from sigmaloop.theory.design import design
 from sigmaloop.theory.margin import (
     fixed_code_exists,
     margin,
+    printed_covert_test,
     printed_test,
     rotation_margins,
     smallest_margin,
@@ -134,3 +135,11 @@ def test_the_verdict_agrees_with_simulation(seed):
     hidden, damage = coded_residuals(A, C, useless, rng.normal(size=4), 200)
     assert exposed[-20:].max() > 1e3 * exposed[:20].max()
     assert hidden[-20:].max() < hidden[:20].max() < 1e-3 * damage
+
+
+@pytest.mark.parametrize(
+    ("sigma", "passes"),
+    [(np.eye(2), False), (np.diag([1.0, 3]), False), (2 * np.eye(2), True), (-np.eye(2), True)],
+)
+def test_the_printed_covert_test_fails_only_where_sigma_leaves_some_output_alone(sigma, passes):
+    assert printed_covert_test(sigma) == passes
