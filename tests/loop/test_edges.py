@@ -39,6 +39,12 @@ def test_a_lone_packet_of_another_step_is_rejected(claimed):
     assert receiver.report(True).rejected == 1
 
 
+def test_a_stale_packet_behind_the_genuine_one_is_counted():
+    receiver = receiver_of()
+    assert len(receiver.accept(5, packet(5, [1, 1]) + packet(4, [1, 1]))) == 1
+    assert receiver.report(False).rejected == 1
+
+
 def test_a_packet_is_taken_once_even_at_the_oldest_age_allowed():
     receiver, arrivals = receiver_of(links={"sensor": {"duplication": 1.0}}), []
     for step in range(2):

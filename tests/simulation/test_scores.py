@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from sigmaloop.scenario.scenario import experiment_of
+from sigmaloop.simulation.batch import simulate
+from sigmaloop.simulation.scores import Scorecard
 from tests.support import SIGMA_3, frames, paper_scenario, trials
 
 TRIALS = 24
@@ -117,3 +119,13 @@ def test_every_result_is_what_the_manual_says(name):
 def test_a_run_diverges_at_a_billion_times_the_usual_size_or_at_a_billion(plant, usual):
     limit = experiment_of(paper_scenario(plant=plant)).plant.divergence_limit
     assert limit == pytest.approx(1e9 * usual)
+
+
+def test_one_trial_that_diverges_on_a_blocks_last_step_does_not_end_the_others():
+    experiment, measures = experiment_of(paper_scenario(steps=1)), {}
+    simulate(experiment, [0], lambda step, loop, frame, measured: measures.update(measured))
+    block = {name: np.zeros((4, 2), np.asarray(each).dtype) for name, each in measures.items()}
+    block["diverged"][3, 0], block["alarms"][:] = True, True
+    scorecard = Scorecard(experiment, 2)
+    scorecard.add(block)
+    assert scorecard.results()["alarms"].tolist() == [3, 4]

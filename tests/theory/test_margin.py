@@ -143,3 +143,9 @@ def test_the_verdict_agrees_with_simulation(seed):
 )
 def test_the_printed_covert_test_fails_only_where_sigma_leaves_some_output_alone(sigma, passes):
     assert printed_covert_test(sigma) == passes
+
+
+def test_the_printed_test_looks_only_along_the_modes():
+    W = np.eye(3)[:, :1].astype(complex)
+    assert not printed_test(np.diag([2.0, -1, -1]), [W])
+    assert printed_test(np.diag([-1.0, 2, 2]), [W])
