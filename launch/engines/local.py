@@ -54,14 +54,13 @@ class MemoryRing:
 
     def report(self, now: float) -> list[Columns]:
         """Pass all the nodes' rows to the monitor, and return the trace's new rows."""
-        blocks = []
         for node in (self.nodes[role] for role in REPORTERS):
             while True:
                 message = telemetry.decode(take_telemetry(node, node.state))
-                blocks.append(self.monitor.receive(message, now))
+                self.monitor.receive(message, now)
                 if not node.rows:
                     break
-        return [block for block in blocks if block]
+        return [block] if (block := self.monitor.release()) else []
 
 
 def run_local(scenario: Scenario, folder: Path, progress: Progress) -> Table:

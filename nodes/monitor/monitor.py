@@ -15,7 +15,7 @@ _CLOSING_WAIT = 1.5  # seconds after the plant has finished, for the others' las
 
 
 class Monitor:
-    """Takes telemetry and the time, and returns rows of the trace. It does no I/O."""
+    """Takes telemetry and the time, and gives rows of the trace. It does no I/O."""
 
     def __init__(self, bundle: Bundle) -> None:
         self.bundle = bundle
@@ -34,11 +34,15 @@ class Monitor:
     def started(self) -> bool:
         return self._last_progress < math.inf
 
-    def receive(self, telemetry: Telemetry, now: float) -> Columns | None:
+    @property
+    def closing(self) -> bool:
+        return self._steps_run is not None
+
+    def receive(self, telemetry: Telemetry, now: float) -> None:
         role, state = telemetry.origin, telemetry.state
         if telemetry.session != self.bundle.session:
             self.refusal = FOREIGN.format(peer="a node")
-            return None
+            return
         self.states[role], self.last_heard[role] = state, now
         if telemetry.rows or (state is not NodeState.WAITING and not self.started):
             self._last_progress = now
@@ -50,9 +54,9 @@ class Monitor:
         elif state is NodeState.FINISHED and role == "plant":
             self._steps_run, self._seconds = telemetry.detail.steps, telemetry.detail.seconds or 0.0
         self.join.add(role, telemetry.rows)
-        return self.release()
 
     def release(self, *, final: bool = False) -> Columns | None:
+        """The trace's new rows. A call has a high fixed cost, so let some steps gather."""
         rows = self.join.release(final=final)
         return self.recorder.record(rows) if rows else None
 

@@ -77,6 +77,8 @@ class _Service:
             if monitor.failure:
                 raise RunError(monitor.failure)
             self._take()
+            if now >= next_housekeeping or monitor.closing:
+                self._record(monitor.release())
             self._check_for_stall(now)
             if now >= next_housekeeping:
                 next_housekeeping = now + IDLE
@@ -87,7 +89,7 @@ class _Service:
             return False
         with contextlib.suppress(wire.WireError):
             message = telemetry.decode(frame)
-            self._record(self._monitor.receive(message, time.monotonic()))
+            self._monitor.receive(message, time.monotonic())
             if self._capture and message.session == self._monitor.bundle.session:
                 self._capture.add(message)
         return True

@@ -22,7 +22,7 @@ from protocol import telemetry
 from protocol.messages import REPORTERS, ROLES
 from sigmaloop import Scenario
 from tests.hand_launch.testbed import Terminals
-from tests.rings import joined, play, telemetry_of
+from tests.rings import play, telemetry_of
 from tests.stored.samples import BUILT_IN_STEPS, without_fresh_keys
 from tests.support import command, signal
 
@@ -151,8 +151,9 @@ def stored_telemetry(name):
 @pytest.mark.parametrize("name", ["faults", "learner-control-leak"])
 def test_the_monitor_understands_released_nodes(name):
     monitor = ring_of(name).monitor
-    blocks = [monitor.receive(telemetry.decode(each), 0) for each in stored_telemetry(name)]
-    trace = channel_by_channel(joined([block for block in blocks if block]))
+    for frame in stored_telemetry(name):
+        monitor.receive(telemetry.decode(frame), 0)
+    trace = channel_by_channel(monitor.release())
     assert_same_trace(trace, launch.RunResult.open(STORED / "runs" / name))
 
 
