@@ -77,9 +77,8 @@ def _block_count(plan: Plan, cell: int) -> int:
     if len(plan.cells) == 1 and plan.trials >= 2 * _NARROWEST:
         spread = max(spread, 2)
     count = max(-(-plan.trials // widest), spread)
-    return (
-        min(plan.trials, count + count % 2) if count > 1 else 1
-    )  # most machines have an even core count
+    # The count is made even, since most machines have an even number of cores.
+    return min(plan.trials, count + count % 2) if count > 1 else 1
 
 
 def _whole(value: object) -> int:

@@ -14,10 +14,8 @@ from nodes.monitor.recording.folder import fresh_name
 from sigmaloop.scenario.scenario import Scenario
 
 _START, _OBSERVE, _BOUND, _M = 50, 20, 0.5, 2.0
-_FIXED: dict[str, object] = {
-    "kind": "fixed",
-    "matrix": [[0.7, 0.5], [-0.5, 0.7]],
-}  # the paper's own
+# The paper's own Σ.
+_FIXED: dict[str, object] = {"kind": "fixed", "matrix": [[0.7, 0.5], [-0.5, 0.7]]}
 
 
 @dataclass(frozen=True)

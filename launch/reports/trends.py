@@ -118,9 +118,8 @@ def _values(cells: Sequence[CellRow], key: str) -> Array:
 
 def _plot(axes: Axes, x: Array, y: Array, style: Style, bounds: Mask | None = None) -> None:
     bounds = np.zeros(len(x), bool) if bounds is None else bounds
-    axes.plot(
-        x[x <= 1], y[x <= 1], **style
-    )  # a value such as "never" is off the scale, so no line joins it
+    # A value such as "never" is off the scale, so no line joins it.
+    axes.plot(x[x <= 1], y[x <= 1], **style)
     axes.plot(x[~bounds], y[~bounds], "o", color=style["color"], markersize=3.5)
     axes.plot(x[bounds], y[bounds], "^", color=style["color"], markersize=6.5, fillstyle="none")
 

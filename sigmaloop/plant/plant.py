@@ -39,8 +39,8 @@ class Plant:
     dt : float, optional
         The sample time.
     feedthrough : {"delay", "ignore"}, optional
-        Needed if D is not zero. "delay" reads the sensors just before the input changes, y
-        = C x + D u⁻, and appends u⁻ to the state. "ignore" drops D.
+        Needed if D is not zero. "delay" reads the sensors just before the input changes,
+        y = C x + D u⁻, and appends u⁻ to the state. "ignore" drops D.
     x0 : vector, optional
         The first state. By default it is drawn from the filter's prior.
     name, source : str

@@ -1,4 +1,4 @@
-"""From the tables of codes, detectors and attacks to settled specs."""
+"""Checking the tables of codes, detectors and attacks, and letting each do its design work."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field

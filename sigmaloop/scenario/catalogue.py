@@ -4,7 +4,7 @@ import dataclasses
 import inspect
 import json
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from sigmaloop.attacker.attacks.base import Attack
 from sigmaloop.attacker.learners.base import Learner
@@ -91,12 +91,10 @@ def _keys(keys: Declarations) -> Iterator[str]:
         yield _entry(f"  {key}", field.metadata.get("description", ""))
 
 
-def _summary(documented: object) -> str:
+def _summary(documented: Callable[..., object]) -> str:
     """The first paragraph of the docstring, unless that is the signature a dataclass makes up."""
     text = inspect.cleandoc(documented.__doc__ or "")
-    return (
-        "" if text.startswith(f"{getattr(documented, '__name__', '')}(") else text.split("\n\n")[0]
-    )
+    return "" if text.startswith(f"{documented.__name__}(") else text.split("\n\n")[0]
 
 
 def _short(value: float | list[float]) -> str:

@@ -28,8 +28,8 @@ class Scenario:
         Python files that hold your own attacks, learners, detectors or codes. They are run.
         A scenario file cannot name one, so opening somebody else's runs no code of theirs.
     **tables
-        The keys and tables of a scenario file. `plant` may also be a `Plant` or a built-
-        in's name.
+        The keys and tables of a scenario file. `plant` may also be a `Plant` or the name of
+        a built-in.
 
     Raises
     ------

@@ -54,7 +54,7 @@ def keys_of(cls: type) -> Declarations:
     return {field.name: field for field in dataclasses.fields(cls) if field.init}
 
 
-def options_of(plan: type) -> Declarations:
+def _options_of(plan: type) -> Declarations:
     """The fields of a plan that are keys of the scenario. The others are worked out."""
     return {key: field for key, field in keys_of(plan).items() if "description" in field.metadata}
 
@@ -66,7 +66,7 @@ def checked(cls: type[Declared], table: Table, others: Iterable[str] = ()) -> De
 
 def take_options(plan: type, table: Table) -> Table:
     """Remove a plan's options from `table`, and give them all, checked or at their defaults."""
-    declared = options_of(plan)
+    declared = _options_of(plan)
     given = {key: table.pop(key) for key in list(table) if match(key, declared) in declared}
     defaults = {key: field.default for key, field in declared.items()}
     return defaults | _checked_values(plan, declared, given)
