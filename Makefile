@@ -12,9 +12,10 @@ demo: $(VENV)/.product
 test: compiled
 	$(BIN)/pytest -n auto --maxprocesses 4 -m "not slow and not docker"
 
-# Clean installs, long statistical checks, and the further cases of costly tests.
+# Clean installs, long statistical checks, and the further cases of costly tests. A file stays with
+# one worker, so that the runs which its tests share are made once.
 test-slow: compiled
-	$(BIN)/pytest -m "slow and not docker"
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -m "slow and not docker"
 
 # Containers. Where no Docker engine answers, these skip and say so.
 test-docker: $(VENV)/.test
