@@ -13,13 +13,13 @@ from threadpoolctl import threadpool_limits
 from sigmaloop import Scenario
 from sigmaloop.plant.built_in import PLANTS
 from sigmaloop.scenario.scenario import experiment_of
-from sigmaloop.simulation.batch import Observer, simulate
+from sigmaloop.simulation.batch import StepCallback, simulate
 
 FIXED = {"kind": "fixed", "matrix": [[0.7, 0.5], [-0.5, 0.7]]}
 
 
 def run(
-    coding: dict[str, Any], trials: int, steps: int, observer: Observer | None = None,
+    coding: dict[str, Any], trials: int, steps: int, observer: StepCallback | None = None,
     plant: str = "miao", **attack: Any,
 ) -> dict[str, Any]:  # fmt: skip
     attacks = [{"kind": "stealthy", **attack}]

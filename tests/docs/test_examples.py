@@ -1,5 +1,6 @@
 """What the README and the manual tell a reader to type."""
 
+import ast
 import shutil
 import tomllib
 
@@ -47,3 +48,12 @@ def test_commands_run(page, tmp_path):
     for words in lines:
         done = execute(words, tmp_path)
         assert done.returncode == 0, (words, done.stderr)
+
+
+@pytest.mark.parametrize("script", sorted(ROOT.glob("benchmarks/*.py")), ids=lambda path: path.name)
+def test_a_benchmark_finds_what_it_imports_from_the_product(script):
+    """The manual's figures come from these scripts, and nothing else runs them."""
+    for node in ast.walk(ast.parse(script.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and (ROOT / node.module.split(".")[0]).is_dir():
+            module = __import__(node.module, fromlist=[each.name for each in node.names])
+            assert [each.name for each in node.names if not hasattr(module, each.name)] == []
