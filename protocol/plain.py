@@ -12,7 +12,7 @@ from typing import TypeVar, Union, get_args, get_origin, get_type_hints
 import numpy as np
 
 from sigmaloop.base.arrays import AnyArray
-from sigmaloop.spec.component import Table
+from sigmaloop.spec.component import Table, is_omitted
 
 Loaded = TypeVar("Loaded")
 
@@ -26,7 +26,7 @@ def dump(record: object) -> Table:
         field.name: _dump(value)
         for field in dataclasses.fields(record)
         for value in [getattr(record, field.name)]
-        if not (field.metadata.get("extension") and value == field.default)
+        if not is_omitted(field, value)
     }
 
 

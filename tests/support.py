@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from msgspec.structs import asdict
 
-from sigmaloop import Scenario
+from sigmaloop import Scenario, analyse
 from sigmaloop.scenario.scenario import experiment_of
 from sigmaloop.simulation.batch import simulate
 
@@ -27,6 +27,11 @@ def quick_and_slow(values, *quick):
 
 def paper_scenario(**tables):
     return Scenario(**{"plant": {"name": "miao"}, "seed": 1, **tables})
+
+
+def by_formula(scenario):
+    """An analysis without its attack trials, which take seconds."""
+    return analyse(scenario, trials=False)
 
 
 def trials(scenario, count):

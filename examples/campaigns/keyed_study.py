@@ -2,7 +2,7 @@
 
 python examples/campaigns/keyed_study.py [--out FOLDER] [--trials N] [--workers N] [PLANT ...]
 
-One campaign a plant, with every kind of attack on each link, from faint to huge. It is written in
+One campaign a plant, with ten kinds of attack on each link, from faint to huge. It is written in
 Python because the sizes follow each plant's noise. It prints each plant's totals, and under them
 the attacks for which under 99% of the breaches had an earlier alarm.
 """

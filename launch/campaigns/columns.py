@@ -13,17 +13,23 @@ from sigmaloop.simulation.scores import WHOLE_NUMBERS
 STATUSES = ("completed", "diverged", "failed")
 
 # A run's summary.json has the same fields.
-RESULTS = (
+FIRST_RESULTS = (
     "steps", "alarms", "stealth_time", "max_delta_z", "max_delta_e", "code_error",
     "code_identified", "attack_start", "attacked_steps", "attacked_alarms", "detection_delay",
     "breach_time", "damage", "stealth_damage", "peak_statistic", "control_cost", "baseline_alarms",
     "baseline_delay", "baseline_peak", "baseline_cost", "missing", "rejected", "duplicates",
     "missing_commands", "rejected_commands", "baseline_attacked_alarms",
 )  # fmt: skip
+# A block that an earlier release stored lacks these. They come last, so it only needs padding.
+LATER_RESULTS = (
+    "unsafe_step", "unsafe_steps", "baseline_unsafe_step", "baseline_unsafe_steps", "link_alarms",
+    "baseline_link_alarms", "baseline_diverged",
+)  # fmt: skip
+RESULTS = (*FIRST_RESULTS, *LATER_RESULTS)
 WHOLE_RESULTS = frozenset({*WHOLE_NUMBERS, "code_identified"})
-TRIAL_COLUMNS = ("seed", "status", *RESULTS, "error")
+TRIAL_COLUMNS = ("seed", "status", *FIRST_RESULTS, "error", *LATER_RESULTS)
 
-CELL_COLUMNS = (
+FIRST_CELL_COLUMNS = (
     "trials", "failed", "diverged", "attacked",
     "detection_probability", "detection_low", "detection_high",
     "baseline_probability", "baseline_low", "baseline_high", "chance_p_value",
@@ -36,11 +42,19 @@ CELL_COLUMNS = (
     "breaches_baseline", "control_cost_mean", "control_cost_median", "baseline_cost_mean",
     "baseline_cost_median", "code_error_median", "code_identified",
 )  # fmt: skip
+LATER_CELL_COLUMNS = (
+    "unsafe_probability", "unsafe_low", "unsafe_high", "baseline_unsafe_probability",
+    "unsafe_before_alarm", "unsafe_step_median", "unsafe_rate", "baseline_unsafe_rate",
+    "baseline_diverged_trials",
+)  # fmt: skip
+CELL_COLUMNS = (*FIRST_CELL_COLUMNS, *LATER_CELL_COLUMNS)
+LATER_COLUMNS = frozenset({*LATER_RESULTS, *LATER_CELL_COLUMNS})  # empty in an earlier folder
 WHOLE_CELL_COLUMNS = frozenset(
     name
     for name in CELL_COLUMNS
     if name in ("trials", "failed", "diverged", "attacked", "horizon", "breaches")
     or name.startswith(("detection_delay", "baseline_delay", "stealth_time"))
+    or name in ("unsafe_step_median", "baseline_diverged_trials")
 )
 
 RESERVED = frozenset({"cell", *TRIAL_COLUMNS, *CELL_COLUMNS})

@@ -3,7 +3,7 @@
 import gc
 import io
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,6 +13,7 @@ from launch.campaigns.chunk import Block, Chunk
 from launch.campaigns.columns import (
     RESULTS,
     STATUSES,
+    TRIAL_COLUMNS,
     WHOLE_RESULTS,
     csv_line,
     number_texts,
@@ -78,17 +79,15 @@ def _block_file(chunk: Chunk, block: Block) -> bytes:
 
     attempt(0, block.trials)
     # Writing digits takes a twentieth of the time, so the workers share that too.
-    columns = [
-        [chunk.row_start] * block.trials,
-        map(str, seeds),
-        [STATUSES[each] for each in status.tolist()],
-        *[
-            number_texts(values, whole=name in WHOLE_RESULTS)
-            for name, values in zip(RESULTS, numbers, strict=True)
-        ],
-        [csv_line([error]) if error else "\n" for error in errors],
-    ]
-    rows = "".join(map(",".join, zip(*columns, strict=True))).encode()
+    texts: dict[str, Iterable[str]] = {
+        name: number_texts(values, whole=name in WHOLE_RESULTS)
+        for name, values in zip(RESULTS, numbers, strict=True)
+    }
+    texts["seed"] = map(str, seeds)
+    texts["status"] = [STATUSES[each] for each in status.tolist()]
+    texts["error"] = [error and csv_line([error]).rstrip("\n") for error in errors]
+    columns = [[chunk.row_start] * block.trials, *(texts[name] for name in TRIAL_COLUMNS)]
+    rows = "\n".join([*map(",".join, zip(*columns, strict=True)), ""]).encode()
     file = io.BytesIO()
     np.savez(file, numbers=numbers, status=status, rows=np.frombuffer(rows, np.uint8))
     return file.getvalue()

@@ -71,7 +71,11 @@ def _batches(
     own = {field.name: field.type for field in schema if field.name not in labels}
     reading = pyarrow.csv.ReadOptions(use_threads=False, block_size=2**22)
     converting = pyarrow.csv.ConvertOptions(
-        column_types=own, include_columns=list(own), null_values=[""], strings_can_be_null=True
+        column_types=own,
+        include_columns=list(own),
+        include_missing_columns=True,  # an earlier release wrote fewer
+        null_values=[""],
+        strings_can_be_null=True,
     )
     try:
         for batch in pyarrow.csv.open_csv(source, reading, convert_options=converting):

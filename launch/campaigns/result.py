@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from launch.campaigns.columns import CELL_COLUMNS, TRIAL_COLUMNS, WHOLE_CELL_COLUMNS
+from launch.campaigns.columns import CELL_COLUMNS, LATER_COLUMNS, TRIAL_COLUMNS, WHOLE_CELL_COLUMNS
 from launch.campaigns.folder import CELLS, TRIALS, read_manifest
 from sigmaloop.base.arrays import AnyArray
 from sigmaloop.base.errors import InputError, suggest
@@ -119,7 +119,7 @@ class CampaignResult:
         try:
             while batch := list(itertools.islice(rows, 4096)):
                 for name, arrays in parts.items():
-                    arrays.append(_column(name, [row[name] for row in batch]))
+                    arrays.append(_column(name, [_field(row, name) for row in batch]))
             return {name: np.concatenate(parts.pop(name)) for name in list(parts)}
         except (ValueError, KeyError, TypeError) as error:
             raise damaged(self.folder / TRIALS, error) from None
@@ -142,10 +142,15 @@ def damaged(path: Path, error: Exception) -> InputError:
     )
 
 
+def _field(row: dict[str, str], name: str) -> str:
+    return row.get(name, "") if name in LATER_COLUMNS else row[name]
+
+
 def _numbers(row: dict[str, str]) -> dict[str, float | None]:
+    texts = {name: _field(row, name) for name in CELL_COLUMNS}
     return {
-        name: None if row[name] == "" else (int if name in WHOLE_CELL_COLUMNS else float)(row[name])
-        for name in CELL_COLUMNS
+        name: None if text == "" else (int if name in WHOLE_CELL_COLUMNS else float)(text)
+        for name, text in texts.items()
     }
 
 

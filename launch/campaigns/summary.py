@@ -1,10 +1,11 @@
 """From the trials of one cell to its row of cells.csv and its curves."""
 
+import statistics
 from collections.abc import Mapping
 
 import numpy as np
 
-from launch.campaigns.columns import CELL_COLUMNS, STATUSES
+from launch.campaigns.columns import CELL_COLUMNS, LATER_RESULTS, STATUSES
 from launch.campaigns.estimates import clopper_pearson, kaplan_meier, paired_p_value, roc
 from sigmaloop.base.arrays import Array, Mask
 from sigmaloop.spec.experiment import Experiment
@@ -16,7 +17,7 @@ NEEDED = (
     "steps", "attack_start", "attacked_steps", "attacked_alarms", "baseline_alarms",
     "detection_delay", "baseline_delay", "stealth_time", "breach_time", "damage", "stealth_damage",
     "max_delta_e", "peak_statistic", "baseline_peak", "control_cost", "baseline_cost", "code_error",
-    "code_identified", "rejected", "rejected_commands", "baseline_attacked_alarms",
+    "code_identified", "rejected", "rejected_commands", "baseline_attacked_alarms", *LATER_RESULTS,
 )  # fmt: skip
 
 
@@ -35,6 +36,7 @@ def summarise(
         "alarm_rate": _ratio(trials["attacked_alarms"][ran], trials["attacked_steps"][ran]),
         "baseline_alarm_rate": _ratio(trials["baseline_alarms"][ran], trials["steps"][ran]),
     }
+    row |= _safety(trials, _count(~ran))
     for name in ("control_cost", "baseline_cost"):
         row[f"{name}_mean"] = float(trials[name][ran].mean()) if ran.any() else None
         row[f"{name}_median"] = _quantile(trials[name][ran])
@@ -47,11 +49,17 @@ def summarise(
     row["baseline_alarm_rate"] = _ratio(
         trials["baseline_attacked_alarms"][ran], trials["attacked_steps"][ran]
     )
-    row |= _detection(trials, attacked, _count(~ran), window) | _breaches(trials)
+    # An attack that drives the plant away unnoticed will never be noticed. Censoring it there would
+    # credit it with the later detections of the others, so it is a miss to the planned end. A plant
+    # that diverges with no attack too only cuts the watch short.
+    blameless = trials["baseline_diverged"] == 1
+    watched = np.where(blameless, trials["steps"], experiment.steps) - trials["attack_start"]
+    cut_short = blameless & (watched < (window or np.inf))
+    row |= _detection(trials, watched, cut_short, _count(~ran), window) | _breaches(trials)
     for name in ("damage", "stealth_damage", "max_delta_e"):
         row[f"{name}_median"] = _quantile(trials[name][attacked])
     row["damage_p90"] = _quantile(trials["damage"][attacked], 0.9)
-    times, curves = _times(trials, attacked, experiment.steps)
+    times, curves = _times(trials, attacked, watched[attacked])
     peaks, quiet_peaks = _peaks(trials, experiment)
     false_alarms, detections, row["roc_area"] = roc(peaks[attacked], quiet_peaks[attacked])
     return row | times, curves | {"roc": (false_alarms, detections)}
@@ -60,33 +68,69 @@ def summarise(
 def _peaks(trials: Mapping[str, Array], experiment: Experiment) -> tuple[Array, Array]:
     """The highest threshold at which each trial, and its twin, would still raise an alarm.
 
-    A rejected packet or total silence raises one at any threshold. Leaving those out would draw
-    encryption, whose forged packets never reach the detector, as the worst defence of all.
+    A link's alarm, at a rejected packet or a silence, comes at any threshold. Leaving those out
+    would draw encryption, whose forged packets never reach the detector, as the worst defence.
     """
     peak, quiet = trials["peak_statistic"], trials["baseline_peak"]
-    certain = np.isnan(peak) & ~np.isnan(trials["detection_delay"])
+    certain, certain_in_twin = trials["link_alarms"] > 0, trials["baseline_link_alarms"] > 0
+    # A block of an earlier release has no such counts, but still shows silence and rejections.
+    uncounted = np.isnan(trials["link_alarms"])
+    certain |= uncounted & np.isnan(peak) & ~np.isnan(trials["detection_delay"])
+    certain_in_twin |= uncounted & np.isnan(quiet) & ~np.isnan(trials["baseline_delay"])
     if experiment.estimator.link.alarm_on_rejected:
-        certain |= trials["rejected"] + trials["rejected_commands"] > 0
-    certain_in_twin = np.isnan(quiet) & ~np.isnan(trials["baseline_delay"])
+        certain |= uncounted & (trials["rejected"] + trials["rejected_commands"] > 0)
     return np.where(certain, np.inf, peak), np.where(certain_in_twin, np.inf, quiet)
 
 
 def _detection(
-    trials: Mapping[str, Array], attacked: Mask, failed: int, window: int | None
+    trials: Mapping[str, Array], watched: Array, cut_short: Mask, failed: int, window: int | None
 ) -> CellFigures:
     row: CellFigures = {}
-    count = _count(attacked)
-    detected = trials["detection_delay"] < (window or np.inf)
-    by_chance = trials["baseline_delay"] < (window or np.inf)
-    for name, hits in (("detection", _count(detected)), ("baseline", _count(by_chance))):
-        # A failed trial might have gone either way, so each end of the interval assumes the worst.
+    attacked = ~np.isnan(watched)
+    count, alarmed = _count(attacked), {}
+    for name, delay in (
+        ("detection", trials["detection_delay"]),
+        ("baseline", trials["baseline_delay"]),
+    ):
+        alarmed[name] = delay < (window or np.inf)
+        hits, censored = _count(alarmed[name]), _count(cut_short & ~alarmed[name])
         row[f"{name}_probability"] = hits / count
+        if censored:
+            counted = np.where(alarmed[name], delay, np.nan)
+            survival = kaplan_meier(counted[attacked], watched[attacked])
+            row[f"{name}_probability"] = 1 - float(survival.share.min(initial=1))
+        # A failed or censored trial might have gone either way, so each end assumes the worst.
         row[f"{name}_low"] = float(clopper_pearson(hits, count + failed)[0])
-        row[f"{name}_high"] = float(clopper_pearson(hits + failed, count + failed)[1])
+        row[f"{name}_high"] = float(clopper_pearson(hits + failed + censored, count + failed)[1])
+    detected, by_chance = alarmed["detection"], alarmed["baseline"]
     row["chance_p_value"] = paired_p_value(
         _count(detected & ~by_chance), _count(by_chance & ~detected)
     )
     return row
+
+
+def _safety(trials: Mapping[str, Array], failed: int) -> CellFigures:
+    """Over the trials that have these results: one of an earlier release has not."""
+    known = ~np.isnan(trials["unsafe_steps"])
+    if not (count := _count(known)):
+        return {}
+    step, steps = trials["unsafe_step"][known], trials["steps"][known]
+    unsafe = ~np.isnan(step)
+    alarmed = (trials["attack_start"] + trials["detection_delay"])[known] <= step
+    since_attack = step >= trials["attack_start"][known]
+    return {
+        "unsafe_probability": _count(unsafe) / count,
+        "unsafe_low": float(clopper_pearson(_count(unsafe), count + failed)[0]),
+        "unsafe_high": float(clopper_pearson(_count(unsafe) + failed, count + failed)[1]),
+        "baseline_unsafe_probability": _count(~np.isnan(trials["baseline_unsafe_step"])) / count,
+        "unsafe_before_alarm": _count(since_attack & ~alarmed) / count,
+        "unsafe_step_median": statistics.median_low(map(int, step[unsafe]))
+        if unsafe.any()
+        else None,
+        "unsafe_rate": _ratio(trials["unsafe_steps"][known], steps),
+        "baseline_unsafe_rate": _ratio(trials["baseline_unsafe_steps"][known], steps),
+        "baseline_diverged_trials": _count(trials["baseline_diverged"] == 1),
+    }
 
 
 def _breaches(trials: Mapping[str, Array]) -> CellFigures:
@@ -104,10 +148,9 @@ def _breaches(trials: Mapping[str, Array]) -> CellFigures:
     }
 
 
-def _times(trials: Mapping[str, Array], attacked: Mask, steps: int) -> tuple[CellFigures, Curves]:
-    # A run that diverged unnoticed will never be noticed. Censoring it where it ended would credit
-    # it with the later detections of the others, so it counts as unnoticed to the planned end.
-    watched = steps - trials["attack_start"][attacked]
+def _times(
+    trials: Mapping[str, Array], attacked: Mask, watched: Array
+) -> tuple[CellFigures, Curves]:
     row: CellFigures = {"horizon": int(watched.max())}
     curves: Curves = {}
     for name in ("detection_delay", "stealth_time"):

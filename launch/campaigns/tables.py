@@ -38,11 +38,13 @@ def write_tables(folder: Path, plan: Plan) -> None:
 
 def _copy_rows(folder: Path, plan: Plan, cell: int, trials: BinaryIO) -> dict[str, Array]:
     """Append the cell's rows to `trials`, and keep only the numbers that its summary needs."""
-    kept = {name: np.empty(plan.trials) for name in ("status", *NEEDED)}
+    kept = {name: np.full(plan.trials, np.nan) for name in ("status", *NEEDED)}
     for block in blocks_of(plan, cell):
         with np.load(block_path(folder, block)) as stored:
-            trials.write(stored["rows"].tobytes())
-            columns = dict(zip(RESULTS, stored["numbers"], strict=True), status=stored["status"])
-        for name, values in kept.items():
-            values[block.first : block.first + block.trials] = columns[name]
+            numbers = stored["numbers"]
+            padding = b"," * (len(RESULTS) - len(numbers))  # for a block of an earlier release
+            trials.write(stored["rows"].tobytes().replace(b"\n", padding + b"\n"))
+            columns = dict(zip(RESULTS, numbers, strict=False), status=stored["status"])
+        for name in kept.keys() & columns.keys():
+            kept[name][block.first : block.first + block.trials] = columns[name]
     return kept

@@ -98,7 +98,7 @@ def _print_cells(result: "CampaignResult") -> None:
     table = Table(box=None, pad_edge=False)
     for name in names:
         table.add_column(name, overflow="fold")
-    for name in ("detected", "no attack", "delay", "stealth time", "damage"):
+    for name in ("detected", "no attack", "delay", "stealth time", "damage", "unsafe"):
         table.add_column(name, justify="right", no_wrap=True)
     for cell in result.cells[:_CELLS_PRINTED]:
         table.add_row(
@@ -108,10 +108,14 @@ def _print_cells(result: "CampaignResult") -> None:
             wording.median_time(cell, "detection_delay"),
             wording.median_time(cell, "stealth_time"),
             wording.number(cell["damage_median"]),
+            wording.percent(cell["unsafe_probability"]),
         )
     print(manifest["title"])
     common.console().print(table)
     if (more := len(result.cells) - _CELLS_PRINTED) > 0:
         print(f"and {more:,} more cells in cells.csv")
     print(f"detected: an alarm {wording.window(manifest['window'])}; times and damage are medians")
+    print(f"unsafe: {wording.unsafe(result.cells, result.folder)}")
+    for sentence in wording.cut_short(result.cells):
+        print(sentence)
     print(f"report: {result.folder / 'report.html'}")

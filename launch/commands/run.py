@@ -95,12 +95,15 @@ def _print_results(scenario: "Scenario", result: "RunResult") -> None:
 
 
 def _lines(summary: Table, bound: float) -> Iterator[tuple[str, str]]:
+    from launch.reports import wording
+
     steps = summary["steps"]
     yield "status", f"{summary['status']} after {steps:,} steps (seed {summary['seed']})"
     yield (
         "alarms",
         f"{summary['alarms']:,} ({summary['baseline_alarms']:,} in the attack-free twin)",
     )
+    yield from wording.safety(summary)
     if summary["attack_start"] is not None:
         yield from _attack_lines(summary, bound)
     if summary["code_error"] is not None:

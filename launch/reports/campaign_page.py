@@ -23,7 +23,7 @@ def write_campaign_report(result: CampaignResult) -> Path:
     manifest, cells = read_manifest(result.folder), result.cells
     axes = manifest["axes"]
     page = Page(result.folder, str(manifest["title"]))
-    page.facts(_facts(manifest, cells))
+    page.facts(_facts(manifest, cells, result.folder))
     for notice in _notices(manifest, cells):
         page.paragraph(notice, "notice")
     if any(cell["attacked"] for cell in cells):
@@ -58,7 +58,7 @@ def _show(page: Page, exhibits: Iterator[Exhibit]) -> None:
         page.paragraph("The other cells are not drawn; see cells.csv and curves.csv.", "aside")
 
 
-def _facts(manifest: Manifest, cells: Sequence[CellRow]) -> Iterator[tuple[str, str]]:
+def _facts(manifest: Manifest, cells: Sequence[CellRow], folder: Path) -> Iterator[tuple[str, str]]:
     trials, count = manifest["trials"], len(cells)
     shared = f" in each of {count:,} cells, which share their noise" if count > 1 else ""
     yield "trials", f"{trials:,}{shared}"
@@ -67,6 +67,8 @@ def _facts(manifest: Manifest, cells: Sequence[CellRow]) -> Iterator[tuple[str, 
         yield axis["name"], " · ".join(labels if len(labels) <= 16 else [*labels[:15], "…"])
     yield "detected means", f"an alarm {wording.window(manifest['window'])}"
     yield "no attack means", "each trial's attack-free twin, with the same noise and the same steps"
+    if any(cell["unsafe_probability"] is not None for cell in cells):
+        yield "unsafe means", wording.unsafe(cells, folder)
     versions = ", ".join(f"{name} {version}" for name, version in manifest["versions"].items())
     yield "made with", f"seed {manifest['seed']}, the {manifest['engine']} engine, {versions}"
 
@@ -77,7 +79,10 @@ def _notices(manifest: Manifest, cells: Sequence[CellRow]) -> Iterator[str]:
             f"{failed:,} of the trials failed; the error column of trials.csv says why. They have "
             "no results, and the intervals of detection are widened to allow for any outcome."
         )
-    if diverged := sum(cell["diverged"] for cell in cells):
+    yield from wording.cut_short(cells)
+    if diverged := sum(
+        cell["diverged"] - (cell["baseline_diverged_trials"] or 0) for cell in cells
+    ):
         yield (
             f"{diverged:,} of the trials diverged. They are counted: one with no alarm by then is "
             "a miss, and its damage and cost are those up to that step."
@@ -116,7 +121,8 @@ def _tables(page: Page, names: Sequence[str], cells: Sequence[CellRow]) -> None:
     shown = cells[:_TABLE_ROWS]
     counts = [key for key in ("failed", "diverged") if any(cell[key] for cell in cells)]
     header = ["detected", "no attack", "alarms a step", "detection delay", "stealth time"]
-    header += ["damage before alarm", "control cost", "error in Σ", *counts]
+    header += ["damage before alarm", "unsafe", "unsafe before alarm", "first unsafe step"]
+    header += ["control cost", "error in Σ", *counts]
     rows = (
         [
             str(cell["cell"]),
@@ -129,8 +135,8 @@ def _tables(page: Page, names: Sequence[str], cells: Sequence[CellRow]) -> None:
     page.paragraph(
         "Small print gives the 95% interval, or in brackets the figure with no attack. Times are "
         "Kaplan–Meier medians in steps, and ≥ marks one that the run was too short to reach. "
-        "Damage (the largest ‖Δe‖ before the first alarm), the cost a step and the attacker's "
-        "error in Σ are medians.",
+        "Damage (the largest ‖Δe‖ before the first alarm), the first unsafe step of the unsafe "
+        "trials, the cost a step and the attacker's error in Σ are medians.",
         "aside",
     )
     page.table(["cell", *names, *header], rows, 1 + len(names))
@@ -148,5 +154,8 @@ def _entries(cell: CellRow) -> Iterator[Entry]:
         interval = f"≥ {number(low)}" if high is None else f"{number(low)}–{number(high)}"
         yield wording.median_time(cell, name), "" if low in (None, cell["horizon"]) else interval
     yield number(cell["damage_median"])
+    yield percent(cell["unsafe_probability"]), f"({percent(cell['baseline_unsafe_probability'])})"
+    yield percent(cell["unsafe_before_alarm"])
+    yield number(cell["unsafe_step_median"])
     yield number(cell["control_cost_median"]), f"({number(cell['baseline_cost_median'])})"
     yield number(cell["code_error_median"])

@@ -20,7 +20,11 @@ _DRAWABLE = 1e100  # Matplotlib's arithmetic overflows near the largest floats
 
 
 def run_figures(
-    trace: ThinnedTrace, bound: float | None, threshold: float | None, names: Mapping[str, str]
+    trace: ThinnedTrace,
+    bound: float | None,
+    threshold: float | None,
+    names: Mapping[str, str],
+    limits: Mapping[str, Sequence[float]],
 ) -> Iterator[Exhibit]:
     """`names` gives the label of a trace's column, where it has a better one than its own."""
     shared = " Grey marks the attacked steps, and a gap a step with no value."
@@ -35,9 +39,10 @@ def run_figures(
     )
     caption = (
         "Solid lines are the true state, what was sent and what was commanded; dashed lines are "
-        f"the estimate, what was received and what was applied. At most {_CHANNELS} channels each."
+        f"the estimate, what was received and what was applied. At most {_CHANNELS} channels each. "
+        "Dotted lines are the states' limits, where they are in view."
     )
-    yield Exhibit("run-signals", _signals(trace, names), "Signals", caption + shared)
+    yield Exhibit("run-signals", _signals(trace, names, limits), "Signals", caption + shared)
 
 
 def _detection(trace: ThinnedTrace, bound: float | None, threshold: float | None) -> Figure:
@@ -79,7 +84,9 @@ def _level(axes: Axes, level: float, label: str) -> None:
     )  # fmt: skip
 
 
-def _signals(trace: ThinnedTrace, names: Mapping[str, str]) -> Figure:
+def _signals(
+    trace: ThinnedTrace, names: Mapping[str, str], limits: Mapping[str, Sequence[float]]
+) -> Figure:
     pairs = {
         "state": ("x", "xhat"), "sensor link": ("sent", "received"), "input": ("u", "applied"),
     }  # fmt: skip
@@ -92,6 +99,10 @@ def _signals(trace: ThinnedTrace, names: Mapping[str, str]) -> Figure:
                 lines.append(_line(axes, trace, column, SERIES[channel]))
                 labels.append(_shortened(names.get(column, column)))
                 _line(axes, trace, f"{dashed}_{channel}", SERIES[channel], "--")
+        axes.set_ylim(axes.get_ylim())  # a distant limit must not flatten the signals
+        for channel in range(_CHANNELS):
+            for level in limits.get(f"{solid}_{channel}", ()):
+                axes.axhline(level, color=SERIES[channel], linestyle=":", linewidth=0.9)
         blanks = [""] * len(lines)
         legend = axes.legend(
             lines, blanks, loc="center left", bbox_to_anchor=(1, 0.5), labelspacing=0.15

@@ -10,7 +10,7 @@ from launch.engines.results import RunResult
 from launch.reports.page import Page, house_style
 from launch.reports.run_figures import run_figures
 from launch.reports.traces import read_thinned
-from launch.reports.wording import number
+from launch.reports.wording import number, safety
 from nodes.monitor.recording.folder import SCENARIO, TRACE
 from sigmaloop.base.errors import InputError
 from sigmaloop.scenario.files import read_toml
@@ -41,11 +41,13 @@ def write_run_report(result: RunResult) -> Path:
         )
     try:
         page.facts(_facts(summary))
-    except (TypeError, ValueError, AttributeError):
+    except (TypeError, ValueError, AttributeError, KeyError):
         raise InputError("", f"{folder} has a damaged summary.json; run it again.") from None
     if trace.rows:
         with house_style():
-            for exhibit in run_figures(trace, bound, threshold, _signal_names(scenario)):
+            for exhibit in run_figures(
+                trace, bound, threshold, _signal_names(scenario), _limits(summary)
+            ):
                 page.exhibit(exhibit)
     else:
         page.paragraph("No step was recorded, so there is nothing to draw.")
@@ -69,6 +71,18 @@ def _finite(value: Any) -> float | None:
     with contextlib.suppress(TypeError, ValueError, OverflowError):
         return float(value) if math.isfinite(value) else None
     return None
+
+
+def _limits(summary: Table) -> dict[str, list[float]]:
+    """The finite limits of each state's column."""
+    limits = _table(summary, "limits")
+    sides = [limits.get(side) for side in ("min", "max")]
+    if limits.get("source") == "normal-error" or not all(isinstance(each, list) for each in sides):
+        return {}
+    return {
+        f"x_{index}": [level for level in map(_finite, pair) if level is not None]
+        for index, pair in enumerate(zip(limits["min"], limits["max"], strict=False))
+    }
 
 
 def _signal_names(scenario: Table) -> dict[str, str]:
@@ -100,6 +114,7 @@ def _facts(summary: Table) -> Iterator[tuple[str, str]]:
             "control cost",
             f"{shown('control_cost')} a step, and {shown('baseline_cost')} in the twin",
         )
+        yield from safety(summary)
     if summary.get("attack_start") is not None:
         alarmed = f"alarms on {shown('attacked_alarms')} of its {shown('attacked_steps')} steps"
         yield "attack", f"from step {shown('attack_start')}, with {alarmed}"

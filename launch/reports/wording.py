@@ -1,6 +1,12 @@
 """Numbers as a reader sees them. Rounding never turns "almost all" into "all"."""
 
+import contextlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from launch.campaigns.folder import scenario_path
 from sigmaloop.spec.component import Table
+from sigmaloop.theory.limits import SOURCE_WORDS
 
 ABSENT = "–"
 
@@ -43,3 +49,41 @@ def window(steps: int | None) -> str:
     if steps is None:
         return "at any time from the attack's first step"
     return f"in the attack's first {steps:,} steps" if steps > 1 else "at the attack's first step"
+
+
+def safety(summary: Table) -> Iterator[tuple[str, str]]:
+    """When and how often a run and its twin were outside the limits. Older runs do not say."""
+    if "limits" not in summary:
+        return
+
+    def outside(prefix: str) -> str:
+        if (first := summary[f"{prefix}unsafe_step"]) is None:
+            return "never"
+        return f"on {summary[f'{prefix}unsafe_steps']:,} steps, first at step {first:,}"
+
+    yield "past limits", f"{outside('')} (the twin: {outside('baseline_')})"
+    yield "limits", SOURCE_WORDS[summary["limits"]["source"]]
+
+
+def cut_short(cells: Sequence[Table]) -> Iterator[str]:
+    if count := sum(cell["baseline_diverged_trials"] or 0 for cell in cells):
+        yield (
+            f"In {count:,} trials the plant diverged with no attack to blame, as its twin did. "
+            "They are censored where they end: detection and times cover only the steps watched."
+        )
+
+
+def unsafe(cells: Sequence[Table], folder: Path) -> str:
+    """What a campaign's unsafe trials passed, and how many of their twins did."""
+    given = {_has_safety(scenario_path(folder, cell["cell"])) for cell in cells}
+    limits = "the limits of [safety]" + ", or else ten times the normal size" * (False in given)
+    if True not in given:
+        limits = "ten times the normal size, as there is no [safety]"
+    twins = max((cell["baseline_unsafe_probability"] or 0 for cell in cells), default=0)
+    return f"trials past {limits}; with no attack, {f'up to {percent(twins)}' if twins else 'none'}"
+
+
+def _has_safety(scenario: Path) -> bool:
+    with contextlib.suppress(OSError):
+        return b"\n[safety]\n" in scenario.read_bytes()
+    return False

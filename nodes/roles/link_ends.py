@@ -11,10 +11,8 @@ from protocol.keying import LinkKey, SeedRequest, answer
 from protocol.messages import NO_NOTE, End, Envelope, Hello, Keying
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.errors import RunError
-from sigmaloop.link.codes.base import Code
 from sigmaloop.link.packets import Packet
-from sigmaloop.plugins.registry import build
-from sigmaloop.simulation.assembly import prepared_code
+from sigmaloop.simulation.assembly import build_code, prepared_code
 from sigmaloop.spec.component import Link
 from sigmaloop.spec.experiment import Clock, LinkPlan
 
@@ -56,7 +54,7 @@ class LinkReceiver:
     def __init__(self, link: Link, plan: LinkPlan, key: bytes) -> None:
         self._width, self._key = plan.width, LinkKey(link, key)
         self._request = SeedRequest(self._key)
-        self.code = build(plan.code, Code)
+        self.code = build_code(plan.code)
         self._words = plan.width + self.code.tag_words
         self.keyed = False
         self.next_step = 0

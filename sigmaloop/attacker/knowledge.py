@@ -1,6 +1,7 @@
 """What an attacker knows of a code: nothing, all of it, or what it has learnt by listening."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from sigmaloop.attacker.learners.base import Learner, Overheard
 from sigmaloop.base.arrays import Array, Mask, apply_each
 from sigmaloop.link.codes.base import Code
 from sigmaloop.spec.model import Model
+from sigmaloop.spec.units import in_units
 
 # The steps at the end of an epoch that are heard for the sake of the filter's state. Between the
 # epoch's last fit and these the attacker does not listen, so a long period costs no memory.
@@ -155,6 +157,32 @@ class Eavesdropper(CodeKnowledge):
         self.sigma = self._estimate = sigma
         self.identified = identified
         self._inverse = None
+
+
+class RescaledEavesdropper(Eavesdropper):
+    """Against a code that mixes in units of the noise. Its learner works in those units too."""
+
+    def __init__(
+        self, learner: Learner, model: Model, trials: int, *, start: int, observe: int,
+        narrate: bool,
+    ) -> None:  # fmt: skip
+        self._units: Array = np.array(learner.scheme.units)
+        model = in_units(model, "sensor", self._units)
+        super().__init__(learner, model, trials, start=start, observe=observe, narrate=narrate)
+
+    def overhear(self, step: int, overheard: Overheard) -> None:
+        sent, forwarded = overheard.sent / self._units, overheard.forwarded / self._units
+        super().overhear(step, replace(overheard, sent=sent, forwarded=forwarded))
+
+    def disguise(self, injection: Array) -> Array:
+        return super().disguise(injection / self._units) * self._units
+
+    def decode(self, values: Array) -> Array:
+        return super().decode(values / self._units) * self._units
+
+    def _adopt(self, sigma: Array, identified: Mask) -> None:
+        super()._adopt(sigma, identified)
+        self.sigma = sigma * (self._units[:, None] / self._units)
 
 
 def code_error(sigma: Array, estimate: Array) -> Array:

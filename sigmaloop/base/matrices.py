@@ -54,9 +54,9 @@ def as_matrix(value: object, key: str, shape: Shape = (None, None)) -> Array:
     raise InputError(key, f"is {_describe(array)} but must {_wanted(shape)}{hint}.")
 
 
-def as_vector(value: object, key: str, length: int) -> Array:
+def as_vector(value: object, key: str, length: int, *, infinite: bool = False) -> Array:
     """A vector from a list, a row or a column. A single bare number stands for every entry."""
-    array = _as_array(value, key)
+    array = _as_array(value, key, infinite=infinite)
     if array.ndim == 0:
         return np.full(length, array)
     if array.size != length or (array.ndim == 2 and min(array.shape) > 1):
@@ -121,8 +121,8 @@ def _check_covariance(matrix: Array, key: str, definite: bool) -> None:
         raise InputError(key, "is singular but must be positive definite; add to its diagonal.")
 
 
-def _as_array(value: object, key: str) -> Array:
-    """Finite real numbers with at most two axes."""
+def _as_array(value: object, key: str, *, infinite: bool = False) -> Array:
+    """Real numbers with at most two axes, finite unless `infinite` allows others."""
     if isinstance(value, str):
         value = _parse_matlab(value, key)
     if hasattr(value, "shape") and not isinstance(value, np.generic):
@@ -132,7 +132,9 @@ def _as_array(value: object, key: str) -> Array:
     else:
         value = _number(value, key)
     array: Array = np.array(value, np.float64, order="C")
-    if not np.isfinite(array).all():
+    if infinite and np.isnan(array).any():
+        raise InputError(key, "holds NaN; give numbers, and inf or -inf for no limit.")
+    if not (infinite or np.isfinite(array).all()):
         raise InputError(key, "holds NaN or infinity; every entry must be a finite number.")
     array += 0.0
     return array

@@ -9,7 +9,7 @@ from sigmaloop.base.records import StepRecord
 from sigmaloop.defender.detectors.base import Detector, Evidence
 from sigmaloop.defender.kalman import Innovation
 from sigmaloop.link.codes.base import readable
-from sigmaloop.link.packets import Count, Flags, Packet
+from sigmaloop.link.packets import Count, Flags, Packet, either
 from sigmaloop.link.receiver import LinkReport
 from sigmaloop.spec.component import overrides
 from sigmaloop.spec.model import Model
@@ -69,12 +69,7 @@ class DetectorBank:
         )
 
 
-def step_alarm(reading: Reading, *links: LinkReport) -> Flags:
-    """Whether any detector, or any of these links, raised an alarm in the step."""
-    alarm: Flags = False
-    for raised in reading.alarms:
-        alarm = raised if alarm is False else alarm | raised
-    for link in links:
-        if link.alarm is not False:  # NumPy is slow to combine an array with a plain False
-            alarm = alarm | link.alarm
-    return alarm
+def step_alarm(reading: Reading, *links: LinkReport) -> tuple[Flags, Flags]:
+    """Whether any detector or any of these links raised an alarm, and whether a link did."""
+    from_links = either(link.alarm for link in links)
+    return either([*reading.alarms, from_links]), from_links

@@ -1,5 +1,7 @@
 """Packets with a trials axis."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from sigmaloop.base.arrays import Array, Counts, Mask, choose
@@ -35,6 +37,15 @@ class Packet(StepRecord):
 def whole(value: Count | Flags) -> int:
     """The value of a single trial."""
     return int(value if isinstance(value, int) else value.item())
+
+
+def either(flags: Iterable[Flags]) -> Flags:
+    """Their disjunction. NumPy is slow to combine an array with a plain False, so skip those."""
+    joined: Flags = False
+    for each in flags:
+        if each is not False:
+            joined = each if joined is False else joined | each
+    return joined
 
 
 def merge(earlier: Packet | None, later: Packet) -> Packet:

@@ -21,7 +21,7 @@ from sigmaloop.defender.detectors.base import Detector
 from sigmaloop.link.codes.base import Code
 from sigmaloop.plugins.declaration import fault
 from sigmaloop.plugins.guard import explain, guarded
-from sigmaloop.spec.component import Component, ComponentSpec, Family, Plugin
+from sigmaloop.spec.component import Component, ComponentSpec, Family, Plugin, is_omitted
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
@@ -39,6 +39,9 @@ _BUILT_IN: dict[Family, dict[str, str]] = {
         "innovation": "innovation:Innovation",
         "zero-dynamics": "zero_dynamics:ZeroDynamics",
         "covert": "covert:Covert",
+        "zero-alarm": "zero_alarm:ZeroAlarm",
+        "steer": "steer:Steer",
+        "shorten": "shorten:Shorten",
     },
     "code": {
         "none": "fixed:Uncoded",
@@ -62,6 +65,9 @@ _BUILT_IN: dict[Family, dict[str, str]] = {
         "oracle": "base:Oracle",
     },
 }
+# Somebody's plug-in may have had one of these kinds before we did, and then it keeps the name.
+_ADDED_LATER: dict[Family, tuple[str, ...]] = {"attack": ("zero-alarm", "steer", "shorten")}
+_OURS = "sigmaloop."  # before a kind, this always names the built-in
 _BASES: dict[Family, type[Component]] = {
     "attack": Attack,
     "code": Code,
@@ -87,9 +93,13 @@ def spec_of(
 ) -> ComponentSpec:
     """A settled component as plain data: a built-in's fields, or all that a plug-in assigned."""
     attributes = {name: value for name, value in vars(component).items() if name != "_warnings"}
-    if plugin is None and kind in _BUILT_IN[family]:
-        declared = {each.name for each in fields(component)}
-        attributes = {name: value for name, value in attributes.items() if name in declared}
+    if _is_built_in(type(component)):
+        declared = {each.name: each for each in fields(component)}
+        attributes = {
+            name: value
+            for name, value in attributes.items()
+            if name in declared and not is_omitted(declared[name], value)
+        }
     return ComponentSpec(family, kind, attributes, plugin)
 
 
@@ -119,8 +129,9 @@ def find(
             names = " and ".join(each.name for each in owners)
             raise InputError("", f"{names} each define the {family} '{kind}'; rename one.")
         return _defined_in(owners[0], family)[kind], owners[0]
-    if kind in _BUILT_IN[family]:
-        module, name = _BUILT_IN[family][kind].split(":")
+    home = _BUILT_IN[family].get(kind.removeprefix(_OURS))
+    if home and (_is_reserved(family, kind) or kind not in _installed_kinds(family, *sys.path)):
+        module, name = home.split(":")
         package = _BASES[family].__module__.removesuffix(".base")
         return getattr(importlib.import_module(f"{package}.{module}"), name), None
     if entry := _entry_points(family).get(kind):
@@ -130,6 +141,25 @@ def find(
         "",
         f"there is no {family} '{kind}' (your own needs --plugin FILE); {suggest(kind, choices)}",
     )
+
+
+def built_in_name(family: Family, kind: str, plugins: Sequence[Plugin]) -> str:
+    """What a scenario with these plug-ins must call a built-in kind."""
+    return kind if _is_built_in(find(family, kind, plugins)[0]) else _OURS + kind
+
+
+def _is_built_in(cls: type) -> bool:
+    return cls.__module__.startswith("sigmaloop.")
+
+
+def _is_reserved(family: Family, kind: str) -> bool:
+    return kind in _BUILT_IN[family] and kind not in _ADDED_LATER.get(family, ())
+
+
+@cache
+def _installed_kinds(family: Family, *path: str) -> frozenset[str]:
+    """Asked each time that a later built-in is used, and slow to find out."""
+    return frozenset(_entry_points(family))
 
 
 def _entry_points(family: Family) -> "dict[str, EntryPoint]":
@@ -165,7 +195,7 @@ def _defined_in(plugin: Plugin, family: Family) -> dict[str, type[Component]]:
         if "kind" not in vars(cls) and any(cls in other.__bases__ for other in classes):
             continue  # it only holds what its subclasses share
         vetted = _vetted(cls, family, plugin.name)
-        if cls.kind in (*_BUILT_IN[family], *found, "none"):
+        if _is_reserved(family, cls.kind) or cls.kind in (*found, "none"):
             raise InputError(
                 plugin.name, f"the {family} '{cls.kind}' exists already; pick another kind."
             )

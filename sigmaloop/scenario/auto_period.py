@@ -17,6 +17,7 @@ from sigmaloop.simulation.period import PeriodSearch, search_period
 from sigmaloop.spec.component import ComponentSpec, Plugin, Table
 from sigmaloop.spec.experiment import UNCODED, AttackerPlan, Clock, Experiment, LinkPlan, Scheme
 from sigmaloop.spec.model import Model
+from sigmaloop.spec.units import in_units, link_noise
 
 _HEADROOM = 4  # M over the attack's bound, as in the defaults 2 and 0.5
 _LOUD = 3  # standard deviations of the residual
@@ -64,10 +65,31 @@ def choose(
             f'coding: period = "auto" has no effect, because the period of kind = "{probe.kind}" '
             "cannot be chosen.",
         )
-    bound, residual_bound, note = _attack_size(model, table, auto)
+    own = own_stealthy_bound(experiment)
+    if probe.units and own is None and auto.bound is auto.residual_bound is None:
+        # Nothing is given in the outputs' own units, so the whole search is in those of the noise.
+        model = _in_noise_units(model)
+        estimator = replace(experiment.estimator, model=model)
+        experiment = replace(experiment, estimator=estimator)
+        del coding["units"]
+    bound, residual_bound, note = _attack_size(model, table, auto, own)
     terms = replace(auto, bound=bound, residual_bound=residual_bound)
     search = _search(_Request(model, json.dumps(coding), terms, tuple(plugins), experiment))
     return replace(search, notes=(note, *search.notes)), tuple(_warnings(search))
+
+
+def own_stealthy_bound(experiment: Experiment) -> float | None:
+    """The bound of the scenario's first stealthy attack that is in the outputs' own units."""
+    for plan in experiment.attacker.attacks:
+        if plan.attack.kind == "stealthy" and plan.attack.attributes.get("units") != "noise":
+            return float(plan.attack.attributes["bound"])
+    return None
+
+
+@lru_cache(maxsize=8)
+def _in_noise_units(model: Model) -> Model:
+    """One object for each model, so that the cells of a sweep still share their search."""
+    return in_units(model, "sensor", link_noise(model, "sensor"))
 
 
 def _says_auto(table: Table) -> bool:
@@ -75,9 +97,10 @@ def _says_auto(table: Table) -> bool:
     return isinstance(period, str) and spelling(period) == "auto"
 
 
-def _attack_size(model: Model, table: Table, auto: AutoPeriodSettings) -> tuple[float, float, str]:
+def _attack_size(
+    model: Model, table: Table, auto: AutoPeriodSettings, own: float | None
+) -> tuple[float, float, str]:
     """The bound and the M of the search's attack, and a sentence on where they come from."""
-    own = next((each["bound"] for each in table["attacks"] if each["kind"] == "stealthy"), None)
     limit, deviation = auto.residual_bound, float(np.sqrt(np.trace(model.S) / model.p))
     if limit is None and own is not None:
         limit, source = table["detector"]["residual_bound"], "the scenario's"
@@ -124,7 +147,7 @@ def _search(request: _Request) -> PeriodSearch:
     )
     if len(learners) == 1:
         return search
-    note = f"Both {' and '.join(learners)} were tried, and the period is safe against each."
+    note = f"Both {' and '.join(learners)} were tried, and the period outlasts each."
     return replace(search, notes=(*search.notes, note))
 
 
@@ -166,7 +189,12 @@ def _stage(request: _Request) -> Stage:
 
 
 def _warnings(search: PeriodSearch) -> list[str]:
-    contest, warnings = search.contest, []
+    contest = search.contest
+    warnings = [
+        f"coding.period: {search.period} only stays ahead of the learners. Blanking or shortening "
+        "a packet needs no learning, and no period of a linear code stops it; `sigmaloop analyse` "
+        "tries those too."
+    ]
     if search.baseline.alpha is None:
         warnings.append(
             "coding.period: one matrix of this code does not expose the stealthy attack within "

@@ -1,17 +1,23 @@
 """Checking the tables of codes, detectors and attacks, and letting each do its design work."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from sigmaloop.attacker.attacks.base import Attack
+from sigmaloop.attacker.attacks.briefing import BriefedAttack, Briefing
+from sigmaloop.base.arrays import Array
 from sigmaloop.base.errors import InputError, under
 from sigmaloop.defender.detectors.base import Detector
+from sigmaloop.defender.detectors.calibration import chi2_quantile
 from sigmaloop.link.codes.base import Code
 from sigmaloop.plugins import registry
-from sigmaloop.scenario.tables import checked, match, table_of, take
+from sigmaloop.scenario.settings import CodingSettings
+from sigmaloop.scenario.tables import checked, keys_of, match, table_of, take
+from sigmaloop.simulation.assembly import KEYLESS, prepared_code
 from sigmaloop.spec.component import Component, ComponentSpec, Family, Link, Plugin, Table
-from sigmaloop.spec.experiment import AttackPlan, Scheme
+from sigmaloop.spec.experiment import NO_CODE, AttackPlan, LinkPlan, Scheme
 from sigmaloop.spec.model import Model
+from sigmaloop.spec.units import in_units, link_noise
 
 _DEFAULT_KINDS: dict[Family, str] = {"code": "none", "detector": "chi2"}
 _SUBTABLES = ("actuator", "auto")  # of [coding]
@@ -42,6 +48,12 @@ def create(
     return checked(cls, table, ["kind", *others]), kind, plugin
 
 
+def chi2_rate(detectors: Sequence[ComponentSpec]) -> float:
+    """The false-alarm rate of the strictest χ² detector, or else of the first detector."""
+    tests = [each for each in detectors if each.kind == "chi2"] or detectors[:1]
+    return max(float(each.attributes["false_alarm_rate"]) for each in tests)
+
+
 @dataclass
 class ComponentBuilder:
     """Settles a scenario's components against its model, and gathers what they warn of.
@@ -53,22 +65,36 @@ class ComponentBuilder:
     model: Model
     steps: int
     plugins: Sequence[Plugin]
+    false_alarm_rate: float = 0.01  # of the χ² test that an attack is sized to
     warnings: list[str] = field(default_factory=list)
 
     def code(self, table: Table, link: Link, key: str) -> tuple[ComponentSpec, Scheme, Table]:
         with under(key):
+            table, shared = self._split_coding(table)
+            others = ("units", *_SUBTABLES * (link == "sensor"))
             if table and match("kind", table) not in table:
                 raise InputError("kind", 'it is missing; add it, as in kind = "givens".')
-            code, kind, plugin = create(
-                "code", table, _SUBTABLES * (link == "sensor"), self.plugins
-            )
+            code, kind, plugin = create("code", table, others, self.plugins)
             assert isinstance(code, Code)
-            resolved = {"kind": kind, **table_of(code)}
+            resolved = {"kind": kind, **table_of(code), **shared}
             if link == "actuator" and not self.model.m and kind != "none":
                 raise InputError("", "the plant has no input to code; remove this table.")
-            code.settle(self.model, link)
-        scheme = Scheme(kind, code.period, code.tag_words)
-        return self._spec("code", kind, code, plugin, key), scheme, resolved
+            model, units = self.model, ()
+            if shared.get("units") == "noise" and kind != "none" and not code.tag_words:
+                noise = link_noise(model, link)
+                model, units = in_units(model, link, noise), tuple(noise.tolist())
+            code.settle(model, link)
+        spec = replace(self._spec("code", kind, code, plugin, key), units=units)
+        return spec, Scheme(kind, code.period, code.tag_words, units), resolved
+
+    def _split_coding(self, table: Table) -> tuple[Table, Table]:
+        """The code's own keys, and `units` if it is given. A plug-in keeps a key of that name."""
+        with under("kind"):
+            cls, _ = kind_class("code", table.get(match("kind", table)), self.plugins)
+        own = dict(table)
+        if "units" in keys_of(cls) or (units := take(own, "units")) is None:
+            return own, {}
+        return own, table_of(checked(CodingSettings, {"units": units}))
 
     def detector(
         self, table: Table, key: str, others: Iterable[str]
@@ -80,7 +106,14 @@ class ComponentBuilder:
             detector.settle(self.model)
         return self._spec("detector", kind, detector, plugin, key), resolved
 
-    def attack(self, table: Table, key: str, schemes: Sequence[Scheme]) -> tuple[AttackPlan, Table]:
+    def attack(
+        self,
+        table: Table,
+        key: str,
+        schemes: Sequence[Scheme],
+        sensor_code: ComponentSpec = NO_CODE,
+    ) -> tuple[AttackPlan, Table]:
+        """`schemes` are the two links'. Only the oracle is told of `sensor_code`."""
         with under(key):
             attack, kind, plugin = create("attack", table, (), self.plugins)
             assert isinstance(attack, Attack)
@@ -88,6 +121,11 @@ class ComponentBuilder:
             learner = self._learner(attack, schemes)
             _settle_timing(attack, self.steps, listens=bool(learner and learner.kind != "oracle"))
             _check_channels(attack, self.model)
+            if isinstance(attack, BriefedAttack):
+                threshold = chi2_quantile(self.model.p, self.false_alarm_rate)
+                told = learner and learner.kind == "oracle"
+                leaked = _keyless_sigma(sensor_code, self.model.p) if told else None
+                attack.briefing = Briefing(self.steps, threshold, schemes[0], schemes[1], leaked)
             attack.settle(self.model)
         return AttackPlan(self._spec("attack", kind, attack, plugin, key), learner), resolved
 
@@ -108,6 +146,13 @@ class ComponentBuilder:
     ) -> ComponentSpec:
         self.warnings += [f"{key}: {sentence}" for sentence in vars(component).get("_warnings", [])]
         return registry.spec_of(family, kind, component, plugin)
+
+
+def _keyless_sigma(code: ComponentSpec, width: int) -> Array | None:
+    if code.kind not in KEYLESS:
+        return None
+    sigma: Array = prepared_code(LinkPlan(width, code), ()).sigma(0)[0]
+    return sigma
 
 
 def _settle_timing(attack: Attack, steps: int, *, listens: bool) -> None:

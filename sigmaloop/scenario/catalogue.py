@@ -15,7 +15,7 @@ from sigmaloop.plant.built_in import PLANTS
 from sigmaloop.plant.plant import Plant
 from sigmaloop.plugins import registry
 from sigmaloop.scenario.files import built_in_scenarios, read_toml
-from sigmaloop.scenario.settings import AlarmSettings
+from sigmaloop.scenario.settings import AlarmSettings, CodingSettings
 from sigmaloop.scenario.tables import Declarations, keys_of, plain
 from sigmaloop.spec.component import Family, Plugin
 
@@ -23,7 +23,11 @@ _WIDTH, _MARGIN = 100, 32
 _FAMILIES: dict[str, tuple[Family, str, Declarations]] = {
     "attacks": ("attack", "kind = ... under [[attacks]]", keys_of(Attack)),
     "learners": ("learner", "learner = ... under [[attacks]]", keys_of(Learner)),
-    "codes": ("code", "kind = ... under [coding] or [coding.actuator]", keys_of(Code)),
+    "codes": (
+        "code",
+        "kind = ... under [coding] or [coding.actuator]",
+        keys_of(Code) | keys_of(CodingSettings),
+    ),
     "detectors": (
         "detector",
         "kind = ... under [detector]",

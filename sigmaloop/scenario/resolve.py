@@ -10,10 +10,12 @@ from sigmaloop.attacker.attacks.base import Attack
 from sigmaloop.base.errors import InputError, suggest, under
 from sigmaloop.plant.plant import Plant
 from sigmaloop.scenario import auto_period, footprint, settings
-from sigmaloop.scenario.builder import ComponentBuilder, create
+from sigmaloop.scenario.builder import ComponentBuilder, chi2_rate, create
+from sigmaloop.scenario.code_harm import harm_warnings
 from sigmaloop.scenario.files import write_toml
 from sigmaloop.scenario.links import link_warnings, plan_actuator, plan_link
 from sigmaloop.scenario.model import DesignRequest, designed_model
+from sigmaloop.scenario.safety import read_safety, safety_warnings
 from sigmaloop.scenario.tables import (
     as_table,
     as_tables,
@@ -37,7 +39,10 @@ from sigmaloop.spec.experiment import (
 
 Settings = TypeVar("Settings")
 
-_TABLES = ("plant", "estimator", "controller", "actuator", "detector", "coding", "links", "clock")
+_TABLES = (
+    "plant", "estimator", "controller", "actuator", "safety", "detector", "coding", "links",
+    "clock",
+)  # fmt: skip
 _SHORTEST_WALL_CLOCK_PERIOD = 0.002
 
 
@@ -122,11 +127,13 @@ def _resolve(table: Table, plant: Plant, plugins: Sequence[Plugin]) -> Resolved:
     controller = read(settings.ControllerSettings, "controller")
     limits, actuator_options, estimator_options = _actuator_keys(tables["actuator"])
     resolved["actuator"] = table_of(limits) | as_table(actuator_options | estimator_options)
+    safety = read_safety(read(settings.SafetySettings, "safety"), plant)
     clock = _clock(read(settings.ClockSettings, "clock"), plant)
     model = designed_model(DesignRequest(plant, estimator, controller, limits, run.steps))
     builder = ComponentBuilder(model, run.steps, plugins)
 
     detectors, alarms, resolved["detector"] = _detectors(tables["detector"], builder)
+    builder.false_alarm_rate = chi2_rate(detectors)
     actuator_coding = as_table(take(tables["coding"], "actuator", {}), "coding.actuator")
     sensor_code, sensor_scheme, resolved["coding"] = builder.code(
         tables["coding"], "sensor", "coding"
@@ -146,7 +153,7 @@ def _resolve(table: Table, plant: Plant, plugins: Sequence[Plugin]) -> Resolved:
         resolved["links"][name] = table_of(faults[name])
 
     attacks = [
-        builder.attack(each, f"attacks.{index}", (sensor_scheme, actuator_scheme))
+        builder.attack(each, f"attacks.{index}", (sensor_scheme, actuator_scheme), sensor_code)
         for index, each in enumerate(attack_tables)
     ]
     resolved["attacks"] = [each for _, each in attacks]
@@ -170,8 +177,14 @@ def _resolve(table: Table, plant: Plant, plugins: Sequence[Plugin]) -> Resolved:
         ),
         residual_bound=alarms.residual_bound,
         clock=clock,
+        safety=safety,
     )
-    warnings = (*builder.warnings, *link_warnings(experiment.estimator, limits, clock))
+    warnings = (
+        *builder.warnings,
+        *link_warnings(experiment.estimator, limits, clock),
+        *harm_warnings(experiment),
+        *safety_warnings(experiment, plant),
+    )
     return Resolved(plant, experiment, resolved, warnings)
 
 

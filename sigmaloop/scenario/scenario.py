@@ -174,6 +174,15 @@ def experiment_of(scenario: Scenario) -> Experiment:
     return scenario._resolved.experiment
 
 
+def table_of_scenario(scenario: Scenario) -> Table:
+    """Its keys, with the defaults filled in."""
+    return copy.deepcopy(scenario._resolved.table)
+
+
+def plugins_of(scenario: Scenario) -> tuple[Plugin, ...]:
+    return scenario._plugins
+
+
 def period_search_of(scenario: Scenario) -> PeriodSearch | None:
     """The measurements behind period = "auto"."""
     return scenario._resolved.period_search

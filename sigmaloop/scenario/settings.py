@@ -48,6 +48,12 @@ class CommandLimits:
 
 
 @dataclass(frozen=True, kw_only=True)
+class SafetySettings:
+    min: Matrix | None = parameter(None, doc="the lowest safe state: a number, or one a state")
+    max: Matrix | None = parameter(None, doc="the highest safe state; inf is no limit")
+
+
+@dataclass(frozen=True, kw_only=True)
 class AlarmSettings:
     """The keys of [detector] that belong to no one kind."""
 
@@ -60,6 +66,15 @@ class AlarmSettings:
         le=MAX_STEPS,
     )
     alarm_on_rejected: bool = parameter(True, doc="a malformed, forged or stale packet alarms")
+
+
+@dataclass(frozen=True, kw_only=True)
+class CodingSettings:
+    """The keys of [coding] and [coding.actuator] that belong to no one kind."""
+
+    units: Literal["signal", "noise"] = parameter(
+        "signal", doc='"noise" mixes the channels in units of their noise, and not in their own'
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

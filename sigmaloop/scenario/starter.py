@@ -8,6 +8,7 @@ import numpy as np
 import tomli_w
 
 from sigmaloop.base.text import typed_path
+from sigmaloop.plant.built_in.limits import LIMITS
 from sigmaloop.plant.files.choose import ROLES
 from sigmaloop.scenario.scenario import Scenario, experiment_of
 from sigmaloop.scenario.tables import match, spelling
@@ -27,7 +28,9 @@ seed = 1                      # omit it to draw one
 
 [plant]                       # n/m/p = {model.n}/{model.m}/{model.p} states, inputs and outputs
 {plant}
-{controller}[detector]
+{controller}{safety}
+
+[detector]
 kind = "chi2"                 # or windowed, two-sided, cusum, observer
 false_alarm_rate = 0.01       # a step
 # An attack counts as exposed once it moves the residual this far. This is the residual's least
@@ -36,6 +39,7 @@ residual_bound = {limit}
 
 [coding]                      # the defence of the sensor link
 kind = "none"                 # or fixed, designed, givens, keyed, aead
+units = "noise"               # a code mixes the channels in units of their noise, not their own
 # period = 5                  # under givens: steps between new matrices, or "auto"
 
 [[attacks]]                   # repeat this table for more attacks
@@ -68,9 +72,23 @@ def starter(plant: Table, file: Path) -> str:
         model=model,
         plant=_plant_lines({key: _moved(key, each, file.parent) for key, each in plant.items()}),
         controller=_CONTROLLER if model.m else "",
+        safety=_safety_lines(scenario, named=match("name", plant) in plant),
         limit=f"{limit:g}",
         start=_START,
         bound=f"bound = {limit / 4:g}",
+    )
+
+
+def _safety_lines(scenario: Scenario, *, named: bool) -> str:
+    if named and (limits := LIMITS.get(scenario.plant.name or "")):
+        return (
+            f"{'[safety]':<29} # limits on the true state; {limits.reason}\n"
+            f"{_assignment('min', limits.lower)}\n{_assignment('max', limits.upper)}"
+        )
+    return (
+        "# [safety]                    # limits on the true state; omitted: 10 normal sizes\n"
+        "# min = -inf                  # a number, or one a state\n"
+        "# max = 1.0"
     )
 
 

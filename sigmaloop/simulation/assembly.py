@@ -4,20 +4,34 @@ from collections.abc import Mapping, Sequence
 
 from sigmaloop.attacker.adversary import Adversary, ScriptedAttack
 from sigmaloop.attacker.attacks.base import Attack
-from sigmaloop.attacker.knowledge import NO_KNOWLEDGE, CodeKnowledge, Eavesdropper, KnownCode
+from sigmaloop.attacker.knowledge import (
+    NO_KNOWLEDGE,
+    CodeKnowledge,
+    Eavesdropper,
+    KnownCode,
+    RescaledEavesdropper,
+)
 from sigmaloop.attacker.learners.base import Learner
 from sigmaloop.attacker.schedule import schedule_for
 from sigmaloop.base.keystream import Keys, derive
 from sigmaloop.defender.detectors.base import Detector
 from sigmaloop.defender.estimator import Estimator
 from sigmaloop.link.codes.base import Code
+from sigmaloop.link.codes.rescaled import Rescaled
 from sigmaloop.plugins.registry import build
 from sigmaloop.spec.component import LINKS, ComponentSpec, Link
 from sigmaloop.spec.experiment import AttackerPlan, EstimatorPlan, LinkPlan
 
+KEYLESS = ("none", "fixed", "designed")  # the codes that draw nothing
+
+
+def build_code(spec: ComponentSpec) -> Code:
+    code = build(spec, Code)
+    return Rescaled(code, spec.units) if spec.units else code
+
 
 def prepared_code(link: LinkPlan, keys: Sequence[bytes]) -> Code:
-    code = build(link.code, Code)
+    code = build_code(link.code)
     code.prepare(link.width, keys)
     return code
 
@@ -59,4 +73,5 @@ def _learnt(
     learner = build(spec, Learner)
     learner.scheme, learner.actuator_scheme = scheme, plan.actuator_scheme
     start, observe = attack.start or 0, attack.observe or 0
-    return Eavesdropper(learner, plan.model, trials, start=start, observe=observe, narrate=narrate)
+    listener = RescaledEavesdropper if scheme.units else Eavesdropper
+    return listener(learner, plan.model, trials, start=start, observe=observe, narrate=narrate)

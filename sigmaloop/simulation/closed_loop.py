@@ -3,20 +3,20 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from sigmaloop.attacker.adversary import Adversary
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.keystream import Keys
 from sigmaloop.base.records import StepRecord
 from sigmaloop.defender.actuator import actuator_for
 from sigmaloop.defender.alarms import step_alarm
 from sigmaloop.defender.estimator import Decision
+from sigmaloop.link.codes.base import Code
 from sigmaloop.link.packets import Count, Flags, Packet
 from sigmaloop.link.receiver import LinkReport
 from sigmaloop.plant.dynamics import TruePlant
-from sigmaloop.simulation.assembly import build_adversary, build_estimator, prepared_code
-from sigmaloop.spec.component import Link
+from sigmaloop.simulation.assembly import KEYLESS, build_adversary, build_estimator, prepared_code
+from sigmaloop.spec.component import LINKS, Link
 from sigmaloop.spec.experiment import NO_CODE, Experiment, LinkPlan
-
-_KEYLESS = ("none", "fixed")  # deriving a key costs as much as thirty steps of a trial
 
 
 class Frame(StepRecord):
@@ -29,6 +29,7 @@ class Frame(StepRecord):
     applied: Array
     statistic: Array
     alarm: Flags
+    link_alarm: Flags
     attacked: Flags
     sensor_link: LinkReport
     actuator_link: LinkReport
@@ -38,10 +39,10 @@ def frame_of(
     x: Array, decision: Decision, applied: Array, actuator_link: LinkReport, attacked: Flags
 ) -> Frame:
     reading, sensor_link = decision.reading, decision.link
-    alarm = step_alarm(reading, sensor_link, actuator_link)
+    alarm, link_alarm = step_alarm(reading, sensor_link, actuator_link)
     return Frame(
         x, decision.xhat, reading.z, reading.measured, applied, reading.statistics[0],
-        alarm, attacked, sensor_link, actuator_link,
+        alarm, link_alarm, attacked, sensor_link, actuator_link,
     )  # fmt: skip
 
 
@@ -56,25 +57,36 @@ def twin_of(experiment: Experiment) -> Experiment:
     )
 
 
-class ClosedLoop:
-    """The parts that the nodes run, wired directly. A link's two ends share one code object."""
+def link_codes(experiment: Experiment, keys: Keys) -> dict[Link, Code]:
+    plan = experiment.estimator
+    links: dict[Link, LinkPlan] = {"sensor": plan.link, "actuator": plan.actuator.link}
+    # Deriving a key costs as much as thirty steps of a trial.
+    return {
+        name: prepared_code(link, () if link.code.kind in KEYLESS else keys(f"{name} code"))
+        for name, link in links.items()
+    }
 
-    def __init__(self, experiment: Experiment, keys: Keys, x: Array) -> None:
+
+class ClosedLoop:
+    """The parts that the nodes run, wired directly. A link's two ends share one code object.
+
+    An `adversary` takes the place of the experiment's own.
+    """
+
+    def __init__(
+        self, experiment: Experiment, keys: Keys, x: Array, adversary: Adversary | None = None
+    ) -> None:
         plan, attacker, trials = experiment.estimator, experiment.attacker, len(x)
-        links: dict[Link, LinkPlan] = {"sensor": plan.link, "actuator": plan.actuator.link}
-        self.codes = {
-            name: prepared_code(link, () if link.code.kind in _KEYLESS else keys(f"{name} code"))
-            for name, link in links.items()
-        }
+        self.codes = link_codes(experiment, keys)
         self.plant = TruePlant(experiment.plant.dynamics, x)
-        self.adversary = build_adversary(
+        self.adversary = adversary or build_adversary(
             attacker,
             keys("attacker") if attacker.attacks else (),
             self.codes if attacker.has_oracle else None,
         )
         self._estimator = build_estimator(plan, self.codes["sensor"], keys, trials)
         self._actuator = actuator_for(plan.actuator, self.codes["actuator"], keys, trials)
-        self._send_measurement, self._send_command = map(self._path, links)
+        self._send_measurement, self._send_command = map(self._path, LINKS)
 
     def step(self, step: int, w: Array, v: Array) -> Frame:
         x = self.plant.x

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 from sigmaloop.simulation.contest import (
@@ -26,7 +26,8 @@ class Candidate:
     heard: int
     first: Outcome
     later: Outcome | None  # the worst of the later epochs; None once a shorter period has failed
-    safe: bool
+    safe: bool  # it outlasts the learner, and no attack is known to get through without learning
+    outlasts: bool
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,12 @@ class PeriodSearch:
     learner_in_the_loop: Outcome  # the real attack at the chosen period
     ignorant_in_the_loop: Outcome
     notes: tuple[str, ...] = ()
+    beaten_without_learning: tuple[str, ...] = ()
+
+    def beaten_by(self, threats: Sequence[str]) -> "PeriodSearch":
+        """The same table, once these attacks are known to get through without learning Σ."""
+        rows = tuple(replace(row, safe=row.outlasts and not threats) for row in self.rows)
+        return replace(self, rows=rows, beaten_without_learning=tuple(threats))
 
 
 def search_period(stage: Stage, contests: Sequence[Contest]) -> PeriodSearch:
@@ -93,7 +100,8 @@ def _longest_safe(is_safe: Callable[[int], bool], last: int) -> tuple[list[int],
 def _row(heard: int, outcomes: list[Outcome], contest: Contest) -> Candidate:
     first, *later = outcomes or [_DIVERGED]
     worst = max(later, key=lambda each: (each.beaten, each.stealth_time), default=None)
-    return Candidate(heard, first, worst, _is_safe(outcomes, contest))
+    outlasts = _is_safe(outcomes, contest)
+    return Candidate(heard, first, worst, outlasts, outlasts)
 
 
 def _is_safe(outcomes: list[Outcome], contest: Contest) -> bool:

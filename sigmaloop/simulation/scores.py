@@ -7,22 +7,32 @@ import numpy as np
 
 from sigmaloop.base.arrays import AnyArray, Array, Counts, Mask, apply, sums_of_squares
 from sigmaloop.base.limits import NEVER
+from sigmaloop.link.packets import Flags
 from sigmaloop.simulation.closed_loop import Frame
 from sigmaloop.spec.component import Table
 from sigmaloop.spec.experiment import Experiment
+from sigmaloop.theory.limits import limits_of
 
 _BREACH = 10  # times the attack-free root-mean-square size
+_RUNAWAY = 1e-3  # of the divergence limit; a twin that is this far out is diverging too
 
 # Results that count things. They are held as floats, with NaN for "never" or "does not apply".
 WHOLE_NUMBERS = (
     "steps", "alarms", "stealth_time", "attack_start", "attacked_steps", "attacked_alarms",
     "detection_delay", "breach_time", "baseline_alarms", "baseline_delay", "missing", "rejected",
     "duplicates", "missing_commands", "rejected_commands", "baseline_attacked_alarms",
+    "unsafe_step", "unsafe_steps", "baseline_unsafe_step", "baseline_unsafe_steps", "link_alarms",
+    "baseline_link_alarms", "baseline_diverged",
+)  # fmt: skip
+_EVENTS = (
+    "diverged", "attack", "exposed", "alarm", "baseline alarm", "breach", "unsafe",
+    "baseline unsafe", "baseline runaway",
 )  # fmt: skip
 _SUMS = (
     "alarms", "attacked_steps", "attacked_alarms", "baseline_alarms", "control_cost",
     "baseline_cost", "missing", "rejected", "duplicates", "missing_commands", "rejected_commands",
-    "baseline_attacked_alarms",
+    "baseline_attacked_alarms", "unsafe_steps", "baseline_unsafe_steps", "link_alarms",
+    "baseline_link_alarms",
 )  # fmt: skip
 
 Measures = Mapping[str, Any]
@@ -40,11 +50,9 @@ class Scorecard:
         self._targeted = bool(model.x_target.any() or model.u_target.any())
         self._state_cost = _quadratic_form(model.state_weight)
         self._input_cost = _quadratic_form(model.input_weight)
+        self.limits = limits_of(experiment)
         self.steps = 0
-        self._first = {
-            event: np.full(trials, NEVER)
-            for event in ("diverged", "attack", "exposed", "alarm", "baseline alarm", "breach")
-        }
+        self._first = {event: np.full(trials, NEVER) for event in _EVENTS}
         self._sums = {name: np.zeros(trials) for name in _SUMS}
         self._largest = {
             name: np.zeros(trials) for name in ("delta_z", "delta_e", "damage", "stealth_damage")
@@ -65,15 +73,22 @@ class Scorecard:
         delta_z = sums_of_squares(frame.z - twin.z)
         comparable = (frame.measured == twin.measured) & (frame.measured >= 0)
         sensor, actuator = frame.sensor_link, frame.actuator_link
+        diverged = self._past(frame, self._limit)
         return {
             "delta_z": np.sqrt(delta_z if comparable is True else np.where(comparable, delta_z, 0)),
             "delta_e": np.sqrt(delta_e),
-            "diverged": self._diverged(frame),
+            "diverged": diverged,
+            "baseline_runaway": diverged is not False
+            and diverged & self._past(twin, _RUNAWAY**2 * self._limit),
+            "unsafe_steps": self.limits.passed(frame.x, frame.xhat),
+            "baseline_unsafe_steps": self.limits.passed(twin.x, twin.xhat),
             "breach": moved | (delta_e > self._error_breach),
             "peak": frame.statistic,
             "baseline_peak": twin.statistic,
             "alarms": frame.alarm,
             "baseline_alarms": twin.alarm,
+            "link_alarms": frame.link_alarm,
+            "baseline_link_alarms": twin.link_alarm,
             "attacked_steps": frame.attacked,
             "control_cost": self._cost(frame),
             "baseline_cost": self._cost(twin),
@@ -103,7 +118,12 @@ class Scorecard:
             earlier: Mask = step < event
             return earlier
 
-        alive = before(first("diverged", block["diverged"]))
+        diverged = first("diverged", block["diverged"])
+        # The step of divergence has no row in the trace, but a leap past the limits still counts.
+        alive, reached = before(diverged), before(diverged + 1)
+        first("baseline runaway", _both(reached, block["baseline_runaway"]))
+        first("unsafe", _both(reached, block["unsafe_steps"]))
+        first("baseline unsafe", _both(reached, block["baseline_unsafe_steps"]))
         since = _both(alive, ~before(first("attack", _both(alive, block["attacked_steps"]))))
         exposed = first("exposed", _both(since, block["delta_z"] > self._residual_bound))
         alarmed = first("alarm", _both(since, block["alarms"]))
@@ -114,6 +134,8 @@ class Scorecard:
             **block,
             "attacked_alarms": _both(block["attacked_steps"], block["alarms"]),
             "baseline_attacked_alarms": _both(block["attacked_steps"], block["baseline_alarms"]),
+            "link_alarms": _both(since, block["link_alarms"]),
+            "baseline_link_alarms": _both(since, block["baseline_link_alarms"]),
         }
         for name, total in self._sums.items():
             values = block[name] if alive.all() else np.where(alive, block[name], 0)
@@ -135,8 +157,11 @@ class Scorecard:
         steps = np.minimum(first["diverged"], self.steps)
         attacked = first["attack"] < NEVER
 
+        def step(event: str) -> Array:
+            return np.where(first[event] < NEVER, first[event], np.nan)
+
         def delay(event: str) -> Array:
-            return np.where(first[event] < NEVER, first[event] - first["attack"], np.nan)
+            return np.asarray(step(event) - first["attack"])
 
         return {
             "status": np.where(first["diverged"] < NEVER, "diverged", "completed"),
@@ -144,7 +169,7 @@ class Scorecard:
             "stealth_time": delay("exposed"),
             "max_delta_z": largest["delta_z"],
             "max_delta_e": largest["delta_e"],
-            "attack_start": np.where(attacked, first["attack"], np.nan),
+            "attack_start": step("attack"),
             "detection_delay": delay("alarm"),
             "breach_time": delay("breach"),
             "damage": np.where(attacked, largest["damage"], np.nan),
@@ -152,6 +177,9 @@ class Scorecard:
             "peak_statistic": self._peaks["peak"],
             "baseline_delay": delay("baseline alarm"),
             "baseline_peak": self._peaks["baseline_peak"],
+            "unsafe_step": step("unsafe"),
+            "baseline_unsafe_step": step("baseline unsafe"),
+            "baseline_diverged": (first["baseline runaway"] < NEVER).astype(float),
             **sums,
             "control_cost": sums["control_cost"] / np.maximum(steps, 1),
             "baseline_cost": sums["baseline_cost"] / np.maximum(steps, 1),
@@ -166,12 +194,14 @@ class Scorecard:
         cost += self._input_cost(u)
         return cost
 
-    def _diverged(self, frame: Frame) -> Mask:
+    @staticmethod
+    def _past(frame: Frame, limit: float) -> Flags:
+        """Whether ‖x‖² or ‖x̂‖² is past the limit."""
         # One sum over all trials is cheap, and is seldom past the limit (or NaN).
         x, xhat = frame.x.ravel("K"), frame.xhat.ravel("K")
-        if x.dot(x) + xhat.dot(xhat) <= self._limit / 2:
-            return np.zeros(len(frame.x), bool)
-        past: Mask = np.fmax(sums_of_squares(frame.x), sums_of_squares(frame.xhat)) > self._limit
+        if x.dot(x) + xhat.dot(xhat) <= limit / 2:
+            return False
+        past: Mask = np.fmax(sums_of_squares(frame.x), sums_of_squares(frame.xhat)) > limit
         return past
 
 

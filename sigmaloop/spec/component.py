@@ -63,6 +63,11 @@ def extension(default: object) -> Any:
     return field(default=default, metadata={"extension": True})
 
 
+def is_omitted(declared: Field[object], value: object) -> bool:
+    """Whether a field that `extension` declared still has its default."""
+    return bool(declared.metadata.get("extension") and value == declared.default)
+
+
 @dataclass(kw_only=True)
 class Component:
     """A bundle stores a built-in's fields, and all that a plug-in's `settle` assigned.
@@ -100,6 +105,7 @@ class ComponentSpec:
     kind: str
     attributes: Table = field(default_factory=dict)
     plugin: Plugin | None = None
+    units: tuple[float, ...] = extension(())  # of a code that divides each channel by its noise
 
 
 def overrides(component: Component, base: type[Component], method: str) -> bool:

@@ -10,6 +10,7 @@ from typing import Literal
 from sigmaloop.base.arrays import Array
 from sigmaloop.spec.component import ComponentSpec, extension, parameter
 from sigmaloop.spec.model import Model
+from sigmaloop.spec.safety import Safety
 from sigmaloop.spec.truth import Dynamics, PlantPlan, plan_plant
 
 REORDER_STEPS = 2  # long enough for the next packet to arrive a step sooner
@@ -82,6 +83,7 @@ class Scheme:
     kind: str
     period: int | None
     tag_words: int
+    units: tuple[float, ...] = extension(())  # in which it mixes the channels; empty: their own
 
 
 UNCODED = Scheme("none", None, 0)
@@ -132,6 +134,7 @@ class Experiment:
     residual_bound: float
     clock: Clock = Clock()
     truth: Dynamics | None = extension(None)  # None: the plant is just as the defender models it
+    safety: Safety | None = extension(None)  # None: ten times each state's normal size
 
     @property
     def model(self) -> Model:

@@ -1,5 +1,6 @@
 """The modes of a plant that a stealthy attack can drive without limit: those with |λ| ≥ 1."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,14 +46,10 @@ def unstable_modes(A: Array, C: Array) -> tuple[Mode, ...]:
     )
 
 
-def fastest_mode(A: Array) -> tuple[complex, ComplexArray]:
-    """The eigenvalue of largest modulus, stable or not, and a unit w with wᴴA = λwᴴ.
-
-    Im λ ≥ 0, and the largest entry of w (the first, among equals) is real and positive.
-    """
+def every_mode(A: Array) -> Iterator[Mode]:
+    """All modes, stable or not, largest first. Their `outputs` are empty."""
     whole = spectrum(A)
-    mode = _mode(whole, _largest_first(whole)[0], np.zeros((0, len(A))))
-    return mode.eigenvalue, mode.left[:, 0]
+    return (_mode(whole, cluster, np.zeros((0, len(A)))) for cluster in _largest_first(whole))
 
 
 def describe(eigenvalue: complex) -> str:

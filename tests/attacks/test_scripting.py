@@ -169,3 +169,11 @@ def test_a_triggered_attack_counts_its_steps_from_its_own_start_in_each_trial():
     assert len(set(starts)) > 2 and run["attacked"].any(axis=0).all()
     first_injections = (run["z"] - free["z"])[starts, range(8)]
     np.testing.assert_allclose(first_injections, [rows[0]] * 8, atol=1e-12)
+
+
+def test_drops_can_come_in_a_pattern(tmp_path):
+    attack = {"kind": "drop", "start": 3, "burst": 2, "every": 5}
+    trace = launch.run(paper_scenario(steps=15, attacks=[attack]), tmp_path, engine="local").trace
+    assert np.flatnonzero(trace["missing"]).tolist() == [3, 4, 8, 9, 13, 14]
+    with pytest.raises(InputError, match=r"attacks\.0\.every"):
+        paper_scenario(attacks=[{"kind": "drop", "burst": 2}])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from sigmaloop import InputError
+from sigmaloop import InputError, Plant, Scenario
 from sigmaloop.scenario.scenario import experiment_of
 from tests.support import SIGMA_3, frames, paper_scenario, trials
 
@@ -105,11 +105,46 @@ def test_it_does_more_harm_than_mo_and_sinopolis_own_sequence():
 @pytest.mark.parametrize(
     ("plant", "words"),
     [
-        ("mo-sinopoli", "another sensor reads"),
-        ("miao", "another sensor reads"),
+        ("mo-sinopoli", "another channel carries"),
+        ("miao", "another channel carries"),
         ("quadruple-tank", "no mode is unstable"),
     ],
 )
 def test_too_few_sensors_are_refused_with_the_reason(plant, words):
     with pytest.raises(InputError, match=f"channels: .*{words}"):
         attacked(plant, channels=[0])
+
+
+def test_any_mode_can_be_driven():
+    plant = Plant(np.diag([0.5, 1.0, 0.999]), np.eye(3), np.eye(3))
+    for mode, state in enumerate([1, 2, 0]):
+        scenario = Scenario(plant=plant, steps=60, attacks=[{"kind": "stealthy", "mode": mode}])
+        now, twin = (frames(each, [0]) for each in (scenario, scenario.replace({"attacks": []})))
+        moved = abs(now["x"] - twin["x"])[-1, 0] > 1e-9
+        assert np.flatnonzero(moved).tolist() == [state]
+    with pytest.raises(InputError, match=r"attacks\.0\.mode"):
+        scenario.replace({"attacks.0.mode": 3})
+
+
+def under_a_quarter_turn(**keys):
+    """Channel 0 then carries the position, and channel 1 the speed."""
+    attack = {"kind": "stealthy", "bound": 1.0, **keys}
+    return Scenario(plant="mo-sinopoli", steps=200, coding={"kind": "designed"}, attacks=[attack])
+
+
+@pytest.mark.parametrize("learner", ["none", "oracle"])
+def test_a_channel_is_judged_by_what_the_code_puts_in_it(learner):
+    coded = under_a_quarter_turn(channels=[0], learner=learner)
+    plain = coded.replace({"coding.kind": "none", "attacks.0.channels": [1]})
+    found, expected = (frames(each, [0]) for each in (coded, plain))
+    assert found["delta_e"] == pytest.approx(expected["delta_e"])
+    assert found["delta_e"].max() > 150
+    assert found["delta_z"].max() <= 1 + 1e-9
+
+
+def test_an_injection_that_the_code_moves_off_its_channel_is_warned_of():
+    assert "through_code" in under_a_quarter_turn(channels=[1], learner="oracle").warnings[0]
+    with pytest.raises(InputError, match="allow no unbounded"):
+        under_a_quarter_turn(channels=[1], learner="oracle", through_code=True)
+    with pytest.raises(InputError, match="depends on Σ"):
+        under_a_quarter_turn(channels=[0]).replace({"coding.kind": "givens"})

@@ -93,5 +93,6 @@ def test_a_breach_is_detected_in_time_by_an_alarm_no_later():
 
 
 def test_a_rejected_packet_or_silence_is_an_alarm_at_any_threshold():
-    row = summary(peak_statistic=[1, NAN], baseline_peak=9, rejected=[3, 0], detection_delay=0)
-    assert row["roc_area"] == 1
+    known = {"peak_statistic": [1, NAN], "baseline_peak": 9, "detection_delay": 0}
+    assert summary(**known, link_alarms=1)["roc_area"] == 1
+    assert summary(**known, link_alarms=NAN, rejected=[3, 0])["roc_area"] == 1  # an earlier release

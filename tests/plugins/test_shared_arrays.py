@@ -1,6 +1,7 @@
 """A plug-in may change its arguments in place. Nobody else may feel it."""
 
 import dataclasses
+from dataclasses import fields
 
 import numpy as np
 
@@ -118,10 +119,12 @@ def test_a_built_in_declares_all_that_its_settle_assigns(monkeypatch):
     def note(family, kind, component, plugin):
         spec = spec_of(family, kind, component, plugin)
         if plugin is None:
-            settled[family, kind] = vars(component).keys() - spec.attributes.keys() - {"_warnings"}
+            declared = {each.name for each in fields(component)} | {"_warnings", "briefing"}
+            settled[family, kind] = vars(component).keys() - declared
         return spec
 
     monkeypatch.setattr(registry, "spec_of", note)
     assert list(scenarios())
+    paper_scenario(attacks=[{"kind": kind} for kind in ("zero-alarm", "steer", "shorten")])
     families = ("attack", "code", "detector")
     assert settled == {(each, kind): set() for each in families for kind in registry.kinds(each)}

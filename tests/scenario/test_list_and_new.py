@@ -14,7 +14,8 @@ from launch.cli import app
 from sigmaloop import InputError, Scenario
 from sigmaloop.plant.built_in import PLANTS
 from sigmaloop.plugins import registry
-from tests.support import command, trials
+from sigmaloop.scenario.starter import starter
+from tests.support import by_formula, command, trials
 
 PLUGINS = Path(__file__).parents[2] / "examples" / "plugins"
 
@@ -56,6 +57,15 @@ def test_the_starter_runs_and_its_attack_is_stealthy(name):
     assert scenario.plant.name == name and (results["steps"] == scenario.steps).all()
     assert np.isnan(results["stealth_time"]).all()
     assert results["attacked_alarms"].sum() < 0.05 * results["attacked_steps"].sum()
+
+
+@pytest.mark.parametrize("name", sorted(PLANTS.keys() - {"miao"}))
+def test_a_physical_plants_starter_has_limits_that_its_normal_running_keeps(name, tmp_path):
+    (file := tmp_path / "a.toml").write_text(starter({"name": name}, file), encoding="utf-8")
+    scenario = Scenario.load(file, {"attacks": [], "coding.kind": "keyed"})
+    analysis = by_formula(scenario)
+    assert (analysis.limits.source, len(analysis.code_units)) == ("safety", scenario.plant.p)
+    assert (analysis.limits.room > 10 * analysis.limits.normal).all()
 
 
 def test_the_starters_commented_keys_work():

@@ -211,6 +211,8 @@ def test_a_stored_campaign_opens_and_its_file_gives_the_same_tables(tmp_path):
     stored = launch.CampaignResult.open(STORED / "campaign")
     launch.campaign(STORED / "campaign.toml", tmp_path, workers=1)
     assert [cell["coding.period"] for cell in stored.cells] == [1, 5]
+    assert stored.cells[0]["unsafe_probability"] is None
+    assert np.isnan(stored.trials()["unsafe_step"]).all()
     for name in ("trials.csv", "cells.csv", "curves.csv"):
         assert_same_table(tmp_path / name, stored.folder / name)
     manifest = json.loads((tmp_path / "campaign.json").read_text())
@@ -225,6 +227,12 @@ def test_a_half_finished_campaign_resumes(tmp_path):
     assert progress[0] == (120, 240)
     for name in ("trials.csv", "cells.csv"):
         assert_same_table(out / name, STORED / f"half-finished.{name}")
+    # The stored trials were not judged against any limits, and must not pass for safe ones.
+    result = launch.CampaignResult.open(out)
+    assert np.isnan(result.trials("unsafe_steps")["unsafe_steps"]).sum() == 120
+    for cell in result.cells:
+        judged = ~np.isnan(result.trials(cell=cell["cell"])["unsafe_steps"])
+        assert (cell["unsafe_probability"] is None) == (not judged.any())
 
 
 @pytest.mark.slow

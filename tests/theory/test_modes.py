@@ -3,7 +3,7 @@ import pytest
 from scipy import linalg, stats
 
 from sigmaloop.theory.margin import ROUNDING
-from sigmaloop.theory.modes import fastest_mode, unstable_modes
+from sigmaloop.theory.modes import every_mode, unstable_modes
 
 
 def rotation(angle):
@@ -120,6 +120,11 @@ def test_the_boeings_flutter_does_not_depend_on_the_sample_time(published, dt):
     assert abs(mode.eigenvalue) == pytest.approx(np.exp(values[flutter].real * dt), rel=1e-10)
     w = C @ vectors[:, [flutter]]
     assert min(linalg.subspace_angles(mode.outputs, v)[0] for v in (w, w.conj())) < 1e-8
+
+
+def fastest_mode(A):
+    mode = next(every_mode(A))
+    return mode.eigenvalue, mode.left[:, 0]
 
 
 def test_fastest_mode_is_a_left_eigenvector_of_fixed_phase():

@@ -1,5 +1,6 @@
 """From joined telemetry to the columns of the trace, and the scores."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -102,6 +103,12 @@ class Recorder:
         results["thresholds"] = {
             name: float(each.attributes["threshold"]) for name, each in detectors
         }
+        limits = self._scorecard.limits
+        results["limits"] = {
+            "source": limits.source,
+            "min": [each if math.isfinite(each) else None for each in limits.lower.tolist()],
+            "max": [each if math.isfinite(each) else None for each in limits.upper.tolist()],
+        }
         if self._experiment.clock.real_time:
             results |= {
                 "missed_deadlines": self._missed,
@@ -145,6 +152,7 @@ class Recorder:
             x=joined("x"), xhat=joined("xhat"), z=joined("z"),
             measured=np.array([whole(frame.measured) for frame in frames]),
             applied=joined("applied"), statistic=joined("statistic"), alarm=joined("alarm"),
+            link_alarm=np.array([whole(frame.link_alarm) for frame in frames], bool),
             attacked=False, sensor_link=ALL_WELL, actuator_link=ALL_WELL,
         )  # fmt: skip
 

@@ -8,8 +8,9 @@ from sigmaloop.attacker.attacks.base import Attack, Tap
 from sigmaloop.base.arrays import Array, Mask
 from sigmaloop.base.errors import InputError
 from sigmaloop.base.matrices import as_vector
-from sigmaloop.spec.component import Link, Numbers, parameter, settled
+from sigmaloop.spec.component import Numbers, extension, parameter, settled
 from sigmaloop.spec.model import Model
+from sigmaloop.spec.units import link_noise
 
 
 @dataclass(kw_only=True)
@@ -69,25 +70,27 @@ class Scale(Attack):
 
 @dataclass(kw_only=True)
 class Drop(Attack):
-    """Withholds packets, each independently with `probability`."""
+    """Withholds packets, each independently with `probability`, or in regular bursts."""
 
     kind = "drop"
     probability: float = parameter(1.0, doc="the share of packets withheld", ge=0, le=1)
+    burst: int | None = extension(parameter(None, doc="drop only this many in a row …", ge=1))
+    every: int | None = extension(parameter(None, doc="… at the start of each so many steps", ge=1))
 
     def settle(self, model: Model) -> None:
+        if (self.burst is None) != (self.every is None):
+            key = "burst" if self.burst is None else "every"
+            raise InputError(
+                key, "it is missing; a pattern needs both, as in burst = 2, every = 10."
+            )
         if not self.touches_every_channel(model):
             raise InputError("channels", "a packet is dropped whole; omit this key.")
 
     def withhold(self, tap: Tap) -> Mask:
-        return self.uniforms(tap, 1)[:, 0] < self.probability
-
-
-def _link_noise(model: Model, link: Link) -> Array:
-    """Each channel's attack-free standard deviation: the residual's, or the command's."""
-    if link == "sensor":
-        return np.sqrt(np.diag(model.S))
-    command = model.spread.command
-    return np.where(command > 0, command, command.max(initial=0) or 1.0)
+        dropped = self.uniforms(tap, 1)[:, 0] < self.probability
+        if self.burst and self.every:
+            dropped &= tap.elapsed % self.every < self.burst
+        return dropped
 
 
 def _for_each_link(
@@ -96,7 +99,7 @@ def _for_each_link(
     """For each attacked link, one row with a column for each channel touched."""
     rows: dict[str, Array] = {}
     for link in attack.links:
-        noise = _link_noise(model, link)[attack.channels or slice(None)]
+        noise = link_noise(model, link)[attack.channels or slice(None)]
         row = deviations * noise if given is None else as_vector(given, key, len(noise))
         rows[link] = row[None]
     return rows

@@ -12,16 +12,20 @@ _OUTLETS = np.array([0.071, 0.057, 0.071, 0.057])  # cm²
 _SENSOR_GAIN = 0.5  # V/cm
 _GRAVITY = 981  # cm/s²
 
+HEIGHT = 20  # cm
+LEVELS = (12.4, 12.7, 1.8, 1.4)  # cm, at the minimum-phase point
+LEVELS_NMP = (12.6, 13.0, 4.8, 4.9)
+
 
 def quadruple_tank() -> Table:
     """Four coupled water tanks at the minimum-phase operating point; stable."""
-    keys = _linearise(levels=(12.4, 12.7, 1.8, 1.4), pumps=(3.33, 3.35), valves=(0.70, 0.60))
+    keys = _linearise(LEVELS, pumps=(3.33, 3.35), valves=(0.70, 0.60))
     return keys | {"name": "quadruple-tank"}
 
 
 def quadruple_tank_nmp() -> Table:
     """Four coupled water tanks at the non-minimum-phase point; stable, with an unstable zero."""
-    keys = _linearise(levels=(12.6, 13.0, 4.8, 4.9), pumps=(3.14, 3.29), valves=(0.43, 0.34))
+    keys = _linearise(LEVELS_NMP, pumps=(3.14, 3.29), valves=(0.43, 0.34))
     return keys | {"name": "quadruple-tank-nmp"}
 
 

@@ -10,6 +10,7 @@ so Δe piles up along v while Δz is a partial sum of one pulse's finitely many 
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
@@ -23,13 +24,19 @@ _SPARE_STEPS = 30  # beyond the n that a pulse may need; they let it be gentler
 _RANK = 1e-11
 _NEGLIGIBLE = 1e-10
 
+Pulse = tuple[complex, ComplexArray, ComplexArray]  # λ, the pulse's partial sums, and C v
 
-def design(model: Model, channels: list[int]) -> tuple[complex, ComplexArray, ComplexArray]:
-    """λ, the pulse's partial sums and C v, for the fastest mode open to attack and ‖Δz‖ ≤ 1."""
+
+def design(model: Model, channels: list[int], sigma: Array | None = None) -> Pulse:
+    """For the fastest mode open to attack, and ‖Δz‖ ≤ 1. With `sigma`, it is added to Σ y."""
     from sigmaloop.theory.modes import describe, unstable_modes  # SciPy stays out of the nodes
 
     modes = unstable_modes(model.A, model.C)
-    reason = "another sensor reads each unstable mode" if modes else "no mode is unstable"
+    decode = np.eye(model.p)
+    if sigma is not None:
+        decode = np.asarray(np.linalg.inv(sigma), np.float64)
+        model = replace(model, C=sigma @ model.C, K=model.K @ decode, S=sigma @ model.S @ sigma.T)
+    reason = "another channel carries each unstable mode" if modes else "no mode is unstable"
     others = np.delete(model.C, channels, axis=0)
     others = others / np.maximum(np.linalg.norm(others, axis=1), np.finfo(float).tiny)[:, None]
     for mode in modes:
@@ -37,12 +44,12 @@ def design(model: Model, channels: list[int]) -> tuple[complex, ComplexArray, Co
         hidden = right @ _kernel(others @ right)
         if not hidden.size:
             continue
-        if found := _gentlest_pulse(model, channels, mode.eigenvalue, hidden):
+        if found := _gentlest_pulse(model, channels, mode.eigenvalue, hidden, decode):
             return mode.eigenvalue, *found
         reason = f"they cannot steer the filter into the mode at {describe(mode.eigenvalue)}"
     raise InputError(
         "channels",
-        f"these sensors alone allow no unbounded stealthy attack, as {reason}; "
+        f"these channels alone allow no unbounded stealthy attack, as {reason}; "
         "list more, or omit this key.",
     )
 
@@ -60,7 +67,7 @@ def injections(eigenvalue: complex, sums: ComplexArray, reading: ComplexArray) -
 
 
 def _gentlest_pulse(
-    model: Model, channels: list[int], eigenvalue: complex, hidden: AnyArray
+    model: Model, channels: list[int], eigenvalue: complex, hidden: AnyArray, decode: Array
 ) -> tuple[ComplexArray, ComplexArray] | None:
     """Of the pulses that end in `hidden`, that whose partial sums of Δz are small and level."""
     length = model.n + _SPARE_STEPS
@@ -73,7 +80,7 @@ def _gentlest_pulse(
         return None
     target = reachable[:, 0]
     unwind = np.exp(-1j * np.angle(eigenvalue) * np.arange(length))
-    changes = np.cumsum(unwind[:, None, None] * residuals, axis=0)
+    changes = np.cumsum(unwind[:, None, None] * (decode @ residuals), axis=0)
     # The last sum stays for ever. Earlier ones above it would set the peak; below, they waste time.
     cost = np.vstack([*(changes[:-1] - changes[-1]), np.sqrt(length) * changes[-1]])
     pulse, free = Vt[:rank].T @ (U[:, :rank].T @ target / values[:rank]), Vt[rank:].T

@@ -1,0 +1,117 @@
+"""The attack that attains the reach: every residual is as large as the χ² test allows."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from sigmaloop.attacker.attacks.base import Tap
+from sigmaloop.attacker.attacks.briefing import AimedAttack
+from sigmaloop.base.arrays import Array, apply, choose, for_trials
+from sigmaloop.base.errors import InputError
+from sigmaloop.spec.component import Link, parameter, settled
+from sigmaloop.spec.model import Model
+from sigmaloop.theory.reach import worst_residuals
+
+_JUST_BELOW = 1 - 1e-5  # leaves room for the rounding of the attacker's copy of the filter
+_BACKLOG = 4000  # packets, two a step; a filter has forgotten older ones
+
+
+@dataclass(kw_only=True)
+class ZeroAlarm(AimedAttack):
+    """Moves one state as far as it can by `stop`, with no χ² alarm.
+
+    The attacker runs a copy of the estimator's filter and sends y' = C x⁻ + z, whatever the sensors
+    read. So it chooses the residual z itself, on the edge of what the detector lets through.
+    """
+
+    kind = "zero-alarm"
+    targets = ("sensor",)
+    state: int = parameter(0, doc="the state to move, from 0", ge=0)
+    direction: Literal["up", "down"] = parameter("up", doc="which way: up or down")
+    level: float | None = parameter(
+        None, doc="the zᵀS⁻¹z shown; omitted: just below the χ² threshold", ge=0
+    )
+    commands: Literal["overheard", "computed"] | None = parameter(
+        None, doc="how the copy of the filter gets u; omitted: overheard, if it can be read"
+    )
+    radius: float = settled()  # √(zᵀS⁻¹z), with the direction's sign
+    last_push: int = settled()  # the last step whose residual counts
+    first_heard: int = settled()
+    overhears: bool = settled()
+
+    def settle(self, model: Model) -> None:
+        self.check_state(self.state, model)
+        if not self.touches_every_channel(model):
+            raise InputError(
+                "channels", 'it replaces the whole packet; omit this key, or use kind = "steer".'
+            )
+        briefing, start = self.briefing, self.start or 0
+        level = _JUST_BELOW * briefing.threshold if self.level is None else self.level
+        self.radius = float(np.sqrt(level)) * (1 if self.direction == "up" else -1)
+        self.last_push = self.deadline(model) - bool(model.m)
+        # An eavesdropper's Σ̂ reads no packet of an earlier epoch.
+        period = briefing.sensor_scheme.period
+        self.first_heard = start - start % period if period and self.learns else 0
+        told = self.learner.strip().casefold() == "oracle"
+        code = briefing.actuator_scheme
+        readable = code.kind == "none" or (told and not code.tag_words)
+        self.overhears = self.commands == "overheard" if self.commands else readable
+
+    def prepare(self, model: Model, keys: Sequence[bytes]) -> None:
+        super().prepare(model, keys)
+        steps = max(self.last_push + 1 - (self.start or 0), 1)
+        self._residuals = self.radius * worst_residuals(model, self.state, steps)
+        self._filter = _FilterCopy(model, self.trials, overhears=self.overhears)
+        self._backlog: deque[tuple[Link, int, Array]] = deque(maxlen=_BACKLOG)
+
+    def listen(self, tap: Tap) -> None:
+        if tap.step < self.first_heard:
+            return
+        if self.learns and tap.step < (self.start or 0):  # there is no Σ̂ to read it with yet
+            self._backlog.append((tap.link, tap.step, tap.values))
+            return
+        while self._backlog:
+            link, step, values = self._backlog.popleft()
+            self._filter.hear(link, step, tap.decode(values) if link == tap.link else values)
+        self._filter.hear(tap.link, tap.step, tap.decode(tap.values))
+
+    def tamper(self, tap: Tap) -> Array:
+        left = np.minimum(self.last_push - tap.step, (self.duration or np.inf) - 1 - tap.elapsed)
+        forged = self._filter.expected + self._residuals[np.maximum(left, 0).astype(np.intp)]
+        self._filter.y = choose(tap.active, forged, self._filter.y)
+        return tap.encode(forged)
+
+
+class _FilterCopy:
+    """The estimator's steady filter. A step's `y` may be replaced until the next step begins."""
+
+    def __init__(self, model: Model, trials: int, *, overhears: bool) -> None:
+        self._model, self._trials, self._overhears = model, trials, overhears
+        self._step: int | None = None
+        self._command: Array | None = None
+        self.y: Array
+        self.expected: Array  # C x⁻
+
+    def hear(self, link: Link, step: int, signal: Array) -> None:
+        model = self._model
+        if link == "actuator":
+            self._command = signal if self._overhears else None
+            return
+        if self._step is None:
+            self._mean = for_trials(model.x_target if step else model.first_estimate, self._trials)
+        else:
+            self._mean = self._mean + apply(model.K, self.y - self.expected)
+            for _ in range(step - self._step):  # on the wall clock, a packet may never come by
+                self._predict()
+        self._step, self.y, self.expected = step, signal, apply(model.C, self._mean)
+
+    def _predict(self) -> None:
+        model, command = self._model, self._command
+        if command is None:
+            command = (apply(model.L, self._mean) + model.feedforward).clip(
+                model.u_min, model.u_max
+            )
+        self._mean, self._command = apply(model.A, self._mean) + apply(model.B, command), None
