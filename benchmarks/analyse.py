@@ -1,4 +1,6 @@
-"""`sigmaloop analyse` on 270-state plants, from the start of the process to its end.
+"""`sigmaloop analyse` on the built-ins, and without its trials on 270 states.
+
+Times are from the start of the process to its end.
 
 python benchmarks/analyse.py [--rounds N]
 """
@@ -14,6 +16,8 @@ from pathlib import Path
 
 import numpy as np
 from scipy import linalg
+
+from sigmaloop.scenario.files import built_in_scenarios
 
 STATES = 270
 
@@ -32,9 +36,9 @@ def dense(rng):
     return A, rng.normal(size=(STATES, 10)), rng.normal(size=(12, STATES))
 
 
-def seconds(scenario, code):
+def seconds(scenario, *options):
     """The processor's time and the clock's."""
-    line = [sys.executable, "-m", "launch", "analyse", scenario, "--set", f"coding.kind={code}"]
+    line = [sys.executable, "-m", "launch", "analyse", scenario, *options]
     before, began = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
     subprocess.run(line, check=True, capture_output=True)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
@@ -46,7 +50,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=3)
     rounds = parser.parse_args().rounds
-    print(f"{'plant':<10}{'code':<10}{'CPU, s':>8}{'wall, s':>9}")
+
+    def show(label, *arguments):
+        times = [seconds(*arguments) for _ in range(rounds)]
+        cpu, wall = map(statistics.median, zip(*times, strict=True))
+        print(f"{label:<32}{cpu:>8.1f}{wall:>9.1f}", flush=True)
+
+    print(f"{'':<32}{'CPU, s':>8}{'wall, s':>9}")
+    for name in built_in_scenarios():
+        show(name, name)
     with tempfile.TemporaryDirectory() as folder:
         scenario = Path(folder) / "scenario.toml"
         scenario.write_text('[plant]\nfile = "plant.npz"\ncontinuous = false\n')
@@ -54,9 +66,8 @@ def main():
             A, B, C = build(np.random.default_rng(0))
             np.savez(Path(folder) / "plant.npz", A=A, B=B, C=C)
             for code in ("none", "givens", "designed"):
-                times = [seconds(scenario, code) for _ in range(rounds)]
-                cpu, wall = map(statistics.median, zip(*times, strict=True))
-                print(f"{build.__name__:<10}{code:<10}{cpu:>8.1f}{wall:>9.1f}", flush=True)
+                options = "--no-trials", "--set", f"coding.kind={code}"
+                show(f"{build.__name__}, {code}, no trials", scenario, *options)
 
 
 if __name__ == "__main__":

@@ -35,7 +35,8 @@ def example_claims(done: Experiments) -> Iterator[Claim]:
         yield Claim(
             "Section VI-A",
             f"Under {name}, ‖Δz‖ grows with time.",
-            f"The margin is {analyse(scenario(sigma)).margin:.4f}; ‖Δz‖ passes M = {M:g} after "
+            f"The margin is {analyse(scenario(sigma), trials=False).margin:.4f}; "
+            f"‖Δz‖ passes M = {M:g} after "
             f"{trials.shown_time} steps and reaches {trials.delta_z.max():.3g}.",
             grows(trials.delta_z),
         )
@@ -134,7 +135,7 @@ def _period(done: Experiments) -> Claim:
     bilinear = done.learnt["bilinear"]
     printed = next((n for n, each in bilinear.items() if each.stealth_time >= enough), None)
     coding = {"kind": "givens", "period": "auto", "auto": {"threshold": _THRESHOLD}}
-    search = analyse(scenario(coding=coding, attacks=[STEALTHY])).period_search
+    search = analyse(scenario(coding=coding, attacks=[STEALTHY]), trials=False).period_search
     assert search is not None
     return Claim(
         "Algorithm 3",

@@ -51,7 +51,7 @@ def grows(norms: Array) -> bool:
 def _statistic() -> Claim:
     quiet, model = run(None, trials=10 * TRIALS), experiment_of(scenario()).model
     printed = np.vecdot(quiet.z @ np.linalg.inv(model.P), quiet.z)
-    rate = float((printed > analyse(scenario()).threshold).mean())
+    rate = float((printed > analyse(scenario(), trials=False).threshold).mean())
     return Claim(
         "Section II",
         "zᵀP⁻¹z is χ² with p degrees of freedom.",
@@ -93,11 +93,14 @@ def _feasibility() -> Iterator[Claim]:
         "Theorem 1",
         "Any Σ with cos(Cv, ΣCv) ≠ 1 makes ‖Δz‖ grow without limit.",
         f"Σ = −I passes that test, yet {_course(negated)}.",
-        not analyse(scenario(-np.eye(2))).printed_test or grows(negated.delta_z),
+        not analyse(scenario(-np.eye(2)), trials=False).printed_test or grows(negated.delta_z),
     )
     cos, sin = 1.02 * np.cos(0.3), 1.02 * np.sin(0.3)
     spiral = {"A": [[cos, -sin], [sin, cos]], "B": np.eye(2), "C": np.eye(2)}
-    turned, verdict = run(STEALTHY, SIGMA_3, plant=spiral), analyse(scenario(SIGMA_3, plant=spiral))
+    turned, verdict = (
+        run(STEALTHY, SIGMA_3, plant=spiral),
+        analyse(scenario(SIGMA_3, plant=spiral), trials=False),
+    )
     yield Claim(
         "Lemma 2",
         "The same test, over all combinations of unstable eigenvectors, is enough.",

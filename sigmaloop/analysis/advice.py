@@ -1,93 +1,156 @@
-"""What to do about a verdict, most urgent first."""
+"""What to do about the verdict. Each setting is attacked in the same way before it is advised."""
 
-from collections.abc import Iterator
+import json
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
 
-from sigmaloop.analysis.findings import Findings
-from sigmaloop.theory.designer import design_code
-from sigmaloop.theory.givens import GOOD_MARGIN, WEAK_MARGIN, plan_givens
+from sigmaloop.analysis.prose import gets_through, percent
+from sigmaloop.analysis.threats.search import search
+from sigmaloop.analysis.threats.threat import NO_ATTACK, RISK, Search, Threat
+from sigmaloop.base.errors import InputError
+from sigmaloop.link.codes.keyed import Keyed
+from sigmaloop.scenario.scenario import Scenario, experiment_of, table_of_scenario
+from sigmaloop.spec.component import LINKS, Link, Table
+from sigmaloop.spec.units import link_noise
 
-_KEYED = 'coding.kind = "keyed"'
-_QUICK_DESIGN = 12  # outputs; a wider design takes longer than the rest of the analysis
+_UNEQUAL = 2  # the ratio of two channels' noise from which the units of a code matter
+_TABLES: dict[Link, str] = {"sensor": "coding", "actuator": "coding.actuator"}
 
-
-def advice(analysis: Findings) -> Iterator[str]:
-    if analysis.attackable and not analysis.fixed_code_exists and not analysis.exposes_all:
-        needed = 2 * max(mode.dimension for mode in analysis.modes)
-        yield (
-            f"No fixed matrix will do. Use {_KEYED}, which changes at every step, or add sensors "
-            f"until there are {needed}."
-        )
-    elif analysis.attackable and analysis.exposes_all is False:
-        yield f"Code the sensor link. {_linear_choices(analysis)}"
-    elif analysis.margin is not None and analysis.margin < GOOD_MARGIN / 2:
-        yield f"The margin is small, so an attack is exposed late. {_linear_choices(analysis)}"
-
-    yield from _promptness(analysis)
-    if analysis.attackable and analysis.exposes_all and analysis.sigma is not None:
-        yield from _secrecy(analysis)
-    if analysis.stops_blanking is False and analysis.code == "keyed":
-        yield "Raise coding.mask towards its default of 30, so that blanked packets are seen."
-    elif analysis.stops_blanking is False:
-        yield (
-            f'Against blanked or scaled packets, use {_KEYED} (no extra bytes) or "aead" (16 '
-            "bytes a packet, and the only one that is encryption)."
-        )
-    if (analysis.unstable_zeros or analysis.blind_inputs) and analysis.actuator_code not in (
-        "keyed",
-        "aead",
-    ):
-        yield (
-            'Protect the commands too, with coding.actuator.kind = "aead" or "keyed", or add a '
-            "sensor that sees the hidden motion."
-        )
+Progress = Callable[[str, float], None]
 
 
-def _promptness(analysis: Findings) -> Iterator[str]:
-    exposure = analysis.exposure
-    if exposure is None or not (exposure.large or exposure.damage_censored):
+@dataclass(frozen=True)
+class Remedy:
+    """A change of the scenario, and what got through once it was made."""
+
+    settings: Table  # as `Scenario.replace` takes them
+    holds: bool
+    threat: Threat  # the one that most often passed a limit unseen, if only in a few trials
+    alarm_rate: float  # with no attack
+
+
+def remedies(scenario: Scenario, found: Search, progress: Progress) -> tuple[Remedy, ...]:
+    """Ever stronger settings until one holds, and then the units of a code that needs them."""
+    tried: list[Remedy] = []
+
+    def attempt(settings: Table) -> bool:
+        if settings and all(settings != each.settings for each in tried):
+            tried.append(_tried(scenario, settings, progress))
+        return any(each.holds for each in tried)
+
+    needed = found.threats or found.harms_itself
+    held = needed and any(map(attempt, _stronger(scenario, found)))
+    if held and tried[-1].threat.unseen and "detector.missing_limit" not in tried[-1].settings:
+        attempt(_coded(scenario, "aead", _links(scenario)))  # that one failed in a few trials
+    attempt(_noise_units(scenario))
+    return tuple(tried)
+
+
+def advice(found: Search, tried: tuple[Remedy, ...]) -> Iterator[str]:
+    """What works comes first."""
+    for remedy in sorted(tried, key=lambda each: not each.holds):
+        options = " ".join(f"--set {key}={_typed(value)}" for key, value in remedy.settings.items())
+        if remedy.holds:
+            outcome = "none of these attacks gets through"
+            if remedy.threat.unseen:
+                outcome += f" (the nearest did in {percent(remedy.threat.unseen)} of the trials)"
+            if remedy.alarm_rate > 1.2 * found.alarm_rate + 1e-4:
+                outcome += f", but {percent(remedy.alarm_rate)} of attack-free steps alarm"
+        elif remedy.threat.unseen < RISK:
+            outcome = "it could not be shown to hold"
+        else:
+            outcome = gets_through(remedy.threat)
+        if all(key.endswith(".units") for key in remedy.settings):
+            yield (
+                "As it stands, what the code does depends on the channels' units. Mix them in "
+                f"units of their noise: {options}. Tried: {outcome}."
+            )
+        else:
+            yield f"{'Use' if remedy.holds else 'Not enough:'} {options}. Tried: {outcome}."
+    if any(each.name == NO_ATTACK for each in found.threats) and not found.harms_itself:
+        yield "No code can help a loop that passes its limits by itself, so none was tried."
+
+
+def _tried(scenario: Scenario, settings: Table, progress: Progress) -> Remedy:
+    try:
+        changed = scenario.replace(settings)
+    except InputError:  # the scenario's own attack cannot even be planned against this code
+        changed = scenario.replace(settings | {"attacks": []})
+    name = ", ".join(dict.fromkeys(str(value) for value in settings.values() if value != "omit"))
+    found = search(changed, partial(progress, f"trying {name}"), thorough=False)
+    holds = found.complete and not (found.threats or found.harms_itself)
+    return Remedy(settings, holds, found.likeliest, found.alarm_rate)
+
+
+def _stronger(scenario: Scenario, found: Search) -> Iterator[Table]:
+    """The cheapest first: no extra bytes, then encryption, then no tolerance of silence."""
+    if found.harms_itself:
+        yield _noise_units(scenario, always=True)
+    elif any(each.name == NO_ATTACK for each in found.threats):
         return
-    problem = (
-        "The attack does large damage before it is exposed."
-        if exposure.large
-        else "The watch ended before the damage was known; run a longer attack to see it."
+    estimator = experiment_of(scenario).estimator
+    links = _links(scenario)
+    commands_alone = any(
+        all(attack.get("link") == "actuator" for attack in threat.attacks)
+        for threat in found.threats
     )
-    changing = analysis.code == "keyed" or analysis.period == 1
-    other = "" if changing else f", or analyse again with {_KEYED}, which changes at every step"
-    yield (
-        f'{problem} Use coding.kind = "aead", which rejects the first altered packet{other}. '
-        "Sensors on the states that drift may help too."
-    )
+    # No code stops an attack that only drops packets.
+    dropped = any(each.name.startswith("drop") for each in found.threats)
+    if not (dropped or commands_alone):
+        yield _coded(scenario, "keyed", links[:1])
+    if not dropped:
+        yield _coded(scenario, "keyed", links)
+    yield (encrypted := _coded(scenario, "aead", links))
+    if estimator.link.missing_limit != 1 or estimator.actuator.link.missing_limit != 1:
+        yield encrypted | {"detector.missing_limit": 1}
 
 
-def _linear_choices(analysis: Findings) -> str:
-    subspaces, p = [mode.directions for mode in analysis.modes], len(analysis.S)
-    if p > _QUICK_DESIGN:
-        return 'Try coding.kind = "designed" for the largest margin, or "givens" for a secret Σ.'
-    best, drawn = design_code(subspaces, p)[1], plan_givens(subspaces, p).min_margin
-    rotations = (
-        f'"givens" certifies {drawn:g} for a secret Σ'
-        if drawn >= WEAK_MARGIN
-        else 'no "givens" code does well on this plant'
-    )
-    return (
-        f'With all sensors mixed, coding.kind = "designed" reaches a margin of {best:.3g}, and '
-        f"{rotations}."
-    )
+def _coded(scenario: Scenario, kind: str, links: tuple[Link, ...]) -> Table:
+    """What has to be set for those links to have that code, with its defaults, or a better one."""
+    settings: Table = {}
+    for link in links:
+        table, name = _coding(scenario, link), _TABLES[link]
+        if table["kind"] == "aead":
+            continue
+        if table["kind"] != kind:
+            settings[f"{name}.kind"] = kind
+        if "period" in table and table["kind"] != "keyed":
+            settings[f"{name}.period"] = "omit"
+        if kind == table["kind"] == "keyed" and table["mask"] < Keyed.mask:
+            settings[f"{name}.mask"] = "omit"
+        if kind == "keyed" and table.get("units") != "noise" and _width(scenario, link) > 1:
+            settings[f"{name}.units"] = "noise"
+    return settings
 
 
-def _secrecy(analysis: Findings) -> Iterator[str]:
-    if analysis.code == "designed":
-        yield (
-            "A designed Σ follows from the model alone, so an attacker who has the model and "
-            "guesses that you used the designer can compute it without listening."
-        )
-    if analysis.period is None:
-        yield (
-            "This Σ never changes, and an eavesdropper who learns it is stealthy again. Let it "
-            f'change: {_KEYED}, or "givens" with period = "auto".'
-        )
-    elif analysis.period > 1 and analysis.period_search is None:
-        yield (
-            f"An eavesdropper may learn Σ in far fewer than {analysis.period} steps. To measure "
-            'that, set coding.period = "auto".'
-        )
+def _noise_units(scenario: Scenario, *, always: bool = False) -> Table:
+    return {
+        f"{_TABLES[link]}.units": "noise"
+        for link in _links(scenario)
+        if (table := _coding(scenario, link))["kind"] not in ("none", "aead")
+        and table.get("units", "signal") == "signal"
+        and (always or _noise_ratio(scenario, link) > _UNEQUAL)
+    }
+
+
+def _links(scenario: Scenario) -> tuple[Link, ...]:
+    return LINKS if scenario.plant.m else LINKS[:1]
+
+
+def _coding(scenario: Scenario, link: Link) -> Table:
+    coding: Table = table_of_scenario(scenario)["coding"]
+    return coding if link == "sensor" else coding["actuator"]
+
+
+def _width(scenario: Scenario, link: Link) -> int:
+    return scenario.plant.p if link == "sensor" else scenario.plant.m
+
+
+def _noise_ratio(scenario: Scenario, link: Link) -> float:
+    noise = link_noise(experiment_of(scenario).model, link)
+    return float(noise.max() / noise.min())
+
+
+def _typed(value: object) -> str:
+    return value if isinstance(value, str) else json.dumps(value)

@@ -1,16 +1,19 @@
 """How soon a code exposes the stealthy attack. A margin says only that it does in the end."""
 
-import contextlib
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sigmaloop.base.arrays import Array, Mask
+from sigmaloop.base.arrays import Array, Mask, squared_norms
+from sigmaloop.base.keystream import trial_keys
+from sigmaloop.plant.dynamics import first_state, noise
+from sigmaloop.scenario.auto_period import own_stealthy_bound
 from sigmaloop.scenario.builder import ComponentBuilder
-from sigmaloop.simulation.batch import simulate
-from sigmaloop.simulation.closed_loop import ClosedLoop, Frame
-from sigmaloop.simulation.scores import Measures
+from sigmaloop.simulation.closed_loop import ClosedLoop, twin_of
+from sigmaloop.simulation.scores import Scorecard
+from sigmaloop.spec.component import Table
 from sigmaloop.spec.experiment import UNCODED, AttackerPlan, Clock, Experiment, LinkPlan
+from sigmaloop.spec.units import link_noise
 
 LARGE = 10  # times the normal error, as for a run's breach
 _TRIALS = 21  # odd, so that a median is one trial's own number
@@ -37,17 +40,18 @@ class Exposure:
     residual_deviation: float
 
 
-class _AllSettledError(Exception):
-    """Ends the simulation once it has nothing more to show."""
-
-
 def measure_exposure(experiment: Experiment) -> Exposure:
     """The scenario's sensor code against a stealthy attacker who does not learn."""
     model = experiment.model
     deviation = float(np.sqrt(np.trace(model.S) / model.p))
-    bound, residual_bound = _attack_size(experiment, deviation)
-    staged = _staged(experiment, bound, residual_bound)
-    times, damages, exposed = _watch(staged)
+    bound, residual_bound = own_stealthy_bound(experiment), experiment.residual_bound
+    if bound is not None and bound < residual_bound:
+        staged = _staged(experiment, {"bound": bound})
+        times, damages, exposed = _watch(staged, np.full(model.p, residual_bound))
+    else:  # each channel counts in units of its own noise, so that its physical units do not
+        bound, residual_bound = deviation / _HEADROOM, deviation
+        staged = _staged(experiment, {"bound": 1 / _HEADROOM, "units": "noise"})
+        times, damages, exposed = _watch(staged, link_noise(model, "sensor"))
     time, time_censored = _median(times, exposed)
     damage, damage_censored = _median(damages, exposed)
     correction = np.eye(model.n) - model.K @ model.C
@@ -69,22 +73,11 @@ def measure_exposure(experiment: Experiment) -> Exposure:
     )
 
 
-def _attack_size(experiment: Experiment, deviation: float) -> tuple[float, float]:
-    """The scenario's own bound and M if its attack is stealthy by them, or else the noise's."""
-    for plan in experiment.attacker.attacks:
-        if plan.attack.kind == "stealthy":
-            bound = float(plan.attack.attributes["bound"])
-            if bound < experiment.residual_bound:
-                return bound, experiment.residual_bound
-    residual_bound = float(f"{deviation:.2g}")
-    return residual_bound / _HEADROOM, residual_bound
-
-
-def _staged(experiment: Experiment, bound: float, residual_bound: float) -> Experiment:
+def _staged(experiment: Experiment, size: Table) -> Experiment:
     """The same loop and sensor code on a flawless network, attacked from step 0."""
     model, estimator = experiment.model, experiment.estimator
     schemes = experiment.attacker.sensor_scheme, UNCODED
-    attack = {"kind": "stealthy", "bound": bound, "learner": "none"}
+    attack = {"kind": "stealthy", **size}
     plan, _ = ComponentBuilder(model, 1, ()).attack(attack, "attacks", schemes)
     period = schemes[0].period
     cost = (model.n + model.m + model.p) ** 2 + (10 * model.p**3 / period if period else 0)
@@ -98,29 +91,31 @@ def _staged(experiment: Experiment, bound: float, residual_bound: float) -> Expe
             detectors=estimator.detectors[:1],
         ),
         attacker=AttackerPlan(model, *schemes, (plan,)),
-        residual_bound=residual_bound,
         clock=Clock(),
     )
 
 
-def _watch(experiment: Experiment) -> tuple[Array, Array, Mask]:
-    """Each trial's steps in hiding, its damage by then, and whether it was exposed."""
+def _watch(experiment: Experiment, bounds: Array) -> tuple[Array, Array, Mask]:
+    """Each trial's steps until ‖Δz / bounds‖ passes 1, its damage by then, and whether it did."""
     times, damages = np.zeros(_TRIALS), np.zeros(_TRIALS)
     watched, exposed = np.ones(_TRIALS, bool), np.zeros(_TRIALS, bool)
-
-    def note(_step: int, _loop: ClosedLoop, _frame: Frame, measures: Measures) -> None:
-        watched[measures["diverged"]] = False
-        np.fmax(damages, measures["delta_e"], out=damages, where=watched)
-        # A rejected packet leaves no residual to compare, but gives the attacker away.
-        seen = (measures["delta_z"] > experiment.residual_bound) | (measures["rejected"] > 0)
-        exposed[watched & seen] = True
-        watched[exposed] = False
-        times[watched] += 1
-        if not watched.any():
-            raise _AllSettledError
-
-    with contextlib.suppress(_AllSettledError):
-        simulate(experiment, range(_TRIALS), note)
+    keys, plant = trial_keys(range(_TRIALS)), experiment.plant
+    x, scorecard = first_state(plant, keys("noise")), Scorecard(experiment, _TRIALS)
+    loop, twin = ClosedLoop(experiment, keys, x), ClosedLoop(twin_of(experiment), keys, x)
+    disturbances = noise(plant.dynamics, keys("noise"))
+    with np.errstate(all="ignore"):
+        for step, (w, v) in zip(range(experiment.steps), disturbances, strict=False):
+            frame, usual = loop.step(step, w, v), twin.step(step, w, v)
+            measures = scorecard.measure(frame, usual)
+            watched &= np.logical_not(measures["diverged"])
+            np.fmax(damages, measures["delta_e"], out=damages, where=watched)
+            # A rejected packet leaves no residual to compare, but gives the attacker away.
+            seen = (squared_norms((frame.z - usual.z) / bounds) > 1) | (measures["rejected"] > 0)
+            exposed |= watched & seen
+            watched &= ~exposed
+            times[watched] += 1
+            if not watched.any():
+                break
     return times, damages, exposed
 
 

@@ -1,11 +1,16 @@
-"""What `analyse` finds, as data. The advice and the report are drawn from it."""
+"""What `analyse` finds, as data. The report is drawn from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
+
+from sigmaloop.analysis.advice import Remedy
 from sigmaloop.analysis.exposure import Exposure
+from sigmaloop.analysis.threats.threat import Threat
 from sigmaloop.base.arrays import Array, ComplexArray
 from sigmaloop.simulation.period import PeriodSearch
+from sigmaloop.theory.limits import Limits
 
 # exact: of the one Σ. certified: the least that any draw may have. first: of this seed's first Σ.
 MarginKind = Literal["exact", "certified", "first"]
@@ -61,3 +66,18 @@ class Findings:
     caveats: tuple[str, ...]
     advice: tuple[str, ...]
     warnings: tuple[str, ...]
+    headline: str = ""
+    vulnerable: bool | None = None
+    threats: tuple[Threat, ...] = ()
+    tried: tuple[Threat, ...] = ()
+    attacks_tried: int = 0
+    remedies: tuple[Remedy, ...] = ()
+    states: tuple[str, ...] = ()
+    steps: int = 0
+    limits: Limits | None = None
+    reach: Array = field(default_factory=lambda: np.zeros(0))
+    steps_to_limit: tuple[int | None, ...] = ()
+    reach_assumes: tuple[str, ...] = ()
+    marginal_zeros: tuple[complex, ...] = ()
+    zeros_certain: bool = True
+    code_units: tuple[float, ...] = ()

@@ -17,7 +17,22 @@ class Analysis(Findings):
 
     Parameters
     ----------
-    title, seed, warnings
+    vulnerable : bool or None
+        Whether some attack took the plant past its limits unseen. False says only that none of
+        those tried did. None where the trials were skipped, or leave it open.
+    headline : str
+        That verdict in one sentence.
+    threats, tried, attacks_tried
+        What got through, worst first; the best of every family, whether it did or not; and the
+        number of attacks in all their sizes. Each has `name`, `unseen`, `damage` and `attacks`.
+    remedies : tuple
+        The `settings` behind the advice, each with whether it `holds` against the same attacks.
+    limits
+        The `lower` and `upper` limits that were used, and their `source`.
+    reach, steps_to_limit, reach_assumes
+        For each state, the furthest that an attacker who can decode the sensor link moves it with
+        no χ² alarm, and the steps to its nearer limit; and what those figures assume.
+    title, seed, steps, states, warnings
         The scenario's.
     K, L, S : ndarray
         The filter's gain, the controller's gain and the residual's covariance.
@@ -27,8 +42,9 @@ class Analysis(Findings):
         The largest |λ| of A, whether any is 1 or more, and a verdict on each such mode.
     fixed_code_exists : bool
         Whether some fixed Σ exposes every attack on those modes.
-    code, period, actuator_code
-        The sensor link's kind of code and its period, and the actuator link's kind.
+    code, period, code_units, actuator_code
+        The sensor link's kind of code, its period and the units in which it mixes the channels, if
+        not their own; and the actuator link's kind.
     sigma : ndarray or None
         The code's matrix. If it is drawn, this is the first of the scenario's seed.
     margin, margin_kind
@@ -42,20 +58,21 @@ class Analysis(Findings):
     printed_test, printed_covert_test : bool or None
         The paper's Lemma 2 and Theorem 2, under `sigma`.
     stops_blanking : bool or None
-        Whether a link set to zero raises alarms.
-    unstable_zeros, blind_inputs
-        The zeros outside the unit circle, and how many input signals no output shows.
+        Whether a sensor link set to zero raises alarms; None without trials.
+    unstable_zeros, marginal_zeros, zeros_certain, blind_inputs
+        The zeros outside and on the unit circle, whether rounding leaves them sure, and how many
+        input signals no output shows.
     period_search : PeriodSearch or None
         The measurements behind period = "auto".
     caveats, advice : tuple of str
-        What rests on a tolerance, and what to do, most urgent first.
+        What is uncertain, and what to do.
 
     Examples
     --------
     >>> from sigmaloop import Plant, analyse
-    >>> analysis = analyse(Plant(A=1.1, B=1, C=1))
-    >>> analysis.attackable, analysis.fixed_code_exists
-    (True, False)
+    >>> analysis = analyse(Plant(A=0.99, B=1, C=1), trials=False)
+    >>> analysis.vulnerable, analysis.steps_to_limit
+    (True, (7,))
     """
 
     def to_dict(self) -> Table:
@@ -69,7 +86,7 @@ class Analysis(Findings):
         Examples
         --------
         >>> from sigmaloop import Plant, analyse
-        >>> analyse(Plant(A=2, B=1, C=1)).to_dict()["modes"][0]["eigenvalue"]
+        >>> analyse(Plant(A=2, B=1, C=1), trials=False).to_dict()["modes"][0]["eigenvalue"]
         {'real': 2.0, 'imag': 0.0}
         """
         plain = {
@@ -84,7 +101,7 @@ class Analysis(Findings):
         return report(self)
 
     def __repr__(self) -> str:
-        return f"<Analysis of {self.title!r}: attackable={self.attackable}, margin={self.margin}>"
+        return f"<Analysis of {self.title!r}: vulnerable={self.vulnerable}>"
 
 
 def _plain(value: object) -> object:
@@ -96,6 +113,8 @@ def _plain(value: object) -> object:
         return _plain(value.tolist())
     if isinstance(value, list | tuple):
         return [_plain(entry) for entry in value]
+    if isinstance(value, dict):
+        return {key: _plain(entry) for key, entry in value.items()}
     if isinstance(value, complex):
         return {"real": value.real, "imag": value.imag}
     return None if isinstance(value, float) and not np.isfinite(value) else value

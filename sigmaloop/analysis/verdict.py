@@ -1,53 +1,52 @@
-"""`analyse`: is the plant open to a stealthy attack, and does its code expose every one?"""
+"""`analyse`: can someone move the plant past its limits without an alarm?"""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
-from sigmaloop.analysis.advice import advice
+from sigmaloop.analysis.advice import Progress, advice, remedies
 from sigmaloop.analysis.exposure import measure_exposure
-from sigmaloop.analysis.findings import MarginKind, ModeVerdict
+from sigmaloop.analysis.harm import Harm, is_exact, possible_harm
+from sigmaloop.analysis.headline import tried_verdict, untried_verdict
+from sigmaloop.analysis.margins import judge, mode_verdict
 from sigmaloop.analysis.result import Analysis
-from sigmaloop.base.arrays import Array, ComplexArray
-from sigmaloop.base.keystream import trial_keys
+from sigmaloop.analysis.threats.search import search
+from sigmaloop.analysis.threats.simple import BLANKING
+from sigmaloop.analysis.threats.threat import NO_ATTACK, Search
 from sigmaloop.defender.detectors.base import Detector
-from sigmaloop.link.codes.aead import Aead
-from sigmaloop.link.codes.base import Code
-from sigmaloop.link.codes.givens import Givens
-from sigmaloop.link.codes.keyed import Keyed
 from sigmaloop.plant.plant import Plant
 from sigmaloop.plugins.registry import build
 from sigmaloop.scenario.scenario import Scenario, as_scenario, experiment_of, period_search_of
-from sigmaloop.simulation.assembly import prepared_code
-from sigmaloop.spec.experiment import Experiment
 from sigmaloop.theory import margin as margins
 from sigmaloop.theory.equations import slowest_pole
-from sigmaloop.theory.modes import Mode, describe, unstable_modes
-from sigmaloop.theory.zeros import OUTSIDE, invariant_zeros
+from sigmaloop.theory.modes import describe, unstable_modes
+from sigmaloop.theory.zeros import invariant_zeros
 
 _NEAR_CIRCLE = 1e-4
-_NAMED = 3
+_NOTICED = 0.9  # the share of trials in which a blanked link must raise more alarms
 
 
-class _Judgement(NamedTuple):
-    sigma: Array | None = None
-    margin: float | None = None
-    kind: MarginKind | None = None
-    exposes_all: bool | None = None
-    stops_blanking: bool | None = None
-
-
-def analyse(scenario: Scenario | Plant | str | Path) -> Analysis:
-    """Judge whether a plant is open to a stealthy attack, and whether its code exposes that.
+def analyse(
+    scenario: Scenario | Plant | str | Path,
+    *,
+    trials: bool = True,
+    progress: Callable[[str, float], None] | None = None,
+) -> Analysis:
+    """Judge whether an attacker can move a plant past its limits without an alarm.
 
     Parameters
     ----------
     scenario : Scenario, Plant, str or Path
         A scenario, its file or a built-in's name; or a plant, which is judged with no code.
+    trials : bool
+        Attack the loop in every way that we know, and try each piece of advice. That takes some
+        seconds. Without it there are only the formulas, which can never clear a plant.
+    progress : callable, optional
+        Called with the name of the present task and the share of it that is done.
 
     Returns
     -------
@@ -62,23 +61,30 @@ def analyse(scenario: Scenario | Plant | str | Path) -> Analysis:
     Examples
     --------
     >>> from sigmaloop import Scenario, analyse
-    >>> coding = {"kind": "fixed", "matrix": [[1, -1], [2, 0]]}
-    >>> analysis = analyse(Scenario(plant="miao", coding=coding))
-    >>> analysis.attackable, round(analysis.margin, 4)
-    (True, 0.8944)
+    >>> analysis = analyse(Scenario(plant="miao", steps=10), trials=False)
+    >>> analysis.vulnerable, analysis.reach.round(3).tolist()
+    (True, [12.682, 53.827])
     """
     scenario = Scenario(plant=scenario) if isinstance(scenario, Plant) else as_scenario(scenario)
-    experiment = experiment_of(scenario)
+    harm = possible_harm(experiment_of(scenario))
+    analysis = _by_formula(scenario, harm)
+    analysis = replace(analysis, caveats=tuple(_caveats(analysis)))
+    return (
+        _by_trial(analysis, scenario, harm, progress or (lambda *_: None)) if trials else analysis
+    )
+
+
+def _by_formula(scenario: Scenario, harm: Harm) -> Analysis:
+    experiment, states = experiment_of(scenario), scenario.plant.states
     model, scheme = experiment.model, experiment.attacker.sensor_scheme
-    modes = unstable_modes(model.A, model.C)
+    modes = unstable_modes(model.A, model.C / np.array(scheme.units or [1])[:, None])
     subspaces = [mode.outputs for mode in modes]
-    judged = _judge(experiment, subspaces)
+    judged = judge(experiment, subspaces)
     tested = judged.sigma if modes else None
     zeros = invariant_zeros(model.A, model.B, model.C)
     detector = experiment.estimator.detectors[0]
-    # Where some attack stays hidden, the time to expose another would only reassure falsely.
-    worth_timing = bool(modes) and judged.exposes_all is not False
-    analysis = Analysis(
+    vulnerable, headline = untried_verdict(harm, states, exact=is_exact(experiment))
+    return Analysis(
         title=scenario.title,
         seed=scenario.seed,
         K=model.K.copy(),
@@ -89,95 +95,79 @@ def analyse(scenario: Scenario | Plant | str | Path) -> Analysis:
         spectral_radius=abs(modes[0].eigenvalue if modes else slowest_pole(model.A)),
         # Proposition 1 also asks that the filter can be steered along the mode. A stable one can.
         attackable=bool(modes),
-        modes=tuple(_mode(mode, scenario.plant, judged) for mode in modes),
+        modes=tuple(mode_verdict(mode, scenario.plant, judged) for mode in modes),
         fixed_code_exists=margins.fixed_code_exists(subspaces, model.p),
         code=scheme.kind,
         period=scheme.period,
+        code_units=scheme.units,
         sigma=judged.sigma,
         margin=judged.margin if modes else None,
         margin_kind=judged.kind if modes else None,
         exposes_all=judged.exposes_all if modes else None,
-        exposure=measure_exposure(experiment) if worth_timing else None,
+        exposure=None,
         printed_test=None if tested is None else margins.printed_test(tested, subspaces),
         printed_covert_test=None if tested is None else margins.printed_covert_test(tested),
-        stops_blanking=judged.stops_blanking,
+        stops_blanking=None,
         unstable_zeros=zeros.outside,
+        marginal_zeros=zeros.on_circle,
+        zeros_certain=zeros.certain,
         blind_inputs=zeros.blind_inputs,
         actuator_code=experiment.attacker.actuator_scheme.kind,
         period_search=period_search_of(scenario),
         caveats=(),
         advice=(),
         warnings=scenario.warnings,
-    )
-    caveats = tuple(_caveats(analysis, zeros.finite))
-    return replace(analysis, caveats=caveats, advice=tuple(advice(analysis)))
-
-
-def _judge(experiment: Experiment, subspaces: Sequence[margins.Subspace]) -> _Judgement:
-    link = experiment.estimator.link
-    if link.code.kind == "none":
-        return _Judgement(exposes_all=False, stops_blanking=False)
-    code = prepared_code(link, trial_keys([experiment.seed])("sensor code"))
-    if type(code) is Aead:
-        return _Judgement(exposes_all=True, stops_blanking=True)
-    if type(code) is Keyed:
-        # A mask no larger than the signal leaves a blanked packet looking like a measurement.
-        return _Judgement(exposes_all=True, stops_blanking=code.mask >= _ample_mask(experiment))
-    if (sigma := _first_matrix(code)) is None:
-        return _Judgement()
-    if type(code) is Givens:
-        return _Judgement(sigma, code.min_margin, "certified", code.min_margin > 0, False)
-    margin = margins.smallest_margin(sigma, subspaces)
-    if link.code.kind in ("fixed", "designed"):
-        return _Judgement(sigma, margin, "exact", margin > 0, False)
-    return _Judgement(sigma, margin, "first", margin > 0, False)
-
-
-def _first_matrix(code: Code) -> Array | None:
-    """The Σ that the code applies at step 0, or None if what it does is not y ↦ Σ y."""
-    if code.tag_words:
-        return None
-    probes = np.vstack([np.eye(code.width), -10 * np.cos(1.0 + np.arange(code.width))])
-    sent = np.vstack([code.encode(0, probe[None]) for probe in probes])
-    sigma = sent[:-1].T
-    linear = np.abs(sigma @ probes[-1] - sent[-1]).max() <= 1e-9 * np.abs(sigma).max()
-    return sigma if linear else None
-
-
-def _ample_mask(experiment: Experiment) -> float:
-    """The `mask` at which the mask is thrice the residual's largest standard deviation."""
-    spread = experiment.model.spread
-    signal = np.hypot(spread.output, spread.output_peak).max()
-    return float(3 * np.sqrt(np.linalg.norm(experiment.model.S, 2)) / signal)
-
-
-def _mode(mode: Mode, plant: Plant, judged: _Judgement) -> ModeVerdict:
-    W, sigma = mode.outputs, judged.sigma
-    margin = None if sigma is None else margins.margin(sigma, W)
-    return ModeVerdict(
-        eigenvalue=mode.eigenvalue,
-        modulus=abs(mode.eigenvalue),
-        multiplicity=mode.multiplicity,
-        dimension=mode.right.shape[1],
-        directions=W,
-        states=_leading(mode.right, plant.states),
-        outputs=_leading(W, plant.outputs),
-        fixed_code_exists=margins.fixed_code_exists([W], plant.p),
-        margin=judged.margin if judged.kind == "certified" else margin,
-        sigma_margin=margin,
-        printed_test=None if sigma is None else margins.printed_test(sigma, [W]),
-        caveat=mode.caveat,
+        headline=headline,
+        vulnerable=vulnerable,
+        states=states,
+        steps=scenario.steps,
+        limits=harm.limits,
+        reach=harm.reach,
+        steps_to_limit=harm.steps_to_limit,
+        reach_assumes=harm.assumptions,
     )
 
 
-def _leading(basis: ComplexArray, names: Sequence[str]) -> tuple[str, ...]:
-    shares = np.linalg.norm(basis, axis=1).round(9)
-    order = np.argsort(-shares, kind="stable")[:_NAMED]
-    return tuple(names[index] for index in order if shares[index] >= 0.2 * shares.max())
+def _by_trial(analysis: Analysis, scenario: Scenario, harm: Harm, progress: Progress) -> Analysis:
+    found = search(scenario, partial(progress, "attacking"), thorough=True)
+    vulnerable, headline = tried_verdict(found, harm, analysis.states)
+    if vulnerable is None and analysis.vulnerable:  # the run is too long to try, but not to compute
+        vulnerable, headline = True, analysis.headline
+    tried = tuple(remedies(scenario, found, progress))
+    blanking = next((each for each in found.tried if each.name == BLANKING), None)
+    # Where some attack stays hidden, the time to expose another would only reassure falsely.
+    worth_timing = analysis.attackable and analysis.exposes_all is not False
+    unlearnt = [each.name for each in found.threats if not each.learns and each.name != NO_ATTACK]
+    return replace(
+        analysis,
+        vulnerable=vulnerable,
+        headline=headline,
+        threats=found.threats,
+        tried=found.tried,
+        attacks_tried=found.attacks,
+        remedies=tried,
+        advice=tuple(advice(found, tried)),
+        caveats=(*analysis.caveats, *_trial_caveats(found, scenario)),
+        stops_blanking=blanking.noticed >= _NOTICED if blanking else None,
+        exposure=measure_exposure(experiment_of(scenario)) if worth_timing else None,
+        period_search=analysis.period_search and analysis.period_search.beaten_by(unlearnt),
+    )
 
 
-def _caveats(analysis: Analysis, zeros: ComplexArray) -> Iterator[str]:
-    """Each verdict that rests on a tolerance."""
+def _trial_caveats(found: Search, scenario: Scenario) -> Iterator[str]:
+    if not found.complete:
+        yield f"The attacks were tried on the first {found.horizon:,} steps alone."
+    if found.shortest < found.horizon:
+        yield (
+            f"With no attack the plant diverges after about {found.shortest:,} steps, so no attack "
+            "was watched for longer."
+        )
+    if experiment_of(scenario).safety and not scenario.plant.m:
+        yield "No attack can move a plant with no input, so [safety] was not used in the verdict."
+
+
+def _caveats(analysis: Analysis) -> Iterator[str]:
+    """Each finding that rests on a tolerance."""
     for mode in analysis.modes:
         name = f"λ = {describe(mode.eigenvalue)}"
         if mode.caveat:
@@ -195,8 +185,13 @@ def _caveats(analysis: Analysis, zeros: ComplexArray) -> Iterator[str]:
             f"The slowest mode is only {gap:.1e} inside the unit circle. It counts as stable, but "
             f"for about {1 / gap:.0e} steps an attacker can drive it as if it were not."
         )
-    if (np.abs(np.abs(zeros) - 1) <= OUTSIDE).any():
+    if not analysis.zeros_certain:
         yield (
-            f"An invariant zero is within {OUTSIDE:.0e} of the unit circle, and counts as not "
-            "outside. An input along it moves the state unseen, without growing or dying away."
+            "The plant's zeros change with the last bits of its matrices, so those on or outside "
+            "the unit circle are uncertain: some may be missing or false. Physical states, or a "
+            "longer sample time, would settle them. The trials do not depend on them."
         )
+    limits = analysis.limits
+    if limits and limits.source != "safety" and not limits.normal.all():
+        quiet = ", ".join(np.array(analysis.states)[limits.normal == 0][:3])
+        yield f"No noise reaches {quiet}, so it has no normal size and was given no limit."

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from sigmaloop import Plant, Scenario, analyse
-from tests.support import frames
+from sigmaloop import Plant, Scenario
+from tests.support import by_formula, frames
 
 KINDS = ("real", "negative", "complex", "repeated", "defective", "marginal", "two")
 
@@ -71,7 +71,7 @@ def attack(scenario, eigenvalue, direction, steps):
 def test_the_verdict_agrees_with_simulation(seed):
     plant, modes, sigma, rng = random_case(seed)
     scenario = Scenario(plant=plant, coding={"kind": "fixed", "matrix": sigma}, seed=0)
-    analysis = analyse(scenario)
+    analysis = by_formula(scenario)
     assert analysis.attackable
     hidden = []
     for eigenvalue, W in modes:

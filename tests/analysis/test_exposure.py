@@ -4,7 +4,9 @@ from scipy import linalg
 
 from sigmaloop import Plant, Scenario, analyse
 from sigmaloop.analysis import exposure as exposure_module
-from tests.support import SIGMA_3, paper_scenario, trials
+from sigmaloop.analysis.modes_report import exposure_section
+from sigmaloop.scenario.scenario import experiment_of
+from tests.support import SIGMA_3, by_formula, paper_scenario, trials
 
 OMEGA = 0.0011
 FIXED = {"kind": "fixed", "matrix": SIGMA_3}
@@ -17,14 +19,17 @@ def orbit(**tables):
     return Scenario(plant=plant, **tables)
 
 
-def words(analysis):
-    return " ".join(str(analysis).split())
+def exposure(scenario):
+    return exposure_module.measure_exposure(experiment_of(scenario))
+
+
+def words(found):
+    return " ".join(exposure_section(found))
 
 
 def test_time_and_damage_follow_the_papers_recursion():
     scenario = paper_scenario(coding=FIXED, attacks=[{"kind": "stealthy", "bound": 0.2}])
-    analysis, A, C = analyse(scenario), scenario.plant.A, scenario.plant.C
-    K, found = analysis.K, analysis.exposure
+    A, C, K, found = scenario.plant.A, scenario.plant.C, by_formula(scenario).K, exposure(scenario)
     push = K.T @ [2.5, 1]  # along the left eigenvector of λ = 1
     push *= 0.2 / np.linalg.norm(push)
     planned, error, sizes = np.zeros(2), np.zeros(2), []
@@ -44,43 +49,37 @@ def test_time_and_damage_follow_the_papers_recursion():
 def test_the_numbers_are_those_of_runs_whatever_the_seed_and_the_network(coding):
     tables = {"coding": coding, "attacks": [{"kind": "stealthy"}], "steps": 200}
     runs = trials(paper_scenario(**tables), 21)
-    found = analyse(paper_scenario(**tables, seed=99, links={"sensor": {"loss": 0.3}})).exposure
+    found = exposure(paper_scenario(**tables, seed=99, links={"sensor": {"loss": 0.3}}))
     assert found.stealth_time == np.median(runs["stealth_time"])
     assert found.damage == pytest.approx(np.median(runs["stealth_damage"]))
 
 
-def test_a_margin_that_exposes_late_is_called_late():
-    analysis = analyse(orbit(coding={"kind": "givens"}))
-    assert analysis.exposes_all
-    assert analysis.exposure.damage > 1000 * analysis.exposure.normal_error
-    assert analysis.to_dict()["exposure"]["large"] is True
-    assert "But LATE" in words(analysis)
-    assert any("large damage" in each and "aead" in each for each in analysis.advice)
+def test_a_margin_that_exposes_late_is_called_large():
+    scenario = orbit(coding={"kind": "givens"})
+    found = exposure(scenario)
+    assert by_formula(scenario).exposes_all
+    assert found.damage > 1000 * found.normal_error
+    assert found.large
+    assert "That damage is large" in words(found)
 
 
-def test_the_advised_code_exposes_at_once():
-    analysis = analyse(orbit(coding={"kind": "aead"}))
-    assert (analysis.exposure.stealth_time, analysis.exposure.hidden) == (0, 0)
-    assert "LATE" not in words(analysis)
+def test_encryption_exposes_at_once():
+    found = exposure(orbit(coding={"kind": "aead"}))
+    assert (found.stealth_time, found.hidden, found.large) == (0, 0, False)
 
 
 def test_a_watch_that_ends_first_gives_lower_bounds(monkeypatch):
     monkeypatch.setattr(exposure_module, "_LONGEST", 60)
-    analysis = analyse(paper_scenario(coding={"kind": "fixed", "matrix": [[1, 1e-5], [0, 1]]}))
-    found = analysis.exposure
+    found = exposure(paper_scenario(coding={"kind": "fixed", "matrix": [[1, 1e-5], [0, 1]]}))
     assert (found.stealth_time, found.hidden) == (60, 21)
     assert found.time_censored
     assert found.damage_censored
-    assert "hidden for at least 60 steps and ‖Δe‖ reaches at least" in words(analysis)
+    assert "hidden for at least 60 steps and ‖Δe‖ reaches at least" in words(found)
 
 
+@pytest.mark.slow
 def test_no_time_is_given_where_some_attack_stays_hidden_or_none_matters():
-    assert analyse(paper_scenario(coding={"kind": "none"})).exposure is None
-    assert analyse(Scenario(plant="quadruple-tank", coding={"kind": "keyed"})).exposure is None
-
-
-@pytest.mark.parametrize("coding", [FIXED, {"kind": "designed"}, {"kind": "givens"}])
-def test_the_headline_says_that_a_learner_beats_a_code_that_never_changes(coding):
-    headline = " ".join(str(analyse(paper_scenario(coding=coding))).split("\n\n")[0].split())
-    assert "COVERED" in headline
-    assert "an eavesdropper who learns it beats the code" in headline
+    assert analyse(paper_scenario(coding={"kind": "none"}, steps=20)).exposure is None
+    tank = Scenario(plant="quadruple-tank", coding={"kind": "keyed"}, steps=20)
+    assert analyse(tank).exposure is None
+    assert analyse(paper_scenario(coding=FIXED, steps=20)).exposure.hidden == 0

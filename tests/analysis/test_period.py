@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 
 import launch
-from sigmaloop import InputError, Plant, Scenario, analyse
+from sigmaloop import InputError, Plant, Scenario
 from sigmaloop.attacker.knowledge import code_error
 from sigmaloop.scenario import auto_period
 from sigmaloop.scenario.scenario import experiment_of
 from sigmaloop.simulation.batch import simulate
 from sigmaloop.theory.stealth import Stealth, gain, stealth
-from tests.support import command, paper_scenario, trials
+from tests.support import by_formula, command, paper_scenario, trials
 
 STEALTHY = {"kind": "stealthy", "bound": 0.5}
 
@@ -22,7 +22,7 @@ def automatic(auto=None, **tables):
 
 
 def search(*arguments, **tables):
-    return analyse(automatic(*arguments, **tables)).period_search
+    return by_formula(automatic(*arguments, **tables)).period_search
 
 
 def test_definition_2_agrees_with_the_loop():
@@ -67,7 +67,7 @@ def test_the_period_is_the_longest_in_which_control_leak_never_holds_sigma(size)
     A = np.diag([1, -0.8, 0.6, 0.2][:size]) + 0.3 * np.eye(size, k=1)
     plant = Plant(A, np.ones((size, 1)), np.tri(size))
     scenario = automatic({"learner": "control-leak", "cap": 30}, plant=plant)
-    period = analyse(scenario).period
+    period = by_formula(scenario).period
     assert (
         share_that_knows_sigma(scenario, period)
         <= 0.1
@@ -77,7 +77,7 @@ def test_the_period_is_the_longest_in_which_control_leak_never_holds_sigma(size)
 
 def test_later_epochs_set_the_period_and_not_the_first():
     found = search(attacks=[STEALTHY])
-    beaten = next(row for row in found.rows if not row.safe)
+    beaten = next(row for row in found.rows if not row.outlasts)
     assert found.contest.learner == "control-leak"
     assert beaten.heard == found.period < found.first_epoch_answer
     assert beaten.first.beaten == 0 < found.contest.risk < beaten.later.beaten
@@ -124,10 +124,10 @@ def test_the_searchs_attack_is_scaled_to_the_noise_when_the_scenario_has_none():
 
 def test_the_choice_ignores_the_seed_and_is_not_made_twice(monkeypatch):
     scenario = automatic(attacks=[STEALTHY])
-    assert search(attacks=[STEALTHY], seed=99) == analyse(scenario).period_search
+    assert search(attacks=[STEALTHY], seed=99) == by_formula(scenario).period_search
     monkeypatch.setattr(auto_period, "search_period", None)
     for changes in ({"seed": 5}, {"attacks.0.start": 7, "seed": 6}, {"links.sensor.loss": 0.1}):
-        assert analyse(scenario.replace(changes)).period == analyse(scenario).period
+        assert by_formula(scenario.replace(changes)).period == by_formula(scenario).period
 
 
 def test_a_new_seed_gives_what_a_fresh_scenario_would():
@@ -140,12 +140,12 @@ def test_a_run_records_the_number_and_replays(tmp_path):
     scenario = automatic({"learner": "likelihood"}, steps=30, attacks=[STEALTHY])
     first = launch.run(scenario, tmp_path / "first", engine="local")
     saved = tomllib.loads((first.folder / "scenario.toml").read_text())["coding"]
-    assert saved["period"] == analyse(scenario).period
+    assert saved["period"] == by_formula(scenario).period
     assert (first.trace["epoch"] == first.trace["step"] // saved["period"]).all()
     again = launch.run(first.folder, tmp_path / "again", engine="local")
     assert (again.folder / "trace.csv").read_bytes() == (first.folder / "trace.csv").read_bytes()
     resumed = Scenario.load(first.folder, {"coding.period": "auto"})
-    assert analyse(resumed).period_search == analyse(scenario).period_search
+    assert by_formula(resumed).period_search == by_formula(scenario).period_search
 
 
 def test_provision_takes_it(tmp_path):
@@ -154,7 +154,7 @@ def test_provision_takes_it(tmp_path):
 
 
 def test_the_report_and_the_json_hold_the_table():
-    analysis = analyse(automatic())
+    analysis = by_formula(automatic())
     assert "chosen" in str(analysis)
     assert "≥ 400" in str(analysis)
     table = json.loads(json.dumps(analysis.to_dict(), allow_nan=False))["period_search"]

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import linalg, stats
 
-from sigmaloop import Plant, Scenario, analyse
-from tests.support import SIGMA_3, command, paper_scenario
+from sigmaloop import Plant, Scenario
+from tests.support import SIGMA_3, by_formula, command, paper_scenario
 
 SIGMA_1, SIGMA_2, I2 = [[2, -0.5], [-0.5, 1]], [[1, -1], [2, 0]], np.eye(2)
 SPIRAL = 1.02 * np.array([[np.cos(0.3), -np.sin(0.3)], [np.sin(0.3), np.cos(0.3)]])
@@ -16,7 +16,7 @@ def seen_whole(A):
 
 
 def coded(plant, matrix):
-    return analyse(Scenario(plant=plant, coding={"kind": "fixed", "matrix": matrix}))
+    return by_formula(Scenario(plant=plant, coding={"kind": "fixed", "matrix": matrix}))
 
 
 def words(analysis):
@@ -37,7 +37,7 @@ def test_known_margins(plant, margins, exists):
         assert analysis.margin == pytest.approx(margin, abs=5e-5 if margin else 0)
         assert (analysis.attackable, analysis.fixed_code_exists) == (True, exists)
         assert analysis.exposes_all == (margin > 0)
-        assert ("COVERED" if margin else "OPEN") in words(analysis)
+        assert f"expose that? {'Yes' if margin else 'No'}." in words(analysis)
 
 
 def test_the_printed_tests_stand_beside_the_right_one():
@@ -52,7 +52,7 @@ def test_the_printed_tests_stand_beside_the_right_one():
 
 
 def test_modes_are_named_for_what_they_are():
-    analysis = analyse(seen_whole(linalg.block_diag(SPIRAL, [[1, 1], [0, 1]], -1.5 * I2, 0.5)))
+    analysis = by_formula(seen_whole(linalg.block_diag(SPIRAL, [[1, 1], [0, 1]], -1.5 * I2, 0.5)))
     found = [(mode.multiplicity, mode.dimension) for mode in analysis.modes]
     assert found == [(2, 2), (1, 1), (2, 1)]
     assert [mode.eigenvalue for mode in analysis.modes] == pytest.approx(
@@ -83,16 +83,16 @@ def test_a_clear_verdict_has_no_caveat():
 
 
 def test_a_hopeless_plant_is_told_what_to_do():
-    analysis = analyse(Scenario(plant=Plant(1.1, 1, 1), coding={"kind": "givens"}))
+    analysis = by_formula(Scenario(plant=Plant(1.1, 1, 1), coding={"kind": "givens"}))
     assert (analysis.margin, analysis.fixed_code_exists) == (0, False)
-    assert "keyed" in analysis.advice[0]
-    assert "until there are 2" in analysis.advice[0]
+    assert "No fixed matrix can expose every attack" in words(analysis)
     assert "single output" in analysis.warnings[0]
+    assert "keyed" in analysis.warnings[0]
 
 
 def test_a_drawn_code_reports_what_every_draw_reaches():
     for seed in range(5):
-        analysis = analyse(paper_scenario(coding={"kind": "givens"}, seed=seed))
+        analysis = by_formula(paper_scenario(coding={"kind": "givens"}, seed=seed))
         (mode,) = analysis.modes
         assert (analysis.margin, analysis.margin_kind) == (mode.margin, "certified")
         assert mode.sigma_margin == pytest.approx(abs(analysis.sigma[1, 0]))
@@ -101,22 +101,16 @@ def test_a_drawn_code_reports_what_every_draw_reaches():
 
 @pytest.mark.parametrize("kind", ["keyed", "aead"])
 def test_a_code_without_a_lasting_matrix_has_no_margin(kind):
-    analysis = analyse(paper_scenario(coding={"kind": kind}))
-    assert (analysis.margin, analysis.exposes_all, analysis.stops_blanking) == (None, True, True)
-    assert analysis.advice == ()
-
-
-def test_blanking_passes_linear_codes_and_an_unmasked_keyed_one():
-    for coding in ({"kind": "givens", "period": 1}, {"kind": "keyed", "mask": 0}):
-        assert "Blanking" in words(analyse(paper_scenario(coding=coding)))
+    analysis = by_formula(paper_scenario(coding={"kind": kind}))
+    assert (analysis.margin, analysis.exposes_all) == (None, True)
 
 
 def test_only_the_non_minimum_phase_tank_has_a_zero_to_attack():
     safe, open_ = (Scenario(plant=f"quadruple-tank{end}") for end in ("", "-nmp"))
-    assert (analyse(safe).attackable, analyse(safe).unstable_zeros) == (False, ())
-    (zero,) = analyse(open_).unstable_zeros
+    assert (by_formula(safe).attackable, by_formula(safe).unstable_zeros) == (False, ())
+    (zero,) = by_formula(open_).unstable_zeros
     assert np.log(zero) / open_.plant.dt == pytest.approx(0.0128, abs=5e-5)
-    assert "coding.actuator" in analyse(open_).advice[-1]
+    assert "No code on the sensor link sees that" in words(by_formula(open_))
 
 
 def test_a_plugin_code_is_judged_if_it_is_linear(tmp_path):
@@ -133,11 +127,12 @@ def test_a_plugin_code_is_judged_if_it_is_linear(tmp_path):
         "    def decode(self, step, payload): return payload - 1\n"
     )
     swap, shift = (
-        analyse(paper_scenario(coding={"kind": kind}, plugins=[file])) for kind in ("swap", "shift")
+        by_formula(paper_scenario(coding={"kind": kind}, plugins=[file]))
+        for kind in ("swap", "shift")
     )
     assert swap.margin == pytest.approx(0.6)  # the sine between (1, 2) and (2, 1)
     assert (shift.margin, shift.exposes_all) == (None, None)
-    assert "UNKNOWN" in words(shift)
+    assert "has its own encoding" in words(shift)
 
 
 @pytest.mark.parametrize("kind", ["none", "givens", "designed", "keyed", "aead"])
@@ -145,7 +140,7 @@ def test_a_plugin_code_is_judged_if_it_is_linear(tmp_path):
     "plant", ["grid-39", "quadruple-tank", Plant(SPIRAL, None, I2), Plant(0.5 * I2, I2, [[1, 1]])]
 )
 def test_every_code_on_every_sort_of_plant_has_a_report_and_json(plant, kind):
-    analysis = analyse(Scenario(plant=plant, coding={"kind": kind}))
+    analysis = by_formula(Scenario(plant=plant, coding={"kind": kind}))
     assert "None" not in str(analysis)
     assert ("margin" in json.loads(json.dumps(analysis.to_dict(), allow_nan=False))) == (
         kind != "none"
@@ -154,7 +149,7 @@ def test_every_code_on_every_sort_of_plant_has_a_report_and_json(plant, kind):
 
 def test_the_command_prints_json_and_takes_overrides():
     changes = ["--set", "coding.kind=fixed", "--set", f"coding.matrix={SIGMA_3}", "--seed", 3]
-    done = command("analyse", "miao", "--json", *changes)
+    done = command("analyse", "miao", "--json", "--no-trials", *changes)
     assert done.returncode == 0, done.stderr
     printed = json.loads(done.stdout)
     for key, expected in {

@@ -8,7 +8,7 @@ import launch
 import sigmaloop
 from sigmaloop import InputError, Scenario
 from tests.plants.published import FOLDER, TABLES
-from tests.support import assert_rate, trials
+from tests.support import assert_rate, by_formula, trials
 
 pytestmark = pytest.mark.skipif(not FOLDER.is_dir(), reason="needs files that we may not ship")
 
@@ -24,7 +24,7 @@ def scenario(name, code):
 @pytest.mark.parametrize("name", MODES)
 def test_analysed(name):
     loaded = scenario(name, "givens")
-    analysis, plant = sigmaloop.analyse(loaded), loaded.plant
+    analysis, plant = by_formula(loaded), loaded.plant
     assert (len(analysis.modes), analysis.attackable) == (MODES[name], MODES[name] > 0)
     _, P, _ = control.dlqe(plant.A, np.eye(plant.n), plant.C, plant.Q, plant.R)
     S = plant.C @ P @ plant.C.T + plant.R
@@ -34,7 +34,7 @@ def test_analysed(name):
 
 def test_the_boeing_flutters_at_its_published_frequency():
     loaded = scenario("boeing", "none")
-    rate = np.log(sigmaloop.analyse(loaded).modes[0].eigenvalue) / loaded.plant.dt
+    rate = np.log(by_formula(loaded).modes[0].eigenvalue) / loaded.plant.dt
     assert (round(rate.real, 4), round(rate.imag, 2)) == (0.1015, 19.77)
 
 

@@ -77,6 +77,11 @@ def classes_and_functions(folder):
     }
 
 
+def _analysis(name, overrides):
+    """Of a short run, since the trials take longer with each step."""
+    return sigmaloop.analyse(sigmaloop.Scenario.load(name, overrides | {"steps": 12}))
+
+
 def attributes_of_instances(folder):
     """What results and plug-ins' arguments hold, beyond what their classes declare."""
     (folder / "spy.py").write_text(_SPY.format(folder=str(folder)))
@@ -86,7 +91,7 @@ def attributes_of_instances(folder):
         steps=3, coding=spy, detector=spy, attacks=[attack], plugins=folder / "spy.py"
     )
     run = launch.run(scenario, folder / "run", engine="local")
-    analysis = sigmaloop.analyse(sigmaloop.Scenario.load("miao", AUTO))
+    analysis = _analysis("miao", AUTO)
     search = analysis.period_search
     instances = {
         "InputError": sigmaloop.InputError("key", "problem"),
@@ -149,8 +154,8 @@ def json_keys(folder):
     scenario = paper_scenario(steps=60, coding={"kind": "givens"}, attacks=[LEARNING])
     wall = {"mode": "wall-clock", "period": 0.05, "timeout": 60}
     return {
-        "analyse": _keys(sigmaloop.analyse(sigmaloop.Scenario.load("miao", AUTO)).to_dict()),
-        "analyse, with a zero": _keys(sigmaloop.analyse("quadruple-tank-nmp").to_dict()),
+        "analyse": _keys(_analysis("miao", AUTO).to_dict()),
+        "analyse, with a zero": _keys(_analysis("quadruple-tank-nmp", {}).to_dict()),
         "snapshot.json": _keys(Show(scenario).play().snapshot()),
         "Plant.to_table": _keys(sigmaloop.Scenario.load("quadruple-tank").plant.to_table()),
         "summary.json on the wall clock": dict.fromkeys(

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from sigmaloop import InputError, Plant, Scenario, analyse
+from sigmaloop import InputError, Plant, Scenario
 from sigmaloop.base.keystream import trial_keys
 from sigmaloop.scenario.scenario import experiment_of
 from sigmaloop.simulation.assembly import prepared_code
-from tests.support import trials
+from tests.support import by_formula, trials
 
 
 def rotation(angle):
@@ -48,14 +48,14 @@ def test_pairing_neighbours_has_margin_0_at_any_angles(spinning):
     for first, second in np.random.default_rng(0).uniform(0, np.pi / 2, (2, 2)):
         paired = linalg.block_diag(rotation(first), rotation(second))
         scenario = Scenario(plant=spinning, coding={"kind": "fixed", "matrix": paired})
-        assert analyse(scenario).margin == 0
+        assert by_formula(scenario).margin == 0
 
 
 def test_the_generator_never_uses_such_a_draw(spinning):
     scenario = Scenario(plant=spinning, coding={"kind": "givens", "period": 1})
     sigmas = np.concatenate(list(draws(scenario, range(100)).values()))
     assert sigmas[:, :2, 2:].any(axis=(1, 2)).all()
-    assert least_sines(spinning, sigmas).min() >= analyse(scenario).margin - 1e-9 > 0.01
+    assert least_sines(spinning, sigmas).min() >= by_formula(scenario).margin - 1e-9 > 0.01
 
 
 def test_both_ends_redraw_alike_whatever_epochs_they_miss():
@@ -71,7 +71,7 @@ def test_draws_are_certified_rotations_for_any_p(p):
     scenario = Scenario(plant=plant, coding={"kind": "givens", "period": 1})
     sigmas = np.concatenate(list(draws(scenario, range(10)).values()))
     assert abs(sigmas @ sigmas.mT - np.eye(p)).max() < 1e-14
-    assert least_sines(plant, sigmas).min() >= analyse(scenario).margin - 1e-9 > 0
+    assert least_sines(plant, sigmas).min() >= by_formula(scenario).margin - 1e-9 > 0
 
 
 def test_where_no_rotation_works_the_run_is_warned_of_and_the_designer_reflects():
@@ -80,7 +80,7 @@ def test_where_no_rotation_works_the_run_is_warned_of_and_the_designer_reflects(
     assert "no Givens product" in drawn.warnings[0]
     assert np.isnan(trials(drawn, 5)["stealth_time"]).all()
     designed = drawn.replace({"coding.kind": "designed"})
-    assert (analyse(designed).margin, designed.warnings) == (pytest.approx(1), ())
+    assert (by_formula(designed).margin, designed.warnings) == (pytest.approx(1), ())
     assert trials(designed, 1)["stealth_time"][0] < 20
 
 
@@ -89,7 +89,7 @@ def test_where_no_rotation_works_the_run_is_warned_of_and_the_designer_reflects(
 )
 def test_the_designer_mixes_only_what_it_may(limits):
     coding = {"kind": "designed", "max_condition": 2, **limits}
-    analysis = analyse(Scenario(plant=gyroscope(), coding=coding))
+    analysis = by_formula(Scenario(plant=gyroscope(), coding=coding))
     assert not analysis.sigma[0::2, 1::2].any()
     assert not analysis.sigma[1::2, 0::2].any()
     assert np.linalg.cond(analysis.sigma) <= 2 + 1e-9

@@ -1,0 +1,49 @@
+"""The pieces that the report is written with."""
+
+import textwrap
+from collections.abc import Iterable, Iterator, Sequence
+
+from sigmaloop.analysis.threats.threat import NO_ATTACK, Threat
+
+MOST_ROWS = 20
+_WIDTH = 96
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]], most: int) -> Iterator[str]:
+    shown = [header, *rows[:most]]
+    widths = [max(map(len, column)) for column in zip(*shown, strict=True)]
+    for row in shown:
+        yield "  " + "   ".join(map(str.ljust, row, widths)).rstrip()
+    if len(rows) > most:
+        yield f"  and {len(rows) - most} more; --json has them all."
+
+
+def prose(text: str) -> list[str]:
+    return textwrap.wrap(text, _WIDTH, break_on_hyphens=False)
+
+
+def bullets(sentences: Iterable[str]) -> Iterator[str]:
+    for sentence in sentences:
+        yield from textwrap.wrap(
+            sentence, _WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
+        )
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.2g}%" if share < 0.1 else f"{share:.0%}"
+
+
+def figure(value: float) -> str:
+    """Three digits, or as many as a whole number has."""
+    return f"{value:,.0f}" if 999.5 <= abs(value) < 1e7 else f"{value:.3g}"
+
+
+def gets_through(threat: Threat) -> str:
+    what = "the loop passes its limits by itself"
+    if threat.name != NO_ATTACK:
+        what = f"an attacker who {threat.who} still gets through"
+    return f"{what}, in {percent(threat.unseen)} of the trials"

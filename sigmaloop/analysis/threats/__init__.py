@@ -1,0 +1,1 @@
+"""Earning the verdict: every attack that we know, tried against the real loop."""
