@@ -24,12 +24,17 @@ def learning(learner, period):
     return {"coding": {"kind": "givens", "period": period}, "attacks": [attack]}
 
 
-# Each cell's tables, and the most plain cells that it should cost.
+WORDS = {"sensor": {"bits": 16, "range": [-100, 100], "word": 32}}
+
+# Each cell's tables, and the most that it should cost.
 CELLS = {
-    "plain": ({}, 1),
-    "loss": ({"links": {"sensor": {"loss": 0.1}}}, 6),
-    "control-leak": (learning("control-leak", 5), 15),
-    "bilinear": (learning("bilinear", 20), 300),
+    "plain": ({}, ""),
+    "loss": ({"links": {"sensor": {"loss": 0.1}}}, "6"),
+    "control-leak": (learning("control-leak", 5), "15"),
+    "bilinear": (learning("bilinear", 20), "300"),
+    "keyed": ({"coding": {"kind": "keyed"}}, ""),
+    "modular": ({"coding": {"kind": "modular"}, "links": WORDS}, "5 times keyed"),
+    "discard": ({"coding": {"kind": "keyed"}, "response": {"discard": True}}, ""),
 }
 
 
@@ -53,9 +58,9 @@ def main():
     names = list(dict.fromkeys(["plain", *arguments.cells]))
     rounds = [[seconds(name, arguments.trials) for name in names] for _ in range(arguments.rounds)]
     best = dict(zip(names, map(min, zip(*rounds, strict=True)), strict=True))
-    print(f"{'cell':<14}{'seconds':>9}{'÷ plain':>9}{'aim':>6}")
+    print(f"{'cell':<14}{'seconds':>9}{'÷ plain':>9}  aim")
     for name, each in best.items():
-        print(f"{name:<14}{each:>9.3f}{each / best['plain']:>9.1f}{CELLS[name][1]:>6}")
+        print(f"{name:<14}{each:>9.3f}{each / best['plain']:>9.1f}  {CELLS[name][1]}")
 
 
 if __name__ == "__main__":

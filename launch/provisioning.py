@@ -23,8 +23,8 @@ from protocol.parts import (
 )
 from sigmaloop.base.errors import InputError
 from sigmaloop.base.keystream import KEY_BYTES, seed_key
-from sigmaloop.scenario.scenario import Scenario, experiment_of
-from sigmaloop.spec.experiment import Clock
+from sigmaloop.scenario.scenario import Scenario, experiment_of, seed_was_drawn
+from sigmaloop.spec.experiment import ONE_TIME_CODES, Clock
 
 FIRST_PORT = 5600
 
@@ -66,6 +66,19 @@ def provision(
         )
         for role in ROLES
     }
+
+
+def reuse_warning(scenario: Scenario) -> str | None:
+    """Keys follow from the seed, so provisioning a given seed twice repeats them."""
+    attacker = experiment_of(scenario).attacker
+    kinds = {attacker.sensor_scheme.kind, attacker.actuator_scheme.kind} & {*ONE_TIME_CODES}
+    if not kinds or seed_was_drawn(scenario):
+        return None
+    return (
+        f"seed: every run with seed {scenario.seed} repeats the key stream of "
+        f"{' and '.join(sorted(kinds))}, so whoever hears two of them can read and forge packets. "
+        "That makes an experiment repeatable; against a real attacker, omit the seed."
+    )
 
 
 def write_bundles(provisioned: Mapping[Role, Bundle], folder: Path, *, force: bool) -> None:

@@ -49,6 +49,12 @@ class PlantRow(WireArray, frozen=True):
     latencies: list[float]  # of the commands that came back during the step, in seconds
 
 
+class LastPlantRow(PlantRow, frozen=True):
+    """Sent for the step in which the plant trips. Released monitors know only the shorter row."""
+
+    tripped: bool = False
+
+
 class SensorRow(WireArray, frozen=True):
     step: int
     payload: bytes
@@ -68,6 +74,13 @@ class EstimatorRow(WireArray, frozen=True):
     rejected: int = 0
     duplicates: int = 0
     alarm: int = 0  # the link's
+
+
+class RespondingEstimatorRow(EstimatorRow, frozen=True):
+    """Sent for a step in which the estimator responds. Released monitors know only the shorter."""
+
+    discarded: int = 0
+    halted: int = 0
 
 
 class ActuatorRow(WireArray, frozen=True):
@@ -115,9 +128,9 @@ _read_outline = msgpack.Decoder(
     tuple[Literal["telemetry"], str, bytes, NodeState, Raw, Detail]
 ).decode
 _ROW_DECODERS: dict[str, Callable[[Raw], Sequence[Row]]] = {
-    "plant": msgpack.Decoder(list[PlantRow]).decode,
+    "plant": msgpack.Decoder(list[LastPlantRow]).decode,
     "sensor": msgpack.Decoder(list[SensorRow]).decode,
-    "estimator": msgpack.Decoder(list[EstimatorRow]).decode,
+    "estimator": msgpack.Decoder(list[RespondingEstimatorRow]).decode,
     "actuator": msgpack.Decoder(list[ActuatorRow]).decode,
 }
 

@@ -11,7 +11,9 @@ from msgspec.structs import fields
 
 from protocol.messages import MOST_PACKETS, Envelope, Keying, Message, Note, Step
 from sigmaloop.base.arrays import Array
+from sigmaloop.link import quantisation
 from sigmaloop.link.packets import Packet
+from sigmaloop.spec.quantisation import Words
 
 if sys.byteorder != "little":
     raise ImportError("sigmaloop's wire format needs a little-endian machine")
@@ -65,6 +67,48 @@ def to_signal(data: bytes, width: int) -> Array:
     if len(data) != 8 * width:
         raise WireError("the payload has the wrong length")
     return np.ndarray((1, width), _FLOATS, data)
+
+
+class PacketFormat:
+    """How a link's payloads look on the wire. This one is doubles."""
+
+    def __init__(self, width: int) -> None:
+        self._width = width
+
+    def encode(self, step: int, values: Array) -> bytes:
+        return encode((step, from_signal(values)))
+
+    def decode(self, packet: bytes) -> Packet:
+        return decode_packet(packet, self._width)
+
+
+class _WordFormat(PacketFormat):
+    def __init__(self, words: Words) -> None:
+        self._words, self._type = words, quantisation.word_type(words.bits)
+
+    def encode(self, step: int, values: Array) -> bytes:
+        whole = quantisation.to_words(self._words, values)
+        return encode((step, whole.astype(self._type).tobytes()))
+
+    def decode(self, packet: bytes) -> Packet:
+        step, whole = decode_words(packet, self._words.bits)
+        if len(whole) != len(self._words.low) or (whole >= (self._words.modulus or np.inf)).any():
+            raise WireError("the payload has the wrong length, or a word that no sender gives")
+        return Packet(step, quantisation.from_words(self._words, whole[None]))
+
+
+def packet_format(doubles: int, words: Words | None) -> PacketFormat:
+    """A payload is so many doubles, unless the link has `words`."""
+    return _WordFormat(words) if words else PacketFormat(doubles)
+
+
+def decode_words(packet: bytes, bits: int) -> tuple[int, Array]:
+    """A packet's step, and its unsigned integers."""
+    try:
+        step, payload = _read_packet(packet)
+        return step, np.frombuffer(payload, quantisation.word_type(bits)).astype(np.float64)
+    except (*UNREADABLE, ValueError):
+        raise WireError("the packet is not [step, payload of whole words]") from None
 
 
 def _salvage(frame: bytes) -> Envelope:

@@ -51,6 +51,9 @@ def bytes_a_trial(experiment: Experiment) -> int:
     floats = 400 + (40 + 8 * delayed) * (n + m + p)
     # After a lost or rejected packet each trial has its own covariance, in the twin as well.
     floats += (10 + 2 * delayed) * (n + p) ** 2
+    if estimator.screening:  # a prior for each step that it may go back, and a second filter
+        floats += (estimator.screening.rollback + 12) * (n + p) ** 2
+    floats += (estimator.actuator.trip.within if estimator.actuator.trip else 0) // 2
     floats += sum(12 * link.width**2 for link in links if link.code.kind not in ("none", "fixed"))
     for detector in estimator.detectors:
         floats += 6 * (n + p + _whole(detector.attributes.get("window")))

@@ -10,7 +10,7 @@ import numpy as np
 from sigmaloop.base.arrays import AnyArray
 from sigmaloop.simulation.scores import WHOLE_NUMBERS
 
-STATUSES = ("completed", "diverged", "failed")
+STATUSES = ("completed", "diverged", "failed", "tripped")
 
 # A run's summary.json has the same fields.
 FIRST_RESULTS = (
@@ -23,7 +23,8 @@ FIRST_RESULTS = (
 # A block that an earlier release stored lacks these. They come last, so it only needs padding.
 LATER_RESULTS = (
     "unsafe_step", "unsafe_steps", "baseline_unsafe_step", "baseline_unsafe_steps", "link_alarms",
-    "baseline_link_alarms", "baseline_diverged",
+    "baseline_link_alarms", "baseline_diverged", "trip_step", "baseline_trip_step",
+    "damage_after_alarm", "discarded", "clipped", "clipped_commands",
 )  # fmt: skip
 RESULTS = (*FIRST_RESULTS, *LATER_RESULTS)
 WHOLE_RESULTS = frozenset({*WHOLE_NUMBERS, "code_identified"})
@@ -45,7 +46,8 @@ FIRST_CELL_COLUMNS = (
 LATER_CELL_COLUMNS = (
     "unsafe_probability", "unsafe_low", "unsafe_high", "baseline_unsafe_probability",
     "unsafe_before_alarm", "unsafe_step_median", "unsafe_rate", "baseline_unsafe_rate",
-    "baseline_diverged_trials",
+    "baseline_diverged_trials", "trip_probability", "trip_low", "trip_high", "trip_delay_median",
+    "spurious_trip_probability", "spurious_trip_rate", "damage_after_alarm_median", "clipped_rate",
 )  # fmt: skip
 CELL_COLUMNS = (*FIRST_CELL_COLUMNS, *LATER_CELL_COLUMNS)
 LATER_COLUMNS = frozenset({*LATER_RESULTS, *LATER_CELL_COLUMNS})  # empty in an earlier folder
@@ -54,7 +56,7 @@ WHOLE_CELL_COLUMNS = frozenset(
     for name in CELL_COLUMNS
     if name in ("trials", "failed", "diverged", "attacked", "horizon", "breaches")
     or name.startswith(("detection_delay", "baseline_delay", "stealth_time"))
-    or name in ("unsafe_step_median", "baseline_diverged_trials")
+    or name in ("unsafe_step_median", "baseline_diverged_trials", "trip_delay_median")
 )
 
 RESERVED = frozenset({"cell", *TRIAL_COLUMNS, *CELL_COLUMNS})

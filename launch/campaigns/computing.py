@@ -70,7 +70,7 @@ def _block_file(chunk: Chunk, block: Block) -> bytes:
             errors[first] = _sentence(error) if end - first == 1 else ""
         else:
             numbers[:, first:end] = [results[name] for name in RESULTS]
-            status[first:end] = results["status"] == "diverged"
+            status[first:end] = [STATUSES.index(each) for each in results["status"].tolist()]
             return
         if end - first > 1:  # outside the handler, which keeps the failed batch's arrays alive
             size = -(-(end - first) // _PARTS)

@@ -36,7 +36,7 @@ def summarise(
         "alarm_rate": _ratio(trials["attacked_alarms"][ran], trials["attacked_steps"][ran]),
         "baseline_alarm_rate": _ratio(trials["baseline_alarms"][ran], trials["steps"][ran]),
     }
-    row |= _safety(trials, _count(~ran))
+    row |= _safety(trials, _count(~ran)) | _trips(trials, _count(~ran), experiment)
     for name in ("control_cost", "baseline_cost"):
         row[f"{name}_mean"] = float(trials[name][ran].mean()) if ran.any() else None
         row[f"{name}_median"] = _quantile(trials[name][ran])
@@ -51,13 +51,15 @@ def summarise(
     )
     # An attack that drives the plant away unnoticed will never be noticed. Censoring it there would
     # credit it with the later detections of the others, so it is a miss to the planned end. A plant
-    # that diverges with no attack too only cuts the watch short.
-    blameless = trials["baseline_diverged"] == 1
+    # that diverges with no attack too, or that trips, only cuts the watch short.
+    blameless = (trials["baseline_diverged"] == 1) | (trials["status"] == STATUSES.index("tripped"))
     watched = np.where(blameless, trials["steps"], experiment.steps) - trials["attack_start"]
     cut_short = blameless & (watched < (window or np.inf))
     row |= _detection(trials, watched, cut_short, _count(~ran), window) | _breaches(trials)
     for name in ("damage", "stealth_damage", "max_delta_e"):
         row[f"{name}_median"] = _quantile(trials[name][attacked])
+    after_alarm = trials["damage_after_alarm"]
+    row["damage_after_alarm_median"] = _quantile(after_alarm[~np.isnan(after_alarm)])
     row["damage_p90"] = _quantile(trials["damage"][attacked], 0.9)
     times, curves = _times(trials, attacked, watched[attacked])
     peaks, quiet_peaks = _peaks(trials, experiment)
@@ -130,6 +132,31 @@ def _safety(trials: Mapping[str, Array], failed: int) -> CellFigures:
         "unsafe_rate": _ratio(trials["unsafe_steps"][known], steps),
         "baseline_unsafe_rate": _ratio(trials["baseline_unsafe_steps"][known], steps),
         "baseline_diverged_trials": _count(trials["baseline_diverged"] == 1),
+    }
+
+
+def _trips(trials: Mapping[str, Array], failed: int, experiment: Experiment) -> CellFigures:
+    """What a scenario has no means of doing is left empty."""
+    row: CellFigures = {}
+    ran, actuator = ~np.isnan(trials["steps"]), experiment.estimator.actuator
+    if experiment.estimator.link.converter or actuator.link.converter:
+        clipped = np.fmax(trials["clipped"], trials["clipped_commands"])
+        row["clipped_rate"] = _ratio(clipped[ran], trials["steps"][ran])
+    if not ((actuator.trip or actuator.watchdog) and ran.any()):
+        return row
+    count, tripped = _count(ran), _count(~np.isnan(trials["trip_step"]))
+    spurious = ~np.isnan(trials["baseline_trip_step"])
+    delays = trials["trip_step"] - trials["attack_start"]
+    delays = delays[delays >= 0]
+    return row | {
+        "trip_probability": tripped / count,
+        "trip_low": float(clopper_pearson(tripped, count + failed)[0]),
+        "trip_high": float(clopper_pearson(tripped + failed, count + failed)[1]),
+        "trip_delay_median": statistics.median_low(map(int, delays)) if len(delays) else None,
+        "spurious_trip_probability": _count(spurious) / count,
+        "spurious_trip_rate": _ratio(
+            spurious[ran], np.fmin(trials["steps"], trials["baseline_trip_step"] + 1)[ran]
+        ),
     }
 
 

@@ -3,7 +3,7 @@
 import contextlib
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,11 +11,13 @@ import typer
 
 from launch.commands import common
 from launch.commands.report import ParquetOption
+from sigmaloop.spec.component import Table as Cell
 
 if TYPE_CHECKING:
     from launch.campaigns.result import CampaignResult
 
 _CELLS_PRINTED = 100
+_TABLE_WIDTH = 160  # off a terminal
 _SECONDS_A_LOG_LINE = 30
 
 
@@ -87,6 +89,28 @@ def _progress() -> Iterator[Callable[[int, int], None]]:
         yield update
 
 
+def _columns(cells: Sequence[Cell]) -> dict[str, Callable[[Cell], str]]:
+    from launch.reports.wording import median_time, number, percent
+
+    columns: dict[str, Callable[[Cell], str]] = {
+        "detected": lambda cell: percent(cell["detection_probability"]),
+        "no attack": lambda cell: percent(cell["baseline_probability"]),
+        "delay": lambda cell: median_time(cell, "detection_delay"),
+        "stealth time": lambda cell: median_time(cell, "stealth_time"),
+        "damage": lambda cell: number(cell["damage_median"]),
+        "after alarm": lambda cell: number(cell["damage_after_alarm_median"]),
+        "unsafe": lambda cell: percent(cell["unsafe_probability"]),
+    }
+    if any(cell["trip_probability"] is not None for cell in cells):
+        columns |= {
+            "tripped": lambda cell: percent(cell["trip_probability"]),
+            "to trip": lambda cell: number(cell["trip_delay_median"]),
+            "spurious": lambda cell: percent(cell["spurious_trip_probability"]),
+            "cost": lambda cell: number(cell["control_cost_median"]),
+        }
+    return columns
+
+
 def _print_cells(result: "CampaignResult") -> None:
     from rich.table import Table
 
@@ -98,23 +122,18 @@ def _print_cells(result: "CampaignResult") -> None:
     table = Table(box=None, pad_edge=False)
     for name in names:
         table.add_column(name, overflow="fold")
-    for name in ("detected", "no attack", "delay", "stealth time", "damage", "unsafe"):
+    columns = _columns(result.cells)
+    for name in columns:
         table.add_column(name, justify="right", no_wrap=True)
     for cell in result.cells[:_CELLS_PRINTED]:
-        table.add_row(
-            *[wording.label(cell[name]) for name in names],
-            wording.percent(cell["detection_probability"]),
-            wording.percent(cell["baseline_probability"]),
-            wording.median_time(cell, "detection_delay"),
-            wording.median_time(cell, "stealth_time"),
-            wording.number(cell["damage_median"]),
-            wording.percent(cell["unsafe_probability"]),
-        )
+        labels = [wording.label(cell[name]) for name in names]
+        table.add_row(*labels, *[entry(cell) for entry in columns.values()])
     print(manifest["title"])
-    common.console().print(table)
+    common.console(width=_TABLE_WIDTH).print(table)
     if (more := len(result.cells) - _CELLS_PRINTED) > 0:
         print(f"and {more:,} more cells in cells.csv")
     print(f"detected: an alarm {wording.window(manifest['window'])}; times and damage are medians")
+    print("damage: the largest ‖Δe‖ before the first alarm; after alarm: the largest from then on")
     print(f"unsafe: {wording.unsafe(result.cells, result.folder)}")
     for sentence in wording.cut_short(result.cells):
         print(sentence)

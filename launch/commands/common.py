@@ -33,12 +33,14 @@ CaptureOption = Annotated[
 ]
 
 
-def console(*, stderr: bool = False) -> "Console":
+def console(*, stderr: bool = False, width: int = 100) -> "Console":
     """Prints text as it is: a name from a scenario is never taken for markup."""
     from rich.console import Console
 
-    width = None if (sys.stderr if stderr else sys.stdout).isatty() else 100
-    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=width)
+    terminal = (sys.stderr if stderr else sys.stdout).isatty()
+    return Console(
+        stderr=stderr, markup=False, highlight=False, emoji=False, width=None if terminal else width
+    )
 
 
 def say(sentence: str) -> None:

@@ -17,7 +17,7 @@ def demo(
     ] = None,
     force: common.ForceOption = False,
 ) -> None:
-    """Four networked runs that tell the story: undefended, coded, learnt, rotated."""
+    """Five networked runs that tell the story: undefended, coded, learnt, rotated, protected."""
     from launch.commands.demo_runs import run_demo
 
     run_demo(out, seed, force=force)

@@ -36,6 +36,8 @@ def provision(
     loaded = common.load_scenario(scenario, assignments, seed, plugins)
     bundles = provisioning.provision(loaded, where, curve=True, capture=capture)
     provisioning.write_bundles(bundles, out, force=force)
+    if warning := provisioning.reuse_warning(loaded):
+        common.say(f"warning: {warning}")
     for role in ROLES:
         print(f"sigmaloop node {role} --bundle {shlex.quote(str(out / role))}  # {where[role]}")
 

@@ -14,16 +14,28 @@ def packets(
     """Print a capture of the attacked links, decoded."""
     from protocol import capture
 
-    began = None
+    began, words = None, _word_sizes(path if path.is_dir() else path.parent)
     for time, source, destination, length, frame in capture.read(
         path / "links.pcap" if path.is_dir() else path
     ):
         began = time if began is None else began
-        text = f"{length} bytes, cut short" if length > len(frame) else _describe(frame)
+        text = f"{length} bytes, cut short" if length > len(frame) else _describe(frame, words)
         print(f"{time - began:11.6f}  {source:>9} → {destination:<9}  {text}")
 
 
-def _describe(frame: bytes) -> str:
+def _word_sizes(folder: Path) -> dict[str, int]:
+    """By an envelope's origin, for the links that carry integers. The run's scenario says which."""
+    import tomllib
+
+    try:
+        links = tomllib.loads((folder / "scenario.toml").read_text(encoding="utf-8"))["links"]
+        sizes = {"sensor": links["sensor"].get("word"), "estimator": links["actuator"].get("word")}
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return {}
+    return {origin: bits for origin, bits in sizes.items() if bits in (16, 32)}
+
+
+def _describe(frame: bytes, words: dict[str, int]) -> str:
     from protocol import wire
     from protocol.messages import Envelope, Hello
 
@@ -35,15 +47,19 @@ def _describe(frame: bytes) -> str:
     if isinstance(message, Hello):
         return f"hello, lap {message.lap}{keying}"
     if isinstance(message, Envelope):
-        carried = "  ".join(map(_packet, message.packets)) or "no packet"
+        bits = words.get(message.origin)
+        carried = "  ".join(_packet(each, bits) for each in message.packets) or "no packet"
         return f"step {message.step}  {carried}{keying}"
     return f"{type(message).__name__.lower()} at step {message.step}"
 
 
-def _packet(packet: bytes) -> str:
+def _packet(packet: bytes, bits: int | None) -> str:
     from protocol import wire
 
     try:
+        if bits:
+            step, whole = wire.decode_words(packet, bits)
+            return f"{step}: [{', '.join(f'{each:.0f}' for each in whole)}]"
         decoded = wire.decode_packet(packet)
     except wire.WireError:
         return "(malformed packet)"

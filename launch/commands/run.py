@@ -104,6 +104,7 @@ def _lines(summary: Table, bound: float) -> Iterator[tuple[str, str]]:
         f"{summary['alarms']:,} ({summary['baseline_alarms']:,} in the attack-free twin)",
     )
     yield from wording.safety(summary)
+    yield from wording.response(summary)
     if summary["attack_start"] is not None:
         yield from _attack_lines(summary, bound)
     if summary["code_error"] is not None:
@@ -129,7 +130,8 @@ def _attack_lines(summary: Table, bound: float) -> Iterator[tuple[str, str]]:
     alarm = "none" if delay is None else f"after {delay} steps"
     if delay is not None and delay == summary["baseline_delay"]:
         alarm += ", as in the twin"
-    yield "first alarm", f"{alarm}; damage ‖Δe‖ = {summary['damage']:.4g}"
+    later = "" if delay is None else f" before it, and {summary['damage_after_alarm']:.4g} after"
+    yield "first alarm", f"{alarm}; damage ‖Δe‖ = {summary['damage']:.4g}{later}"
     if time is None and (summary["rejected"] or summary["missing"] > summary["steps"] / 2):
         yield "stealth time", "no measure here: a rejected or lost packet has no residual"
     else:

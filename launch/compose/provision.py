@@ -61,6 +61,8 @@ def provision(given: str) -> None:
         common.say("provision: this scenario is still running, so it keeps its keys")
         return
     scenario = common.load_scenario(str(path), None, None, None)
+    if warning := provisioning.reuse_warning(scenario):
+        common.say(f"provision: warning: {warning}")
     addresses = {
         role: Address(role, address.port)
         for role, address in provisioning.default_addresses().items()

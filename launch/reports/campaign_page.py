@@ -87,6 +87,8 @@ def _notices(manifest: Manifest, cells: Sequence[CellRow]) -> Iterator[str]:
             f"{diverged:,} of the trials diverged. They are counted: one with no alarm by then is "
             "a miss, and its damage and cost are those up to that step."
         )
+    if clipped := max(cell["clipped_rate"] or 0 for cell in cells):
+        yield f"A converter clipped its signal on up to {percent(clipped)} of a cell's steps."
     if idle := sum(
         cell["trials"] - cell["failed"] - cell["attacked"] for cell in cells if cell["attacked"]
     ):
@@ -121,7 +123,13 @@ def _tables(page: Page, names: Sequence[str], cells: Sequence[CellRow]) -> None:
     shown = cells[:_TABLE_ROWS]
     counts = [key for key in ("failed", "diverged") if any(cell[key] for cell in cells)]
     header = ["detected", "no attack", "alarms a step", "detection delay", "stealth time"]
-    header += ["damage before alarm", "unsafe", "unsafe before alarm", "first unsafe step"]
+    header += [
+        "damage before alarm",
+        "after it",
+        "unsafe",
+        "unsafe before alarm",
+        "first unsafe step",
+    ]
     header += ["control cost", "error in Σ", *counts]
     rows = (
         [
@@ -140,8 +148,41 @@ def _tables(page: Page, names: Sequence[str], cells: Sequence[CellRow]) -> None:
         "aside",
     )
     page.table(["cell", *names, *header], rows, 1 + len(names))
+    if tripping := [cell for cell in shown if cell["trip_probability"] is not None]:
+        _trip_table(page, names, tripping)
     if len(cells) > len(shown):
         page.paragraph(f"cells.csv has the other {len(cells) - len(shown):,} cells.", "aside")
+
+
+def _trip_table(page: Page, names: Sequence[str], cells: Sequence[CellRow]) -> None:
+    page.heading("Trips")
+    page.paragraph(
+        "A run ends at its trip, so an unsafe trial passed its limits before any trip. A spurious "
+        "trip is one that the attack-free twin would have made in the same steps.",
+        "aside",
+    )
+    header = ["unsafe before a trip", "tripped", "steps to trip", "spurious trips", "control cost"]
+    rows: Iterator[list[Entry]] = (
+        [
+            str(cell["cell"]),
+            *[wording.label(cell[name]) for name in names],
+            *[
+                (
+                    percent(cell[f"{name}_probability"]),
+                    wording.interval(cell[f"{name}_low"], cell[f"{name}_high"]),
+                )
+                for name in ("unsafe", "trip")
+            ],
+            number(cell["trip_delay_median"]),
+            (
+                percent(cell["spurious_trip_probability"]),
+                f"{cell['spurious_trip_rate'] or 0:.2g} a step",
+            ),
+            (number(cell["control_cost_median"]), f"({number(cell['baseline_cost_median'])})"),
+        ]
+        for cell in cells
+    )
+    page.table(["cell", *names, *header], rows, 1 + len(names))
 
 
 def _entries(cell: CellRow) -> Iterator[Entry]:
@@ -154,6 +195,7 @@ def _entries(cell: CellRow) -> Iterator[Entry]:
         interval = f"≥ {number(low)}" if high is None else f"{number(low)}–{number(high)}"
         yield wording.median_time(cell, name), "" if low in (None, cell["horizon"]) else interval
     yield number(cell["damage_median"])
+    yield number(cell["damage_after_alarm_median"])
     yield percent(cell["unsafe_probability"]), f"({percent(cell['baseline_unsafe_probability'])})"
     yield percent(cell["unsafe_before_alarm"])
     yield number(cell["unsafe_step_median"])

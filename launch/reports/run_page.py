@@ -10,7 +10,7 @@ from launch.engines.results import RunResult
 from launch.reports.page import Page, house_style
 from launch.reports.run_figures import run_figures
 from launch.reports.traces import read_thinned
-from launch.reports.wording import number, safety
+from launch.reports.wording import number, response, safety
 from nodes.monitor.recording.folder import SCENARIO, TRACE
 from sigmaloop.base.errors import InputError
 from sigmaloop.scenario.files import read_toml
@@ -32,6 +32,8 @@ def write_run_report(result: RunResult) -> Path:
         page.paragraph(f"The run did not finish: {summary.get('reason', 'it stopped.')}", "notice")
     if summary.get("status") == "diverged":
         page.paragraph("The plant diverged, so the run ended early.", "notice")
+    if summary.get("status") == "tripped":
+        page.paragraph("The plant was tripped, so the run ended there.", "notice")
     # A killed run leaves a summary from before its last rows, whose zeros would mislead.
     if summary.get("steps") != trace.rows:
         page.paragraph(
@@ -115,6 +117,7 @@ def _facts(summary: Table) -> Iterator[tuple[str, str]]:
             f"{shown('control_cost')} a step, and {shown('baseline_cost')} in the twin",
         )
         yield from safety(summary)
+        yield from response(summary)
     if summary.get("attack_start") is not None:
         alarmed = f"alarms on {shown('attacked_alarms')} of its {shown('attacked_steps')} steps"
         yield "attack", f"from step {shown('attack_start')}, with {alarmed}"
@@ -124,7 +127,8 @@ def _facts(summary: Table) -> Iterator[tuple[str, str]]:
         yield "breach", after("breach_time")
         yield (
             "damage ‖Δe‖",
-            f"{shown('damage')} before the first alarm, {shown('stealth_damage')} while stealthy",
+            f"{shown('damage')} before the first alarm, {shown('damage_after_alarm')} after it, "
+            f"{shown('stealth_damage')} while stealthy",
         )
         yield "largest", f"‖Δz‖ = {shown('max_delta_z')}, ‖Δe‖ = {shown('max_delta_e')}"
     if summary.get("code_error") is not None:

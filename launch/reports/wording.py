@@ -65,6 +65,24 @@ def safety(summary: Table) -> Iterator[tuple[str, str]]:
     yield "limits", SOURCE_WORDS[summary["limits"]["source"]]
 
 
+def response(summary: Table) -> Iterator[tuple[str, str]]:
+    """What the loop did about its alarms, and what its converters lost."""
+    if (step := summary.get("trip_step")) is not None:
+        start, twin = summary["attack_start"], summary["baseline_trip_step"]
+        since = (
+            "" if start is None or step < start else f", {step - start:,} after the attack began"
+        )
+        spurious = "" if twin is None else f"; it is spurious, as the twin trips at step {twin:,}"
+        yield "trip", f"at step {step:,}{since}{spurious}"
+    if summary.get("discarded"):
+        yield "discarded", f"{summary['discarded']:,} measurements"
+    if summary.get("clipped") or summary.get("clipped_commands"):
+        yield (
+            "clipped",
+            f"{summary['clipped']:,} measurements, {summary['clipped_commands']:,} commands",
+        )
+
+
 def cut_short(cells: Sequence[Table]) -> Iterator[str]:
     if count := sum(cell["baseline_diverged_trials"] or 0 for cell in cells):
         yield (

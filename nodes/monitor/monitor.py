@@ -97,7 +97,7 @@ class Monitor:
         if not over:
             results |= {"status": "aborted", "reason": reason}
         elif self._steps_run is not None:
-            if self._steps_run < self.bundle.steps:
+            if self._steps_run < self.bundle.steps and results["status"] != "tripped":
                 results["status"] = "diverged"
             speed = self._steps_run / max(self._seconds, 1e-9)
         return results | {"seed": self.part.experiment.seed, "steps_per_second": speed}

@@ -14,6 +14,7 @@ from protocol.parts import ActuatorPart
 from protocol.telemetry import NO_CHECKSUM, ActuatorRow, checksum
 from protocol.wire import from_signal
 from sigmaloop.defender.actuator import actuator_for
+from sigmaloop.defender.trip import Interlock
 from sigmaloop.link.packets import Packet
 from sigmaloop.link.receiver import LinkReport
 
@@ -30,6 +31,7 @@ class ActuatorNode(ReceivingNode):
             part.plan, self.link_end.code, lambda use: [part.fault_key], 1
         )
         self.receiver = self._actuator.receiver
+        self._interlock = Interlock(part.plan, 1)
 
     def on_hello(self, hello: Hello, now: float) -> Outgoing:
         keying, ready = self.link_end.greet(hello)
@@ -42,6 +44,8 @@ class ActuatorNode(ReceivingNode):
         self, step: int, packets: Sequence[Packet], envelope: Envelope | None, keying: Keying
     ) -> Outgoing:
         applied, report = self._actuator.step(step, packets)
+        if self._interlock.note(report) is not False:
+            yield "plant", End(self.role, step + 1, b"")
         if envelope is None:
             self.rows.append(partial(_row, step, NO_NOTE, NO_CHECKSUM, report))
             return

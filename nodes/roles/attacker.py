@@ -45,14 +45,18 @@ class AttackerNode(RelayNode):
         part = bundle.part_as(AttackerPart)
         plan = part.plan
         widths: dict[Link, int] = {"sensor": plan.model.p, "actuator": plan.model.m}
-        self._words = {
-            "sensor": plan.model.p + plan.sensor_scheme.tag_words,
-            "actuator": plan.model.m + plan.actuator_scheme.tag_words,
+        schemes = {"sensor": plan.sensor_scheme, "actuator": plan.actuator_scheme}
+        self._formats = {
+            link: wire.packet_format(width + schemes[link].tag_words, schemes[link].words)
+            for link, width in widths.items()
         }
-        secrets = {
-            leak.link: prepared_code(LinkPlan(widths[leak.link], leak.code), [leak.seed])
-            for leak in part.oracle
-        }
+        secrets = {}
+        for leak in part.oracle:
+            scheme = schemes[leak.link]
+            link = LinkPlan(
+                widths[leak.link], leak.code, converter=scheme.converter, words=scheme.words
+            )
+            secrets[leak.link] = prepared_code(link, [leak.seed])
         self._adversary = build_adversary(plan, [part.own_key], secrets, narrate=True)
         self._alters_commands = self._adversary.alters("actuator")
         self._hears_commands = not self._adversary.ignores("actuator")
@@ -82,13 +86,13 @@ class AttackerNode(RelayNode):
     def _carry(self, link: Link, envelope: Envelope) -> list[bytes]:
         """The packets to forward."""
         self._step, packets = envelope.step, envelope.packets
-        packet = wire.decode_packet(packets[0], self._words[link]) if packets else None
+        packet = self._formats[link].decode(packets[0]) if packets else None
         forwarded = self._adversary.carry(link, envelope.step, packet)
         if forwarded is packet:
             return packets
         if forwarded is None or (forwarded.present is not None and not forwarded.present[0]):
             return []
-        return [wire.encode_packet(forwarded.step, forwarded.values)]
+        return [self._formats[link].encode(forwarded.step, forwarded.values)]
 
     def _note(self) -> Note:
         adversary = self._adversary

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+from msgspec.structs import asdict
 
 from nodes.roles.link_ends import LinkSender, link_receiver
 from nodes.roles.node import Outgoing
@@ -11,7 +12,14 @@ from nodes.roles.receiving import ReceivingNode, counts
 from protocol.bundle import Bundle
 from protocol.messages import End, Envelope, Hello, Keying, NodeState
 from protocol.parts import EstimatorPart
-from protocol.telemetry import NO_CHECKSUM, EstimatorRow, EstimatorSignals, checksum, join_signals
+from protocol.telemetry import (
+    NO_CHECKSUM,
+    EstimatorRow,
+    EstimatorSignals,
+    RespondingEstimatorRow,
+    checksum,
+    join_signals,
+)
 from sigmaloop.defender.estimator import Decision
 from sigmaloop.link.packets import Packet, whole
 from sigmaloop.simulation.assembly import build_estimator
@@ -53,7 +61,10 @@ class EstimatorNode(ReceivingNode):
             self._estimator.advance(step, None)
             self.rows.append(partial(_row, step, decision, NO_CHECKSUM, None))
             return
-        command = self._sender.envelope(step, decision.u, keying)
+        if decision.halted is False:
+            command = self._sender.envelope(step, decision.u, keying)
+        else:  # a trip is the absence of a signal, so it needs no trusted channel
+            command = self._sender.empty_envelope(step, keying)
         yield "attacker", command
         self._estimator.advance(step, decision.u)
         self.rows.append(partial(_row, step, decision, checksum(envelope.packets), command))
@@ -68,7 +79,7 @@ class EstimatorNode(ReceivingNode):
 def _row(step: int, decision: Decision, arrived: int, command: Envelope | None) -> EstimatorRow:
     xhat, u, reading = decision.xhat, decision.u, decision.reading
     statistics = np.concatenate(reading.statistics)
-    return EstimatorRow(
+    row = EstimatorRow(
         step=step,
         signals=join_signals(EstimatorSignals(xhat, u, reading.received, reading.z, statistics)),
         alarms=b"".join([alarm.tobytes() for alarm in reading.alarms]),
@@ -76,4 +87,10 @@ def _row(step: int, decision: Decision, arrived: int, command: Envelope | None) 
         arrived=arrived,
         sent=NO_CHECKSUM if command is None else checksum(command.packets),
         **counts(decision.link),
+    )
+    discarded, halted = whole(reading.discarded), whole(decision.halted)
+    return (
+        RespondingEstimatorRow(**asdict(row), discarded=discarded, halted=halted)
+        if discarded or halted
+        else row
     )

@@ -28,6 +28,7 @@ class LinkSender:
     def __init__(self, link: Link, plan: LinkPlan, key: bytes, seed: bytes) -> None:
         self._origin, self._key, self._seed = _ORIGINS[link], LinkKey(link, key), seed
         self._code = prepared_code(plan, [seed])
+        self._encode = wire.packet_format(plan.width, plan.words).encode
         self.payload: Array
 
     def hello(self, hello: Hello, keying: Keying, *, ready: bool) -> Hello:
@@ -37,7 +38,7 @@ class LinkSender:
 
     def envelope(self, step: int, signal: Array, keying: Keying) -> Envelope:
         self.payload = self._code.encode(step, signal)
-        packets = [wire.encode_packet(step, self.payload)] if signal.size else []
+        packets = [self._encode(step, self.payload)] if signal.size else []
         keying = keying and answer(self._key, self._seed, keying, step)
         return Envelope(self._origin, step, self._key.step_ticks[step], packets, keying, NO_NOTE)
 
@@ -54,8 +55,8 @@ class LinkReceiver:
     def __init__(self, link: Link, plan: LinkPlan, key: bytes) -> None:
         self._width, self._key = plan.width, LinkKey(link, key)
         self._request = SeedRequest(self._key)
-        self.code = build_code(plan.code)
-        self._words = plan.width + self.code.tag_words
+        self.code = build_code(plan)
+        self._decode = wire.packet_format(plan.width + self.code.tag_words, plan.words).decode
         self.keyed = False
         self.next_step = 0
         self.due = math.inf  # when to give the next envelope up
@@ -81,7 +82,7 @@ class LinkReceiver:
         unpacked = []
         for packet in packets:
             try:
-                unpacked.append(wire.decode_packet(packet, self._words))
+                unpacked.append(self._decode(packet))
             except wire.WireError:
                 continue
         return unpacked

@@ -11,7 +11,7 @@ from protocol import wire
 from protocol.bundle import Bundle
 from protocol.messages import VERSION, End, Hello, Keying, NodeState, Signal
 from protocol.parts import PlantPart
-from protocol.telemetry import Detail, PlantRow, PlantSignals, join_signals
+from protocol.telemetry import Detail, LastPlantRow, PlantRow, PlantSignals, join_signals
 from sigmaloop.base.arrays import Array, squared_norms
 from sigmaloop.base.errors import RunError
 from sigmaloop.plant.dynamics import TruePlant, first_state, noise
@@ -40,6 +40,7 @@ class PlantNode(Node):
         self._period = bundle.clock.period
         self._step, self._last_step = 0, bundle.steps
         self._lap = 1
+        self._tripped = False
         self._keying: Keying = {}
         self._applied = np.zeros((1, self._inputs))
         self.due = -math.inf
@@ -77,6 +78,12 @@ class PlantNode(Node):
             return []
         return self._on_command(signal.step, command, now)
 
+    def on_end(self, end: End, now: float) -> Outgoing:
+        """The actuator has tripped, so the step in progress is the last."""
+        if self.state is NodeState.RUNNING:
+            self._tripped, self._last_step = True, self._step + 1
+        return []
+
     def _on_command(self, step: int, command: Array, now: float) -> Outgoing:
         if step != self._step:
             return []
@@ -91,7 +98,7 @@ class PlantNode(Node):
 
     def _advance(self, now: float, missed: bool, latencies: list[float]) -> Outgoing:
         signals = PlantSignals(self._plant.x, self._applied, self._w, self._v, self._y)
-        self.rows.append(partial(_row, self._step, signals, missed, latencies))
+        self.rows.append(partial(_row, self._step, signals, missed, latencies, self._tripped))
         self._plant.advance(self._applied, self._w)
         self._step += 1
         if self._step < self._last_step:
@@ -142,5 +149,8 @@ class WallClockPlantNode(PlantNode):
             self._sent_at.popitem(last=False)
 
 
-def _row(step: int, signals: PlantSignals, missed: bool, latencies: list[float]) -> PlantRow:
-    return PlantRow(step, join_signals(signals), missed, latencies)
+def _row(
+    step: int, signals: PlantSignals, missed: bool, latencies: list[float], tripped: bool
+) -> PlantRow:
+    fields = step, join_signals(signals), missed, latencies
+    return LastPlantRow(*fields, tripped) if tripped else PlantRow(*fields)

@@ -46,17 +46,19 @@ class ReceivingNode(Node):
         return self.run_step(step, packets, envelope, keying)
 
     def wake(self, now: float) -> Outgoing:
-        self._give_up_step()
+        outgoing = self._give_up_step()
         self.due = self.link_end.due
-        return []
+        return outgoing
 
     def reject(self) -> Outgoing:
         self.receiver.reject(1)
         return []
 
-    def _give_up_step(self) -> None:
-        list(self.run_step(self.link_end.next_step, [], None, {}))
+    def _give_up_step(self) -> Outgoing:
+        """The watchdog may trip in such a step, and the plant must then be told."""
+        outgoing = list(self.run_step(self.link_end.next_step, [], None, {}))
         self.link_end.close_step()
+        return outgoing
 
 
 def counts(report: LinkReport) -> dict[str, int]:

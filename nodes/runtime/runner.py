@@ -8,6 +8,7 @@ from nodes.roles.build import build_node
 from nodes.runtime.connection import Connection, connect, listed, log_refusals
 from nodes.runtime.process import STOPPED, Process
 from nodes.runtime.reporter import ROWS_A_MESSAGE, Reporter
+from nodes.runtime.spent_keys import KeyMark
 from protocol import wire
 from protocol.messages import REPORTERS, NodeState
 from protocol.transport import IDLE
@@ -19,14 +20,19 @@ _QUIET_START = 0.5  # seconds before a node says that it is waiting
 
 def serve(options: argparse.Namespace, process: Process) -> None:
     with connect(options, process) as connection:
-        _Runner(connection, options.wait, process).run()
+        mark = KeyMark(connection.bundle, None if process.supervised else options.bundle)
+        if warning := mark.warning():
+            process.log(warning)
+        _Runner(connection, options.wait, process, mark).run()
 
 
 class _Runner:
-    def __init__(self, connection: Connection, wait: float, process: Process) -> None:
+    def __init__(
+        self, connection: Connection, wait: float, process: Process, mark: KeyMark
+    ) -> None:
         bundle, self._sockets, self._peers = connection
         self._node = node = build_node(bundle)
-        self._wait, self._process = wait, process
+        self._wait, self._process, self._mark = wait, process, mark
         self._reporter = Reporter(node, self._sockets, process) if node.role in REPORTERS else None
         self._began = time.monotonic()
 
@@ -42,6 +48,9 @@ class _Runner:
                 reason = str(error) if isinstance(error, RunError) else repr(error)
                 reporter.close(NodeState.FAILED, reason)
             raise
+        finally:
+            if node.state is not NodeState.WAITING:
+                self._mark.leave()
         finished = node.state is NodeState.FINISHED
         if reporter:
             reporter.close(node.state if finished else NodeState.STOPPED)
@@ -80,6 +89,7 @@ class _Runner:
             )
         else:
             self._process.log("running")
+            self._mark.leave()
         log_refusals(self._sockets, self._process)
         if self._reporter:
             self._reporter.flush()

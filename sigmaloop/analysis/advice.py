@@ -1,11 +1,10 @@
 """What to do about the verdict. Each setting is attacked in the same way before it is advised."""
 
-import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
-from sigmaloop.analysis.prose import gets_through, percent
+from sigmaloop.analysis.prose import as_options, gets_through, percent
 from sigmaloop.analysis.threats.search import search
 from sigmaloop.analysis.threats.threat import NO_ATTACK, RISK, Search, Threat
 from sigmaloop.base.errors import InputError
@@ -50,7 +49,7 @@ def remedies(scenario: Scenario, found: Search, progress: Progress) -> tuple[Rem
 def advice(found: Search, tried: tuple[Remedy, ...]) -> Iterator[str]:
     """What works comes first."""
     for remedy in sorted(tried, key=lambda each: not each.holds):
-        options = " ".join(f"--set {key}={_typed(value)}" for key, value in remedy.settings.items())
+        options = as_options(remedy.settings)
         if remedy.holds:
             outcome = "none of these attacks gets through"
             if remedy.threat.unseen:
@@ -106,16 +105,17 @@ def _stronger(scenario: Scenario, found: Search) -> Iterator[Table]:
         yield encrypted | {"detector.missing_limit": 1}
 
 
-def _coded(scenario: Scenario, kind: str, links: tuple[Link, ...]) -> Table:
+def _coded(scenario: Scenario, wanted: str, links: tuple[Link, ...]) -> Table:
     """What has to be set for those links to have that code, with its defaults, or a better one."""
     settings: Table = {}
     for link in links:
         table, name = _coding(scenario, link), _TABLES[link]
+        kind = "modular" if wanted == "keyed" and _has_spare_bits(scenario, link) else wanted
         if table["kind"] == "aead":
             continue
         if table["kind"] != kind:
             settings[f"{name}.kind"] = kind
-        if "period" in table and table["kind"] != "keyed":
+        if "period" in table and table["kind"] not in ("keyed", "modular"):
             settings[f"{name}.period"] = "omit"
         if kind == table["kind"] == "keyed" and table["mask"] < Keyed.mask:
             settings[f"{name}.mask"] = "omit"
@@ -128,10 +128,15 @@ def _noise_units(scenario: Scenario, *, always: bool = False) -> Table:
     return {
         f"{_TABLES[link]}.units": "noise"
         for link in _links(scenario)
-        if (table := _coding(scenario, link))["kind"] not in ("none", "aead")
+        if (table := _coding(scenario, link))["kind"] not in ("none", "aead", "modular")
         and table.get("units", "signal") == "signal"
         and (always or _noise_ratio(scenario, link) > _UNEQUAL)
     }
+
+
+def _has_spare_bits(scenario: Scenario, link: Link) -> bool:
+    keys = table_of_scenario(scenario)["links"][link]
+    return bool(keys.get("word", 0) > keys.get("bits", 0))
 
 
 def _links(scenario: Scenario) -> tuple[Link, ...]:
@@ -150,7 +155,3 @@ def _width(scenario: Scenario, link: Link) -> int:
 def _noise_ratio(scenario: Scenario, link: Link) -> float:
     noise = link_noise(experiment_of(scenario).model, link)
     return float(noise.max() / noise.min())
-
-
-def _typed(value: object) -> str:
-    return value if isinstance(value, str) else json.dumps(value)

@@ -7,12 +7,12 @@ import numpy as np
 from sigmaloop.base.arrays import Array, Mask, squared_norms
 from sigmaloop.base.keystream import trial_keys
 from sigmaloop.plant.dynamics import first_state, noise
-from sigmaloop.scenario.auto_period import own_stealthy_bound
+from sigmaloop.scenario.auto_period import at_its_plainest, own_stealthy_bound
 from sigmaloop.scenario.builder import ComponentBuilder
-from sigmaloop.simulation.closed_loop import ClosedLoop, twin_of
+from sigmaloop.simulation.closed_loop import ClosedLoop, Twin
 from sigmaloop.simulation.scores import Scorecard
 from sigmaloop.spec.component import Table
-from sigmaloop.spec.experiment import UNCODED, AttackerPlan, Clock, Experiment, LinkPlan
+from sigmaloop.spec.experiment import UNCODED, AttackerPlan, Clock, Experiment, Faults
 from sigmaloop.spec.units import link_noise
 
 LARGE = 10  # times the normal error, as for a run's breach
@@ -85,10 +85,8 @@ def _staged(experiment: Experiment, size: Table) -> Experiment:
         experiment,
         steps=int(np.clip(_WORK / cost, _SHORTEST, _LONGEST)),
         estimator=replace(
-            estimator,
-            link=LinkPlan(model.p, estimator.link.code),
-            actuator=replace(estimator.actuator, link=LinkPlan(model.m)),
-            detectors=estimator.detectors[:1],
+            at_its_plainest(estimator),
+            link=replace(estimator.link, faults=Faults(), missing_limit=0),
         ),
         attacker=AttackerPlan(model, *schemes, (plan,)),
         clock=Clock(),
@@ -101,7 +99,7 @@ def _watch(experiment: Experiment, bounds: Array) -> tuple[Array, Array, Mask]:
     watched, exposed = np.ones(_TRIALS, bool), np.zeros(_TRIALS, bool)
     keys, plant = trial_keys(range(_TRIALS)), experiment.plant
     x, scorecard = first_state(plant, keys("noise")), Scorecard(experiment, _TRIALS)
-    loop, twin = ClosedLoop(experiment, keys, x), ClosedLoop(twin_of(experiment), keys, x)
+    loop, twin = ClosedLoop(experiment, keys, x), Twin(experiment, keys, x)
     disturbances = noise(plant.dynamics, keys("noise"))
     with np.errstate(all="ignore"):
         for step, (w, v) in zip(range(experiment.steps), disturbances, strict=False):

@@ -7,7 +7,9 @@ import numpy as np
 
 from sigmaloop.analysis.advice import Remedy
 from sigmaloop.analysis.exposure import Exposure
+from sigmaloop.analysis.links import LinkFigures
 from sigmaloop.analysis.threats.threat import Threat
+from sigmaloop.analysis.trips.protection import Protection
 from sigmaloop.base.arrays import Array, ComplexArray
 from sigmaloop.simulation.period import PeriodSearch
 from sigmaloop.theory.limits import Limits
@@ -81,3 +83,5 @@ class Findings:
     marginal_zeros: tuple[complex, ...] = ()
     zeros_certain: bool = True
     code_units: tuple[float, ...] = ()
+    links: tuple[LinkFigures, ...] = ()
+    protection: Protection | None = None

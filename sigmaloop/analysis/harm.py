@@ -55,5 +55,7 @@ def _departures(experiment: Experiment) -> Iterator[str]:
         yield f"The {others} detector is left out, so the figure is an upper bound."
     if np.isfinite([model.u_min, model.u_max, estimator.actuator.gate]).any():
         yield "The actuator's limits and gate are left out; the trials include them."
+    if estimator.link.converter:
+        yield "The sensor link's range and rounding are left out; the trials include them."
     if estimator.link.faults.unreliable or estimator.actuator.link.faults.unreliable:
         yield "The links are taken to lose and delay nothing; the trials include their faults."

@@ -12,6 +12,7 @@ from sigmaloop.link.codes.aead import Aead
 from sigmaloop.link.codes.base import Code
 from sigmaloop.link.codes.givens import Givens
 from sigmaloop.link.codes.keyed import Keyed
+from sigmaloop.link.codes.modular import Modular
 from sigmaloop.plant.plant import Plant
 from sigmaloop.plugins.registry import build
 from sigmaloop.spec.experiment import Experiment
@@ -35,7 +36,7 @@ def judge(experiment: Experiment, subspaces: Sequence[margins.Subspace]) -> Judg
         return Judgement(exposes_all=False)
     code = build(link.code, Code)
     code.prepare(link.width, trial_keys([experiment.seed])("sensor code"))
-    if type(code) in (Aead, Keyed):
+    if type(code) in (Aead, Keyed, Modular):
         return Judgement(exposes_all=True)
     if (sigma := _first_matrix(code)) is None:
         return Judgement()

@@ -117,7 +117,7 @@ def _code_verdict(analysis: Findings) -> str:
         return "There is no code."
     if analysis.code == "aead":
         return "Yes. Any altered packet fails authentication, so there is no Σ and no margin."
-    if analysis.code == "keyed":
+    if analysis.code in ("keyed", "modular") and analysis.sigma is None:
         return (
             "Yes. Each step has a new, uniformly drawn Σ, so no injection can be lined up with it. "
             "A margin belongs to a matrix that lasts, so there is none to give."

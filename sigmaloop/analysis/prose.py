@@ -1,9 +1,12 @@
 """The pieces that the report is written with."""
 
+import json
+import shlex
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 
 from sigmaloop.analysis.threats.threat import NO_ATTACK, Threat
+from sigmaloop.spec.component import Table
 
 MOST_ROWS = 20
 _WIDTH = 96
@@ -47,3 +50,19 @@ def gets_through(threat: Threat) -> str:
     if threat.name != NO_ATTACK:
         what = f"an attacker who {threat.who} still gets through"
     return f"{what}, in {percent(threat.unseen)} of the trials"
+
+
+def as_options(settings: Table) -> str:
+    """As the command line takes them."""
+    return " ".join(
+        f"--set {shlex.quote(f'{key}={_inline(value)}')}" for key, value in settings.items()
+    )
+
+
+def _inline(value: object, *, quoted: bool = False) -> str:
+    if isinstance(value, dict):
+        pairs = (f"{key}={_inline(each, quoted=True)}" for key, each in value.items())
+        return f"{{{', '.join(pairs)}}}"
+    if isinstance(value, list):
+        return f"[{', '.join(_inline(each, quoted=True) for each in value)}]"
+    return value if isinstance(value, str) and not quoted else json.dumps(value)

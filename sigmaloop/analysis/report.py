@@ -1,19 +1,27 @@
 """An analysis as text for a person."""
 
-import json
 import math
-import shlex
 import textwrap
 from collections.abc import Iterator
 
 from sigmaloop.analysis import modes_report
 from sigmaloop.analysis.findings import Findings
+from sigmaloop.analysis.links import link_in_words
 from sigmaloop.analysis.period_report import period_section
-from sigmaloop.analysis.prose import MOST_ROWS, bullets, count, figure, percent, prose, table
+from sigmaloop.analysis.prose import (
+    MOST_ROWS,
+    as_options,
+    bullets,
+    count,
+    figure,
+    percent,
+    prose,
+    table,
+)
 from sigmaloop.analysis.threats.bench import UNBOUNDED
 from sigmaloop.analysis.threats.candidates import SCRIPTED
 from sigmaloop.analysis.threats.threat import RISK, Threat
-from sigmaloop.spec.component import Table
+from sigmaloop.analysis.trips.report import protection_section
 from sigmaloop.theory.limits import SOURCE_WORDS
 from sigmaloop.theory.modes import describe
 
@@ -30,6 +38,10 @@ def report(analysis: Findings) -> str:
         f"{analysis.title} ({', '.join(sizes)})": prose(analysis.headline),
         "What gets through?": _threats(analysis),
         "What to do": bullets(analysis.advice),
+        "How long does the plant last without packets, and when should it trip?": _trips(analysis),
+        "What do the links' words cost, and what can be forged?": bullets(
+            map(link_in_words, analysis.links)
+        ),
         "How far can forged measurements move the plant?": _reach(analysis),
         "What can false commands hide behind?": bullets(_zeros(analysis)),
         "Can the error grow without limit?": modes_report.modes_section(analysis),
@@ -67,7 +79,7 @@ def _threats(analysis: Findings) -> Iterator[str]:
     if worst and worst.name != SCRIPTED:
         yield ""
         yield "To see the worst, give `sigmaloop run` this scenario and"
-        yield f"  --set {shlex.quote(f'attacks=[{_inline(worst.attacks)}]')}"
+        yield "  " + as_options({"attacks": worst.attacks})
 
 
 def _damage(threat: Threat) -> str:
@@ -81,9 +93,9 @@ def _timing(threat: Threat) -> tuple[str, str]:
     return str(threat.steps), "none" if late is None else f"{count(late, 'step')} too late"
 
 
-def _inline(attacks: list[Table]) -> str:
-    pairs = ([f"{key}={json.dumps(value)}" for key, value in each.items()] for each in attacks)
-    return ", ".join(f"{{{', '.join(each)}}}" for each in pairs)
+def _trips(analysis: Findings) -> Iterator[str]:
+    if analysis.protection:
+        yield from protection_section(analysis.protection, analysis.actuator_code)
 
 
 def _reach(analysis: Findings) -> Iterator[str]:

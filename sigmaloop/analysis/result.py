@@ -27,6 +27,10 @@ class Analysis(Findings):
         number of attacks in all their sizes. Each has `name`, `unseen`, `damage` and `attacks`.
     remedies : tuple
         The `settings` behind the advice, each with whether it `holds` against the same attacks.
+    protection : Protection or None
+        The longest outages that the plant survives, and the trip rule to use.
+    links : tuple
+        For each link with a converter: its resolution, and the odds of a forgery under `modular`.
     limits
         The `lower` and `upper` limits that were used, and their `source`.
     reach, steps_to_limit, reach_assumes

@@ -12,11 +12,13 @@ from sigmaloop.analysis.advice import Progress, advice, remedies
 from sigmaloop.analysis.exposure import measure_exposure
 from sigmaloop.analysis.harm import Harm, is_exact, possible_harm
 from sigmaloop.analysis.headline import tried_verdict, untried_verdict
+from sigmaloop.analysis.links import link_figures
 from sigmaloop.analysis.margins import judge, mode_verdict
 from sigmaloop.analysis.result import Analysis
 from sigmaloop.analysis.threats.search import search
 from sigmaloop.analysis.threats.simple import BLANKING
 from sigmaloop.analysis.threats.threat import NO_ATTACK, Search
+from sigmaloop.analysis.trips.protection import MOST_STATES, protection
 from sigmaloop.defender.detectors.base import Detector
 from sigmaloop.plant.plant import Plant
 from sigmaloop.plugins.registry import build
@@ -125,6 +127,7 @@ def _by_formula(scenario: Scenario, harm: Harm) -> Analysis:
         reach=harm.reach,
         steps_to_limit=harm.steps_to_limit,
         reach_assumes=harm.assumptions,
+        links=tuple(link_figures(experiment)),
     )
 
 
@@ -134,6 +137,9 @@ def _by_trial(analysis: Analysis, scenario: Scenario, harm: Harm, progress: Prog
     if vulnerable is None and analysis.vulnerable:  # the run is too long to try, but not to compute
         vulnerable, headline = True, analysis.headline
     tried = tuple(remedies(scenario, found, progress))
+    progress("choosing a trip rule", 0)
+    trips = protection(scenario)
+    progress("choosing a trip rule", 1)
     blanking = next((each for each in found.tried if each.name == BLANKING), None)
     # Where some attack stays hidden, the time to expose another would only reassure falsely.
     worth_timing = analysis.attackable and analysis.exposes_all is not False
@@ -146,6 +152,7 @@ def _by_trial(analysis: Analysis, scenario: Scenario, harm: Harm, progress: Prog
         tried=found.tried,
         attacks_tried=found.attacks,
         remedies=tried,
+        protection=trips,
         advice=tuple(advice(found, tried)),
         caveats=(*analysis.caveats, *_trial_caveats(found, scenario)),
         stops_blanking=blanking.noticed >= _NOTICED if blanking else None,
@@ -162,6 +169,8 @@ def _trial_caveats(found: Search, scenario: Scenario) -> Iterator[str]:
             f"With no attack the plant diverges after about {found.shortest:,} steps, so no attack "
             "was watched for longer."
         )
+    if scenario.plant.m and scenario.plant.n > MOST_STATES:
+        yield f"No trip rule is worked out for more than {MOST_STATES} states."
     if experiment_of(scenario).safety and not scenario.plant.m:
         yield "No attack can move a plant with no input, so [safety] was not used in the verdict."
 

@@ -6,14 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from sigmaloop.attacker.attacks.base import Attack, Tap
+from sigmaloop.attacker.attacks.keep_alive import KeepAlive
 from sigmaloop.attacker.knowledge import NO_KNOWLEDGE, CodeKnowledge, Eavesdropper
 from sigmaloop.attacker.learners.base import Overheard
 from sigmaloop.attacker.schedule import Schedule, TriggeredSchedule
 from sigmaloop.base.arrays import Array, Mask, choose
 from sigmaloop.link.codes.base import readable
 from sigmaloop.link.packets import Packet
+from sigmaloop.link.quantisation import snapped
 from sigmaloop.spec.component import LINKS, Link, overrides
-from sigmaloop.spec.model import Model
+from sigmaloop.spec.experiment import AttackerPlan, payload_width
 
 
 class ScriptedAttack(NamedTuple):
@@ -65,20 +67,38 @@ class _Hook:
         return tampered if schedule.all_active else choose(schedule.active, tampered, values)
 
 
+class _InventingHook(_Hook):
+    """Puts a packet where there is none."""
+
+    _attack: KeepAlive
+
+    def apply(self, step: int, values: Array, present: Mask | None) -> tuple[Array, Mask | None]:
+        active = self._schedule.active
+        tap = Tap(self._link, step, values, active, self._schedule.elapsed, *self._code)
+        absent = np.zeros(1, bool) if present is None else ~present
+        return self._attack.fill(tap, absent), None if present is None else present | active
+
+
+def _hook(scripted: ScriptedAttack, link: Link) -> _Hook:
+    return (_InventingHook if isinstance(scripted.attack, KeepAlive) else _Hook)(scripted, link)
+
+
 class Adversary:
     """Call `carry` for the sensor link and then for the actuator link, once each step.
 
     A link that the adversary `ignores` needs no call.
     """
 
-    def __init__(self, attacks: Sequence[ScriptedAttack], model: Model, trials: int) -> None:
-        self._trials = trials
+    def __init__(self, attacks: Sequence[ScriptedAttack], plan: AttackerPlan, trials: int) -> None:
+        model, self._trials = plan.model, trials
+        self._words = {"sensor": plan.sensor_scheme.words, "actuator": plan.actuator_scheme.words}
+        self._no_command = np.zeros((trials, payload_width(plan.actuator_scheme, model.m)))
         self._widths: dict[Link, int] = {"sensor": model.p, "actuator": model.m}
         self._schedules = [each.schedule for each in attacks]
         triggers = [each for each in self._schedules if isinstance(each, TriggeredSchedule)]
         self._triggers = {link: [each for each in triggers if each.link == link] for link in LINKS}
         self._hooks = {
-            link: [hook for each in attacks if (hook := _Hook(each, link)).tampers or hook.listens]
+            link: [hook for each in attacks if (hook := _hook(each, link)).tampers or hook.listens]
             for link in LINKS
         }
         known = [each for scripted in attacks for each in scripted.knowledge.values()]
@@ -107,6 +127,12 @@ class Adversary:
 
     def carry(self, link: Link, step: int, packet: Packet | None) -> Packet | None:
         """The packet to forward in place of `packet`, which the attacker receives on time."""
+        if (
+            link == "actuator"
+            and self._no_command.size
+            and (not packet or packet.present is not None)
+        ):
+            packet = self._without_trace(step, packet)
         if packet is not None:
             for trigger in self._triggers[link]:
                 trigger.watch(step, readable(packet.values, self._widths[link]))
@@ -119,15 +145,24 @@ class Adversary:
             self._overhear(step, packet, forwarded)
         return forwarded
 
+    def _without_trace(self, step: int, packet: Packet | None) -> Packet:
+        """A silent estimator's packet reads as zeros, be it one trial of a batch or a run's."""
+        if packet is None:
+            return Packet(step, self._no_command, np.zeros(self._trials, bool))
+        return packet.holding(choose(packet.mask, packet.values, self._no_command))
+
     def _attack(self, link: Link, packet: Packet) -> Packet:
         original = values = readable(packet.values, self._widths[link])
-        present = None
+        present = packet.present
         for hook in self._hooks[link]:
             values, present = hook.apply(packet.step, values, present)
         if values is not original:
             payload = values if original is packet.values else _spliced(packet, original, values)
-            packet = Packet(packet.step, payload, packet.present)
-        return packet if present is None else packet.where(present)
+            words = self._words[link]
+            packet = packet.holding(snapped(words, payload) if words else payload)
+        if present is None or present is packet.present:
+            return packet
+        return Packet(packet.step, packet.values).where(present)
 
     def _begin(self, step: int) -> None:
         self._step, self._sensor_packets = step, (None, None)

@@ -8,6 +8,7 @@ import numpy as np
 from sigmaloop.attacker.learners.base import Learner, Overheard
 from sigmaloop.base.arrays import Array, Mask, apply_each
 from sigmaloop.link.codes.base import Code
+from sigmaloop.link.codes.quantised import ModularCounts
 from sigmaloop.spec.model import Model
 from sigmaloop.spec.units import in_units
 
@@ -62,6 +63,17 @@ class KnownCode(CodeKnowledge):
 
     def decode(self, values: Array) -> Array:
         return self._code.decode(self._step, values)
+
+
+class _KnownModularCode(KnownCode):
+    _code: ModularCounts
+
+    def disguise(self, injection: Array) -> Array:
+        return self._code.disguise(self._step, injection)
+
+
+def known_code(code: Code) -> KnownCode:
+    return _KnownModularCode(code) if isinstance(code, ModularCounts) else KnownCode(code)
 
 
 class Eavesdropper(CodeKnowledge):

@@ -7,16 +7,19 @@ count in step, a trial does not depend on its neighbours, and no NumPy release c
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, lru_cache, partial
+from typing import TypeVar
 
 import numpy as np
 from cryptography.hazmat.primitives.ciphers import Cipher
 from cryptography.hazmat.primitives.ciphers.algorithms import ChaCha20
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
+from numpy.typing import NDArray
 
 from sigmaloop.base.arrays import Array
 
 Keys = Callable[[str], Sequence[bytes]]  # from a purpose to its key in each trial
+Number = TypeVar("Number", np.float64, np.uint64)
 
 KEY_BYTES = 32
 _WORDS_A_BLOCK = 16
@@ -122,15 +125,17 @@ def even(count: int) -> int:
     return count + count % 2
 
 
-def by_row(compute: Callable[[int, int], Array], batch: int) -> Callable[[int], Array]:
+def by_row(
+    compute: Callable[[int, int], NDArray[Number]], batch: int
+) -> Callable[[int], NDArray[Number]]:
     """Serve single rows of `compute(first, count)`, which is called on aligned batches."""
 
     @lru_cache(maxsize=2)  # the batch before is still wanted by late packets
-    def rows(index: int) -> Array:
+    def rows(index: int) -> NDArray[Number]:
         return compute(index * batch, batch)
 
-    def row(index: int) -> Array:
-        found: Array = rows(index // batch)[index % batch]
+    def row(index: int) -> NDArray[Number]:
+        found: NDArray[Number] = rows(index // batch)[index % batch]
         return found
 
     return row

@@ -24,6 +24,7 @@ class Reading(StepRecord):
     statistics: list[Array]
     alarms: list[Mask]  # raised by any measurement that arrived in this step
     missing: Flags  # no measurement that arrived in this step was usable
+    discarded: Flags = False  # one was kept out of the filter, because it alarmed
 
 
 class DetectorBank:
@@ -33,12 +34,19 @@ class DetectorBank:
         self._detectors, self._width = detectors, model.p
         for detector in detectors:
             detector.prepare(model, trials)
+        self._first_memories = [detector.memory for detector in detectors]
         self.followers = [each for each in detectors if overrides(each, Detector, "advance")]
         nothing, quiet = np.full((trials, model.p), np.nan), np.zeros(trials, bool)
         count = len(detectors)
         self.no_reading = Reading(
             -1, nothing, nothing, [nothing[:, 0]] * count, [quiet] * count, True
         )
+
+    def forget(self, trials: Mask) -> None:
+        """Let the detectors begin again in those trials."""
+        for detector, first in zip(self._detectors, self._first_memories, strict=True):
+            if np.shape(first) == np.shape(detector.memory):  # a plug-in's may grow
+                detector.memory = np.where(trials, first.T, detector.memory.T).T
 
     def test(self, packet: Packet, evidence: Evidence) -> Reading:
         """Test the step's only measurement, which every trial has."""

@@ -9,14 +9,17 @@ from sigmaloop.base.arrays import Array
 from sigmaloop.base.keystream import Keys
 from sigmaloop.base.records import StepRecord
 from sigmaloop.defender.actuator import actuator_for
-from sigmaloop.defender.alarms import DetectorBank, Reading
+from sigmaloop.defender.alarms import DetectorBank, Reading, step_alarm
 from sigmaloop.defender.controller import Controller
 from sigmaloop.defender.detectors.base import Detector
 from sigmaloop.defender.kalman import VaryingFilter
+from sigmaloop.defender.screening import ScreeningTracker
 from sigmaloop.defender.tracker import LateTracker, Tracker
+from sigmaloop.defender.trip import Counter
 from sigmaloop.link.codes.base import Code
 from sigmaloop.link.codes.fixed import Uncoded
-from sigmaloop.link.packets import Packet
+from sigmaloop.link.packets import Flags, Packet
+from sigmaloop.link.quantisation import rounded
 from sigmaloop.link.receiver import LinkReport, receiver_for
 from sigmaloop.spec.experiment import EstimatorPlan, Faults
 
@@ -26,6 +29,7 @@ class Decision(StepRecord):
     u: Array
     reading: Reading
     link: LinkReport
+    halted: Flags = False  # the trip rule has been met, so `u` is not to be sent
 
 
 class Estimator:
@@ -44,6 +48,10 @@ class Estimator:
         self._detectors = DetectorBank(detectors, model, trials)
         parts = VaryingFilter(model, trials), self._detectors, self.receiver
         self._tracker = LateTracker(*parts, window) if window else Tracker(*parts)
+        if plan.screening:
+            self._tracker = ScreeningTracker(*parts, window, plan.screening)
+        self._trip = Counter(plan.actuator.trip, trials) if plan.actuator.trip else None
+        self._converter = plan.actuator.link.converter
         self._controller = Controller(model, keys, trials)
         self._applied = self._rest = np.zeros((trials, model.m), order="F")
         self._holds = plan.actuator.on_missing == "hold"
@@ -60,7 +68,11 @@ class Estimator:
         """Test and filter what has arrived, and only then work out the command."""
         reading = self._tracker.correct(step, self.receiver.accept(step, packets))
         link, xhat = self.receiver.report(reading.missing), self._tracker.mean
-        return Decision(xhat, self._controller.command(step, xhat), reading, link)
+        u = self._controller.command(step, xhat)
+        if self._converter:  # the filter must know the command as the actuator will
+            u = rounded(self._converter, u)
+        halted = self._trip.note(step_alarm(reading, link)[0]) if self._trip else False
+        return Decision(xhat, u, reading, link, halted)
 
     def advance(self, step: int, sent: Array | None) -> None:
         """Predict the next step. `sent` is the command, or None if it was too late to go out."""

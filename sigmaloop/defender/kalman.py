@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sigmaloop.base import stacks
 from sigmaloop.base.arrays import (
     Array,
     Mask,
@@ -112,6 +113,26 @@ class VaryingFilter:
         if P is not None and (P := covariance.predicted(self._model, P)) is not None:
             P /= np.maximum(np.einsum("tii->t", P) / self._largest_trace, 1)[:, None, None]
         return Estimate(mean, P)
+
+    def explicit(self, prior: Estimate) -> Estimate:
+        """The same prior with its covariance written out, as a step with no update needs."""
+        return Estimate(prior.mean, self._covariance(prior))
+
+    def chosen(self, trials: Mask, these: Estimate, others: Estimate) -> Estimate:
+        """One prior in those trials, and another in the rest."""
+        P = np.where(trials[:, None, None], self._covariance(these), self._covariance(others))
+        order = stacks.layout(*P.shape)
+        return Estimate(choose(trials, these.mean, others.mean), np.asarray(P, order=order))
+
+    def doubted(self, estimate: Estimate, excess: Array) -> Estimate:
+        """After an unused residual of covariance (1 + excess)·S: P + excess·P Cᵀ S⁻¹ C P."""
+        if estimate.covariance is None:
+            return estimate
+        P = estimate.covariance
+        seen = stacks.product(
+            covariance.gains(self._model, P).whiten, stacks.product(self._model.C, P)
+        )
+        return Estimate(estimate.mean, P + excess[:, None, None] * stacks.product(seen.mT, seen))
 
     def _covariance(self, prior: Estimate) -> Array:
         return self._model.P[None] if prior.covariance is None else prior.covariance

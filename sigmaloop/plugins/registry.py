@@ -42,6 +42,7 @@ _BUILT_IN: dict[Family, dict[str, str]] = {
         "zero-alarm": "zero_alarm:ZeroAlarm",
         "steer": "steer:Steer",
         "shorten": "shorten:Shorten",
+        "keep-alive": "keep_alive:KeepAlive",
     },
     "code": {
         "none": "fixed:Uncoded",
@@ -50,6 +51,7 @@ _BUILT_IN: dict[Family, dict[str, str]] = {
         "givens": "givens:Givens",
         "keyed": "keyed:Keyed",
         "aead": "aead:Aead",
+        "modular": "modular:Modular",
     },
     "detector": {
         "chi2": "chi2:Chi2",
@@ -66,7 +68,10 @@ _BUILT_IN: dict[Family, dict[str, str]] = {
     },
 }
 # Somebody's plug-in may have had one of these kinds before we did, and then it keeps the name.
-_ADDED_LATER: dict[Family, tuple[str, ...]] = {"attack": ("zero-alarm", "steer", "shorten")}
+_ADDED_LATER: dict[Family, tuple[str, ...]] = {
+    "attack": ("zero-alarm", "steer", "shorten", "keep-alive"),
+    "code": ("modular",),
+}
 _OURS = "sigmaloop."  # before a kind, this always names the built-in
 _BASES: dict[Family, type[Component]] = {
     "attack": Attack,

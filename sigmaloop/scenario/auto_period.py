@@ -15,7 +15,15 @@ from sigmaloop.scenario.tables import as_table, checked, match, spelling, take
 from sigmaloop.simulation.contest import Contest, Stage
 from sigmaloop.simulation.period import PeriodSearch, search_period
 from sigmaloop.spec.component import ComponentSpec, Plugin, Table
-from sigmaloop.spec.experiment import UNCODED, AttackerPlan, Clock, Experiment, LinkPlan, Scheme
+from sigmaloop.spec.experiment import (
+    UNCODED,
+    AttackerPlan,
+    Clock,
+    EstimatorPlan,
+    Experiment,
+    LinkPlan,
+    Scheme,
+)
 from sigmaloop.spec.model import Model
 from sigmaloop.spec.units import in_units, link_noise
 
@@ -76,6 +84,13 @@ def choose(
     terms = replace(auto, bound=bound, residual_bound=residual_bound)
     search = _search(_Request(model, json.dumps(coding), terms, tuple(plugins), experiment))
     return replace(search, notes=(note, *search.notes)), tuple(_warnings(search))
+
+
+def at_its_plainest(estimator: EstimatorPlan) -> EstimatorPlan:
+    """As in the paper: one detector, no response, and commands in clear on a flawless link."""
+    link = LinkPlan(estimator.model.m)
+    actuator = replace(estimator.actuator, link=link, trip=None, watchdog=None)
+    return replace(estimator, actuator=actuator, detectors=estimator.detectors[:1], screening=None)
 
 
 def own_stealthy_bound(experiment: Experiment) -> float | None:
@@ -166,7 +181,7 @@ def _stage(request: _Request) -> Stage:
     """The loop at its best for an eavesdropper: a flawless network, and commands in clear."""
     model, base = request.model, request.experiment
     builder = ComponentBuilder(model, 1, request.plugins)
-    actuator = replace(base.estimator.actuator, link=LinkPlan(model.m))
+    estimator = at_its_plainest(base.estimator)
 
     @cache
     def code(period: int) -> tuple[ComponentSpec, Scheme, Table]:
@@ -175,11 +190,10 @@ def _stage(request: _Request) -> Stage:
     def stage(period: int, attack: Table, steps: int) -> Experiment:
         spec, scheme, _ = code(period)
         plan, _ = builder.attack(attack, "coding.auto", (scheme, UNCODED))
-        link, detectors = LinkPlan(model.p, spec), base.estimator.detectors[:1]
         return replace(
             base,
             steps=steps,
-            estimator=replace(base.estimator, link=link, actuator=actuator, detectors=detectors),
+            estimator=replace(estimator, link=LinkPlan(model.p, spec)),
             attacker=AttackerPlan(model, scheme, UNCODED, (plan,)),
             residual_bound=request.terms.residual_bound or base.residual_bound,
             clock=Clock(),

@@ -33,8 +33,9 @@ def harm_warnings(experiment: Experiment) -> Iterator[str]:
 
 def coding_error(experiment: Experiment, link: Link, plan: LinkPlan) -> float:
     """What the code adds to the link's own rounding, in deviations of the worst channel's noise."""
-    if plan.code.kind in ("none", "aead"):
+    if plan.code.kind in ("none", "aead") or plan.words:  # the filter allows for a word's rounding
         return 0.0
+    plan = replace(plan, converter=None)
     signal = _usual_signals(experiment, link)
     try:
         coded, plain = (_errors(each, signal) for each in (plan, replace(plan, code=NO_CODE)))

@@ -23,6 +23,11 @@ def check_lateness(plant: Plant, faults: Faults) -> None:
     )
 
 
+def check_rollback(plant: Plant, steps: int) -> None:
+    task = f"rolling {plant.n:,} states back by {steps:,} steps"
+    _check(steps * plant.n**2, "rollback", task, "shorten it, or reduce the model")
+
+
 def check_attack(plant: Plant, attack: Attack) -> None:
     if attack.learns:
         _check(

@@ -1,16 +1,24 @@
 """Planning the two attacked links and the actuator behind the second."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from sigmaloop.base.arrays import read_only
-from sigmaloop.base.errors import InputError
-from sigmaloop.scenario.settings import AlarmSettings, CommandLimits
-from sigmaloop.spec.component import ComponentSpec, Table
-from sigmaloop.spec.experiment import ActuatorPlan, Clock, EstimatorPlan, Faults, LinkPlan
+from sigmaloop.base.errors import InputError, suggest, under
+from sigmaloop.plant.plant import Plant
+from sigmaloop.scenario import footprint
+from sigmaloop.scenario.builder import ComponentBuilder
+from sigmaloop.scenario.converters import fitted, read_converter
+from sigmaloop.scenario.settings import AlarmSettings, CommandLimits, ConverterSettings
+from sigmaloop.scenario.tables import as_table, checked, keys_of, table_of, take
+from sigmaloop.spec.component import LINKS, Link, Table
+from sigmaloop.spec.experiment import ActuatorPlan, Clock, EstimatorPlan, Faults, LinkPlan, Scheme
 from sigmaloop.spec.model import Model
+from sigmaloop.spec.quantisation import Converter
 
 _KEYED_GATE = 7.0  # a genuine command passes it about once in 10¹¹ steps
 _ABSURD = 1e6  # times the usual size of a command
@@ -19,14 +27,66 @@ _SUMMING_DETECTORS = ("windowed", "two-sided", "cusum")
 _WALL_CLOCK_SLACK = 2  # steps; a busy machine misses a deadline now and then
 
 
-def plan_link(
-    width: int,
-    code: ComponentSpec,
-    faults: Faults,
-    alarms: AlarmSettings,
-    false_alarm_rate: float,
-    clock: Clock,
+class LinkKeys(NamedTuple):
+    """[links.sensor] or [links.actuator]."""
+
+    width: int
+    faults: Faults
+    converter: Converter | None
+    word: int | None
+    table: Table  # with the defaults filled in
+
+
+class CodedLink(NamedTuple):
+    plan: LinkPlan
+    scheme: Scheme
+
+
+def read_links(table: Table, plant: Plant) -> dict[Link, LinkKeys]:
+    links, converter_keys = {}, keys_of(ConverterSettings)
+    for name, width in zip(LINKS, (plant.p, plant.m), strict=True):
+        with under(f"links.{name}"):
+            own = as_table(take(table, name, {}))
+            given = checked(
+                ConverterSettings, as_table({key: take(own, key) for key in converter_keys})
+            )
+            faults = checked(Faults, own, converter_keys)
+            converter = read_converter(given, width, float32=faults.float32)
+        filled = table_of(faults) | table_of(given)
+        links[name] = LinkKeys(width, faults, converter, given.word, filled)
+    for unknown in table:
+        raise InputError(
+            f"links.{unknown}",
+            f"faults go in [links.sensor] or [links.actuator]; {suggest(unknown, links)}",
+        )
+    with under("links.sensor"):
+        footprint.check_lateness(plant, links["sensor"].faults)
+    return links
+
+
+def coded_links(
+    coding: Table, keys: Mapping[Link, LinkKeys], builder: ComponentBuilder
+) -> tuple[dict[Link, CodedLink], Table]:
+    """Each link with its code fitted to it, and [coding] with its defaults filled in."""
+    sensor = dict(coding)
+    tables = {
+        "actuator": as_table(take(sensor, "actuator", {}), "coding.actuator"),
+        "sensor": sensor,
+    }
+    links, filled = {}, {}
+    for name, key in zip(LINKS, ("coding", "coding.actuator"), strict=True):
+        width, faults, converter, word, _ = keys[name]
+        code, scheme, filled[name] = builder.code(tables[name], name, key)
+        plan = fitted(LinkPlan(width, code, faults, converter=converter), word, name)
+        scheme = replace(scheme, units=plan.code.units, converter=plan.converter, words=plan.words)
+        links[name] = CodedLink(plan, scheme)
+    return links, filled["sensor"] | {"actuator": filled["actuator"]}
+
+
+def with_alarms(
+    link: LinkPlan, alarms: AlarmSettings, false_alarm_rate: float, clock: Clock
 ) -> LinkPlan:
+    faults = link.faults
     if faults.burst is not None and faults.loss > faults.burst / (faults.burst + 1):
         shortest = faults.loss / (1 - faults.loss)
         raise InputError("burst", f"this much loss needs bursts of {shortest:.3g} or more.")
@@ -34,7 +94,7 @@ def plan_link(
     if limit is None:
         limit = _unexplained_silence(faults, false_alarm_rate / 100)
         limit += _WALL_CLOCK_SLACK * clock.real_time
-    return LinkPlan(width, code, faults, limit, alarms.alarm_on_rejected)
+    return replace(link, missing_limit=limit, alarm_on_rejected=alarms.alarm_on_rejected)
 
 
 def plan_actuator(

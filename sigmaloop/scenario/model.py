@@ -18,6 +18,17 @@ from sigmaloop.theory.design import design
 Size = TypeVar("Size")
 
 
+@dataclass(frozen=True, eq=False)
+class Rounding:
+    """What the links' converters and words add to the loop, as covariances, and their limits."""
+
+    on_outputs: Array
+    on_commands: Array  # the estimator knows this part, so it acts like a watermark
+    on_inputs: Array  # and this part it does not
+    u_min: Array
+    u_max: Array
+
+
 @dataclass(frozen=True)
 class DesignRequest:
     """What the model depends on. The cells of a sweep mostly agree on it."""
@@ -27,6 +38,7 @@ class DesignRequest:
     controller: settings.ControllerSettings
     actuator: settings.CommandLimits
     steps: int
+    rounding: Rounding | None = None
 
     def __hash__(self) -> int:
         return hash(self.plant)
@@ -48,11 +60,20 @@ def designed_model(wanted: DesignRequest) -> Model:
     u_max = optional(as_vector, wanted.actuator.max, "actuator.max", m)
     if u_min is not None and u_max is not None and (u_min >= u_max).any():
         raise InputError("actuator.min", "it must be below actuator.max in every channel.")
+    Q, R = plant.Q, plant.R
+    watermark = optional(as_covariance, controller.watermark, "controller.watermark", m)
+    if rounding := wanted.rounding:
+        Q, R = Q + plant.B @ rounding.on_inputs @ plant.B.T, R + rounding.on_outputs
+        watermark = rounding.on_commands + (0 if watermark is None else watermark)
+        u_min = rounding.u_min if u_min is None else np.maximum(u_min, rounding.u_min)
+        u_max = rounding.u_max if u_max is None else np.minimum(u_max, rounding.u_max)
+        if (u_min >= u_max).any():
+            raise InputError("links.actuator.range", "it lies outside the actuator's limits.")
     input_weight = np.zeros((0, 0))
     if m:
         input_weight = as_covariance(controller.input_weight, "controller.input_weight", m, True)
     return design(
-        plant.A, plant.B, plant.C, plant.Q, plant.R,
+        plant.A, plant.B, plant.C, Q, R,
         state_weight=as_covariance(controller.state_weight, "controller.state_weight", n),
         input_weight=input_weight,
         K=optional(as_matrix, estimator.K, "estimator.K", (n, p)),
@@ -62,6 +83,6 @@ def designed_model(wanted: DesignRequest) -> Model:
         first_estimate=optional(as_vector, estimator.x0, "estimator.x0", n),
         u_min=u_min,
         u_max=u_max,
-        watermark=optional(as_covariance, controller.watermark, "controller.watermark", m),
+        watermark=watermark,
         horizon=wanted.steps,
     )  # fmt: skip

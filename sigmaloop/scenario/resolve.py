@@ -7,14 +7,22 @@ from pathlib import Path
 from typing import TypeVar
 
 from sigmaloop.attacker.attacks.base import Attack
-from sigmaloop.base.errors import InputError, suggest, under
+from sigmaloop.base.errors import InputError, under
 from sigmaloop.plant.plant import Plant
 from sigmaloop.scenario import auto_period, footprint, settings
 from sigmaloop.scenario.builder import ComponentBuilder, chi2_rate, create
 from sigmaloop.scenario.code_harm import harm_warnings
+from sigmaloop.scenario.converters import converter_warnings, rounding_of
 from sigmaloop.scenario.files import write_toml
-from sigmaloop.scenario.links import link_warnings, plan_actuator, plan_link
+from sigmaloop.scenario.links import (
+    coded_links,
+    link_warnings,
+    plan_actuator,
+    read_links,
+    with_alarms,
+)
 from sigmaloop.scenario.model import DesignRequest, designed_model
+from sigmaloop.scenario.response import read_response, response_warnings
 from sigmaloop.scenario.safety import read_safety, safety_warnings
 from sigmaloop.scenario.tables import (
     as_table,
@@ -34,14 +42,16 @@ from sigmaloop.spec.experiment import (
     Clock,
     EstimatorPlan,
     Experiment,
-    Faults,
+    LinkPlan,
 )
+from sigmaloop.spec.model import Model
+from sigmaloop.spec.truth import Dynamics
 
 Settings = TypeVar("Settings")
 
 _TABLES = (
-    "plant", "estimator", "controller", "actuator", "safety", "detector", "coding", "links",
-    "clock",
+    "plant", "estimator", "controller", "actuator", "safety", "detector", "response", "coding",
+    "links", "clock",
 )  # fmt: skip
 _SHORTEST_WALL_CLOCK_PERIOD = 0.002
 
@@ -108,7 +118,7 @@ def _resolve(table: Table, plant: Plant, plugins: Sequence[Plugin]) -> Resolved:
     assert run.seed is not None
     given = as_table(table)
     tables = {name: as_table(take(given, name, {}), name) for name in _TABLES[1:]}
-    faults = _faults(tables["links"], plant)
+    link_keys = read_links(tables["links"], plant)
     attack_tables = as_tables(take(given, "attacks", []), "attacks")
     for index, each in enumerate(attack_tables):
         with under(f"attacks.{index}"):
@@ -129,35 +139,31 @@ def _resolve(table: Table, plant: Plant, plugins: Sequence[Plugin]) -> Resolved:
     resolved["actuator"] = table_of(limits) | as_table(actuator_options | estimator_options)
     safety = read_safety(read(settings.SafetySettings, "safety"), plant)
     clock = _clock(read(settings.ClockSettings, "clock"), plant)
-    model = designed_model(DesignRequest(plant, estimator, controller, limits, run.steps))
-    builder = ComponentBuilder(model, run.steps, plugins)
+    response = read_response(tables["response"], plant)
+    request = DesignRequest(plant, estimator, controller, limits, run.steps)
+    # Codes come before the rounding that they cause, or a mask would grow with its own noise.
+    coder = ComponentBuilder(designed_model(request), run.steps, plugins)
+    coded, coding = coded_links(tables["coding"], link_keys, coder)
+    model, overheard, truth = _models(request, coded["sensor"].plan, coded["actuator"].plan)
+    builder = ComponentBuilder(overheard, run.steps, plugins)
 
     detectors, alarms, resolved["detector"] = _detectors(tables["detector"], builder)
     builder.false_alarm_rate = chi2_rate(detectors)
-    actuator_coding = as_table(take(tables["coding"], "actuator", {}), "coding.actuator")
-    sensor_code, sensor_scheme, resolved["coding"] = builder.code(
-        tables["coding"], "sensor", "coding"
-    )
-    actuator_code, actuator_scheme, resolved["coding"]["actuator"] = builder.code(
-        actuator_coding, "actuator", "coding.actuator"
-    )
-
-    links, resolved["links"] = {}, {}
-    for name, width, code in (
-        ("sensor", model.p, sensor_code),
-        ("actuator", model.m, actuator_code),
-    ):
+    resolved["response"], resolved["coding"] = response.table, coding
+    resolved["links"] = {name: keys.table for name, keys in link_keys.items()}
+    links = {}
+    for name, (plan, _) in coded.items():
         with under(f"links.{name}"):
-            rate = resolved["detector"]["false_alarm_rate"]
-            links[name] = plan_link(width, code, faults[name], alarms, rate, clock)
-        resolved["links"][name] = table_of(faults[name])
+            links[name] = with_alarms(plan, alarms, resolved["detector"]["false_alarm_rate"], clock)
 
+    schemes = coded["sensor"].scheme, coded["actuator"].scheme
     attacks = [
-        builder.attack(each, f"attacks.{index}", (sensor_scheme, actuator_scheme), sensor_code)
+        builder.attack(each, f"attacks.{index}", schemes, links["sensor"].code)
         for index, each in enumerate(attack_tables)
     ]
     resolved["attacks"] = [each for _, each in attacks]
 
+    actuator_options["trip"] = response.trip
     actuator_plan = plan_actuator(
         links["sensor"], links["actuator"], model, limits, actuator_options, clock
     )
@@ -170,22 +176,41 @@ def _resolve(table: Table, plant: Plant, plugins: Sequence[Plugin]) -> Resolved:
             link=links["sensor"],
             actuator=actuator_plan,
             detectors=detectors,
+            screening=response.screening(model.p, builder.false_alarm_rate),
             **estimator_options,
         ),
-        attacker=AttackerPlan(
-            model, sensor_scheme, actuator_scheme, tuple(plan for plan, _ in attacks)
-        ),
+        attacker=AttackerPlan(overheard, *schemes, tuple(plan for plan, _ in attacks)),
         residual_bound=alarms.residual_bound,
         clock=clock,
+        truth=truth,
         safety=safety,
     )
     warnings = (
+        *coder.warnings,
         *builder.warnings,
         *link_warnings(experiment.estimator, limits, clock),
+        *converter_warnings(experiment),
         *harm_warnings(experiment),
+        *response_warnings(experiment.estimator),
         *safety_warnings(experiment, plant),
     )
     return Resolved(plant, experiment, resolved, warnings)
+
+
+def _models(
+    request: DesignRequest, sensor: LinkPlan, actuator: LinkPlan
+) -> tuple[Model, Model, Dynamics | None]:
+    """The defender's model, the attacker's, and the true plant if that is neither.
+
+    A filter allows for rounding as for more noise. To an eavesdropper, the rounding of the commands
+    is a watermark.
+    """
+    model, plant = designed_model(request), request.plant
+    if not (sensor.converter or actuator.converter):
+        return model, model, None
+    overheard = designed_model(replace(request, rounding=rounding_of(sensor, actuator)))
+    truth = Dynamics(plant.A, plant.B, plant.C, plant.Q, plant.R)
+    return replace(overheard, watermark=model.watermark), overheard, truth
 
 
 def _actuator_keys(table: Table) -> tuple[settings.CommandLimits, Table, Table]:
@@ -193,21 +218,6 @@ def _actuator_keys(table: Table) -> tuple[settings.CommandLimits, Table, Table]:
     with under("actuator"):
         own, estimators = take_options(ActuatorPlan, table), take_options(EstimatorPlan, table)
         return checked(settings.CommandLimits, table, [*own, *estimators]), own, estimators
-
-
-def _faults(table: Table, plant: Plant) -> dict[str, Faults]:
-    faults = {}
-    for name in ("sensor", "actuator"):
-        with under(f"links.{name}"):
-            faults[name] = checked(Faults, as_table(take(table, name, {})))
-    for name in table:
-        raise InputError(
-            f"links.{name}",
-            f"faults go in [links.sensor] or [links.actuator]; {suggest(name, faults)}",
-        )
-    with under("links.sensor"):
-        footprint.check_lateness(plant, faults["sensor"])
-    return faults
 
 
 def _detectors(

@@ -105,6 +105,7 @@ class Scenario:
         if set(overrides) == {"seed"} and (seed := check_top_level(table).seed) is not None:
             other = copy.copy(self)
             other._given, other._resolved = table, self._resolved.reseeded(seed)
+            other._seed_drawn = False
             return other
         same_plant = all(spelling(key.split(".")[0]) != "plant" for key in overrides)
         plant = self.plant if same_plant else None
@@ -157,7 +158,8 @@ class Scenario:
     def _build(
         self, table: Table, folder: Path, plugins: tuple[Plugin, ...], plant: Plant | None
     ) -> "Scenario":
-        if check_top_level(table).seed is None:
+        self._seed_drawn = check_top_level(table).seed is None
+        if self._seed_drawn:
             take(table, "seed")
             table["seed"] = secrets.randbelow(MAX_SEED + 1)
         self._given, self._folder, self._plugins = table, folder, plugins
@@ -177,6 +179,11 @@ def experiment_of(scenario: Scenario) -> Experiment:
 def table_of_scenario(scenario: Scenario) -> Table:
     """Its keys, with the defaults filled in."""
     return copy.deepcopy(scenario._resolved.table)
+
+
+def seed_was_drawn(scenario: Scenario) -> bool:
+    """Whether this very object drew it. A copy repeats its seed."""
+    return scenario._seed_drawn
 
 
 def plugins_of(scenario: Scenario) -> tuple[Plugin, ...]:

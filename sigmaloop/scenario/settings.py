@@ -54,6 +54,25 @@ class SafetySettings:
 
 
 @dataclass(frozen=True, kw_only=True)
+class ResponseSettings:
+    """[response], but for its `trip`."""
+
+    discard: bool = parameter(False, doc="a measurement that alarms stays out of the filter")
+    rollback: int = parameter(
+        0, doc="at an alarm, rebuild the estimate from this many steps back", ge=0, le=1000
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ConverterSettings:
+    """The keys of [links.sensor] or [links.actuator] that are not faults."""
+
+    bits: int | None = parameter(None, doc="the converter rounds to 2^bits levels", ge=2, le=32)
+    range: Matrix | None = parameter(None, doc="it clips to this pair, or to a pair a channel")
+    word: int | None = parameter(None, doc="bits a channel on the wire; omitted: doubles")
+
+
+@dataclass(frozen=True, kw_only=True)
 class AlarmSettings:
     """The keys of [detector] that belong to no one kind."""
 

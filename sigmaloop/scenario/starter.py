@@ -38,7 +38,7 @@ false_alarm_rate = 0.01       # a step
 residual_bound = {limit}
 
 [coding]                      # the defence of the sensor link
-kind = "none"                 # or fixed, designed, givens, keyed, aead
+kind = "none"                 # or fixed, designed, givens, keyed, modular, aead
 units = "noise"               # a code mixes the channels in units of their noise, not their own
 # period = 5                  # under givens: steps between new matrices, or "auto"
 

@@ -10,6 +10,7 @@ from sigmaloop.attacker.knowledge import (
     Eavesdropper,
     KnownCode,
     RescaledEavesdropper,
+    known_code,
 )
 from sigmaloop.attacker.learners.base import Learner
 from sigmaloop.attacker.schedule import schedule_for
@@ -17,6 +18,7 @@ from sigmaloop.base.keystream import Keys, derive
 from sigmaloop.defender.detectors.base import Detector
 from sigmaloop.defender.estimator import Estimator
 from sigmaloop.link.codes.base import Code
+from sigmaloop.link.codes.quantised import quantised
 from sigmaloop.link.codes.rescaled import Rescaled
 from sigmaloop.plugins.registry import build
 from sigmaloop.spec.component import LINKS, ComponentSpec, Link
@@ -25,13 +27,15 @@ from sigmaloop.spec.experiment import AttackerPlan, EstimatorPlan, LinkPlan
 KEYLESS = ("none", "fixed", "designed")  # the codes that draw nothing
 
 
-def build_code(spec: ComponentSpec) -> Code:
-    code = build(spec, Code)
-    return Rescaled(code, spec.units) if spec.units else code
+def build_code(link: LinkPlan) -> Code:
+    code = build(link.code, Code)
+    if link.code.units:
+        code = Rescaled(code, link.code.units)
+    return quantised(code, link.converter, link.words) if link.converter else code
 
 
 def prepared_code(link: LinkPlan, keys: Sequence[bytes]) -> Code:
-    code = build_code(link.code)
+    code = build_code(link)
     code.prepare(link.width, keys)
     return code
 
@@ -55,11 +59,11 @@ def build_adversary(
         knowledge = dict.fromkeys(LINKS, NO_KNOWLEDGE)
         if each.learner and each.learner.kind == "oracle":
             told = (secrets or {}).items()
-            knowledge |= {link: KnownCode(code) for link, code in told if not code.tag_words}
+            knowledge |= {link: known_code(code) for link, code in told if not code.tag_words}
         elif each.learner:
             knowledge["sensor"] = _learnt(plan, attack, each.learner, len(keys), narrate)
         scripted.append(ScriptedAttack(attack, schedule_for(attack), knowledge))
-    return Adversary(scripted, plan.model, len(keys))
+    return Adversary(scripted, plan, len(keys))
 
 
 def _learnt(

@@ -9,7 +9,7 @@ from sigmaloop.attacker.knowledge import code_error
 from sigmaloop.base.arrays import AnyArray
 from sigmaloop.base.keystream import trial_keys
 from sigmaloop.plant.dynamics import first_state, noise
-from sigmaloop.simulation.closed_loop import ClosedLoop, Frame, twin_of
+from sigmaloop.simulation.closed_loop import ClosedLoop, Frame, Twin
 from sigmaloop.simulation.scores import Measures, Scorecard
 from sigmaloop.spec.experiment import Experiment
 
@@ -23,12 +23,12 @@ def simulate(
 ) -> dict[str, AnyArray]:
     """The results of one trial for each seed, as `sigmaloop run --seed` would give them.
 
-    `on_step` is shown every step. A diverged trial's frames are meaningless from then on.
+    `on_step` is shown every step. Once a trial has diverged or tripped, its frames mean nothing.
     """
     trials, keys = len(seeds), trial_keys(seeds)
     x = first_state(experiment.plant, keys("noise"))
     disturbances = noise(experiment.plant.dynamics, keys("noise"))
-    loop, twin = ClosedLoop(experiment, keys, x), ClosedLoop(twin_of(experiment), keys, x)
+    loop, twin = ClosedLoop(experiment, keys, x), Twin(experiment, keys, x)
     scorecard = Scorecard(experiment, trials)
     errors = _FirstCodeError(loop, trials)
     block: list[Measures] = []
@@ -42,9 +42,9 @@ def simulate(
             if len(block) == _STEPS_A_BLOCK or step + 1 == experiment.steps:
                 scorecard.add({name: _stack([each[name] for each in block]) for name in block[0]})
                 block.clear()
-                if (scorecard.diverged_at <= step).all():
+                if (scorecard.ended_at <= step).all():
                     break
-    reached = errors.step < scorecard.diverged_at
+    reached = errors.step < scorecard.ended_at
     return scorecard.results() | {
         "code_error": np.where(reached, errors.error, np.nan),
         "code_identified": reached & errors.identified,

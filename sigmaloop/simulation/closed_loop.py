@@ -4,12 +4,13 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from sigmaloop.attacker.adversary import Adversary
-from sigmaloop.base.arrays import Array
+from sigmaloop.base.arrays import Array, Mask
 from sigmaloop.base.keystream import Keys
 from sigmaloop.base.records import StepRecord
 from sigmaloop.defender.actuator import actuator_for
 from sigmaloop.defender.alarms import step_alarm
 from sigmaloop.defender.estimator import Decision
+from sigmaloop.defender.trip import Interlock
 from sigmaloop.link.codes.base import Code
 from sigmaloop.link.packets import Count, Flags, Packet
 from sigmaloop.link.receiver import LinkReport
@@ -33,26 +34,42 @@ class Frame(StepRecord):
     attacked: Flags
     sensor_link: LinkReport
     actuator_link: LinkReport
+    y: Array
+    u: Array
+    discarded: Flags
+    halted: Flags  # the estimator has fallen silent
+    tripped: Flags  # the actuator has shut the plant down
 
 
 def frame_of(
-    x: Array, decision: Decision, applied: Array, actuator_link: LinkReport, attacked: Flags
+    x: Array,
+    y: Array,
+    decision: Decision,
+    applied: Array,
+    actuator_link: LinkReport,
+    attacked: Flags,
+    tripped: Flags,
 ) -> Frame:
     reading, sensor_link = decision.reading, decision.link
     alarm, link_alarm = step_alarm(reading, sensor_link, actuator_link)
     return Frame(
         x, decision.xhat, reading.z, reading.measured, applied, reading.statistics[0],
         alarm, link_alarm, attacked, sensor_link, actuator_link,
+        y, decision.u, reading.discarded, decision.halted, tripped,
     )  # fmt: skip
 
 
 def twin_of(experiment: Experiment) -> Experiment:
-    """The same plant, noise and network faults, with no attack and no need of a code."""
+    """The same plant, noise, converters and network faults, with no attack and no code."""
+
+    def uncoded(link: LinkPlan) -> LinkPlan:
+        return replace(link, code=NO_CODE, words=None)
+
     estimator = experiment.estimator
-    actuator = replace(estimator.actuator, link=replace(estimator.actuator.link, code=NO_CODE))
+    actuator = replace(estimator.actuator, link=uncoded(estimator.actuator.link))
     return replace(
         experiment,
-        estimator=replace(estimator, link=replace(estimator.link, code=NO_CODE), actuator=actuator),
+        estimator=replace(estimator, link=uncoded(estimator.link), actuator=actuator),
         attacker=replace(experiment.attacker, attacks=()),
     )
 
@@ -86,25 +103,42 @@ class ClosedLoop:
         )
         self._estimator = build_estimator(plan, self.codes["sensor"], keys, trials)
         self._actuator = actuator_for(plan.actuator, self.codes["actuator"], keys, trials)
+        self._interlock = Interlock(plan.actuator, trials)
         self._send_measurement, self._send_command = map(self._path, LINKS)
 
     def step(self, step: int, w: Array, v: Array) -> Frame:
-        x = self.plant.x
-        decision = self._estimator.decide(step, self._send_measurement(step, self.plant.measure(v)))
+        x, y = self.plant.x, self.plant.measure(v)
+        decision = self._estimator.decide(step, self._send_measurement(step, y, None))
         self._estimator.advance(step, decision.u)
-        applied, actuator_link = self._actuator.step(step, self._send_command(step, decision.u))
+        commands = self._send_command(step, decision.u, self._commanding(decision.halted))
+        applied, report = self._actuator.step(step, commands)
         self.plant.advance(applied, w)
-        return frame_of(x, decision, applied, actuator_link, self.adversary.active)
+        tripped = self._interlock.note(report)
+        return frame_of(x, y, decision, applied, report, self.adversary.active, tripped)
 
-    def _path(self, link: Link) -> Callable[[int, Array], list[Packet]]:
-        """The function from a step's signal to the packets that its receiver gets."""
+    def _commanding(self, halted: Flags) -> Mask | None:
+        """The trials in which a command is sent, or None for all."""
+        return None if isinstance(halted, bool) else ~halted
+
+    def _path(self, link: Link) -> Callable[[int, Array, Mask | None], list[Packet]]:
+        """The function from a step's signal, where it is sent, to the packets that arrive."""
         encode, carry = self.codes[link].encode, self.adversary.carry
 
-        def direct(step: int, signal: Array) -> list[Packet]:
-            return [Packet(step, encode(step, signal))]
+        def direct(step: int, signal: Array, present: Mask | None) -> list[Packet]:
+            return [Packet(step, encode(step, signal), present)]
 
-        def intercepted(step: int, signal: Array) -> list[Packet]:
-            forwarded = carry(link, step, Packet(step, encode(step, signal)))
+        def intercepted(step: int, signal: Array, present: Mask | None) -> list[Packet]:
+            forwarded = carry(link, step, Packet(step, encode(step, signal), present))
             return [] if forwarded is None else [forwarded]
 
         return direct if self.adversary.ignores(link) else intercepted
+
+
+class Twin(ClosedLoop):
+    """The attack-free loop. It notes when it would trip, but runs on so that it can be compared."""
+
+    def __init__(self, experiment: Experiment, keys: Keys, x: Array) -> None:
+        super().__init__(twin_of(experiment), keys, x)
+
+    def _commanding(self, halted: Flags) -> None:
+        return None

@@ -2,19 +2,17 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from sigmaloop.attacker.adversary import Adversary
 from sigmaloop.link.packets import Packet
 from sigmaloop.spec.component import LINKS, Link
-from sigmaloop.spec.model import Model
+from sigmaloop.spec.experiment import AttackerPlan
 
 
 class Crowd(Adversary):
     """A step of a small batch costs as much as one of a thousand trials, so attackers share it."""
 
-    def __init__(self, members: Sequence[Adversary], model: Model, trials_each: int) -> None:
-        super().__init__((), model, trials_each * len(members))
+    def __init__(self, members: Sequence[Adversary], plan: AttackerPlan, trials_each: int) -> None:
+        super().__init__((), plan, trials_each * len(members))
         self._members = {
             link: {
                 index: (member, slice(index * trials_each, (index + 1) * trials_each))
@@ -34,14 +32,15 @@ class Crowd(Adversary):
 
     def carry(self, link: Link, step: int, packet: Packet | None) -> Packet | None:
         assert packet is not None
-        values, present = packet.values.copy(order="K"), np.ones(len(packet.values), bool)
+        values, present = packet.values.copy(order="K"), packet.mask.copy()
         sent = packet.values.view()
         sent.flags.writeable = False
         for member, trials in self._members[link].values():
-            own = Packet(step, sent[trials])
+            own = Packet(
+                step, sent[trials], None if packet.present is None else packet.present[trials]
+            )
             forwarded = member.carry(link, step, own)
             if forwarded is not own and forwarded is not None:
                 values[trials] = forwarded.values
-                if forwarded.present is not None:
-                    present[trials] = forwarded.present
+                present[trials] = True if forwarded.present is None else forwarded.present
         return Packet(step, values, None if present.all() else present)

@@ -1,6 +1,7 @@
 """The results of a trial, gathered in constant memory. Runs and campaigns share these."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,11 @@ import numpy as np
 from sigmaloop.base.arrays import AnyArray, Array, Counts, Mask, apply, sums_of_squares
 from sigmaloop.base.limits import NEVER
 from sigmaloop.link.packets import Flags
+from sigmaloop.link.quantisation import is_clipped
 from sigmaloop.simulation.closed_loop import Frame
 from sigmaloop.spec.component import Table
 from sigmaloop.spec.experiment import Experiment
+from sigmaloop.spec.quantisation import Converter
 from sigmaloop.theory.limits import limits_of
 
 _BREACH = 10  # times the attack-free root-mean-square size
@@ -22,17 +25,18 @@ WHOLE_NUMBERS = (
     "detection_delay", "breach_time", "baseline_alarms", "baseline_delay", "missing", "rejected",
     "duplicates", "missing_commands", "rejected_commands", "baseline_attacked_alarms",
     "unsafe_step", "unsafe_steps", "baseline_unsafe_step", "baseline_unsafe_steps", "link_alarms",
-    "baseline_link_alarms", "baseline_diverged",
+    "baseline_link_alarms", "baseline_diverged", "trip_step", "baseline_trip_step", "discarded",
+    "clipped", "clipped_commands",
 )  # fmt: skip
 _EVENTS = (
     "diverged", "attack", "exposed", "alarm", "baseline alarm", "breach", "unsafe",
-    "baseline unsafe", "baseline runaway",
+    "baseline unsafe", "baseline runaway", "trip", "baseline trip",
 )  # fmt: skip
 _SUMS = (
     "alarms", "attacked_steps", "attacked_alarms", "baseline_alarms", "control_cost",
     "baseline_cost", "missing", "rejected", "duplicates", "missing_commands", "rejected_commands",
     "baseline_attacked_alarms", "unsafe_steps", "baseline_unsafe_steps", "link_alarms",
-    "baseline_link_alarms",
+    "baseline_link_alarms", "discarded", "clipped", "clipped_commands",
 )  # fmt: skip
 
 Measures = Mapping[str, Any]
@@ -51,17 +55,21 @@ class Scorecard:
         self._state_cost = _quadratic_form(model.state_weight)
         self._input_cost = _quadratic_form(model.input_weight)
         self.limits = limits_of(experiment)
+        self._clipping = _clipping(experiment.estimator.link.converter)
+        self._command_clipping = _clipping(experiment.estimator.actuator.link.converter)
         self.steps = 0
         self._first = {event: np.full(trials, NEVER) for event in _EVENTS}
         self._sums = {name: np.zeros(trials) for name in _SUMS}
         self._largest = {
-            name: np.zeros(trials) for name in ("delta_z", "delta_e", "damage", "stealth_damage")
+            name: np.zeros(trials)
+            for name in ("delta_z", "delta_e", "damage", "stealth_damage", "later")
         }
         self._peaks = {name: np.full(trials, np.nan) for name in ("peak", "baseline_peak")}
 
     @property
-    def diverged_at(self) -> Counts:
-        return self._first["diverged"]
+    def ended_at(self) -> Counts:
+        """The first step that has no row: that of divergence, or the one after a trip."""
+        return np.asarray(np.minimum(self._first["diverged"], self._first["trip"] + 1))
 
     def measure(self, frame: Frame, twin: Frame) -> Measures:
         """Each value is an array along the frame's first axis, or one number for all of it."""
@@ -89,6 +97,11 @@ class Scorecard:
             "baseline_alarms": twin.alarm,
             "link_alarms": frame.link_alarm,
             "baseline_link_alarms": twin.link_alarm,
+            "trip": frame.tripped,
+            "baseline_trip": twin.tripped | twin.halted,
+            "discarded": frame.discarded,
+            "clipped": self._clipping(frame.y),
+            "clipped_commands": self._command_clipping(frame.u),
             "attacked_steps": frame.attacked,
             "control_cost": self._cost(frame),
             "baseline_cost": self._cost(twin),
@@ -118,9 +131,13 @@ class Scorecard:
             earlier: Mask = step < event
             return earlier
 
-        diverged = first("diverged", block["diverged"])
+        diverged, tripped = first("diverged", block["diverged"]), first("trip", block["trip"])
+        # Whichever came first ended the trial, so the other never happened.
+        diverged[diverged > tripped] = NEVER
+        tripped[tripped >= diverged] = NEVER
         # The step of divergence has no row in the trace, but a leap past the limits still counts.
-        alive, reached = before(diverged), before(diverged + 1)
+        alive, reached = before(self.ended_at), before(np.minimum(diverged, tripped) + 1)
+        first("baseline trip", _both(alive, block["baseline_trip"]))
         first("baseline runaway", _both(reached, block["baseline_runaway"]))
         first("unsafe", _both(reached, block["unsafe_steps"]))
         first("baseline unsafe", _both(reached, block["baseline_unsafe_steps"]))
@@ -148,13 +165,14 @@ class Scorecard:
         _update_max(
             self._largest["stealth_damage"], block["delta_e"], _both(since, before(exposed + 1))
         )
+        _update_max(self._largest["later"], block["delta_e"], _both(since, ~before(alarmed)))
         for name, peak in self._peaks.items():
             _update_max(peak, block[name], since)
 
     def results(self) -> dict[str, AnyArray]:
         """Each result, with an entry a trial. docs/results.md defines them."""
         first, sums, largest = self._first, self._sums, self._largest
-        steps = np.minimum(first["diverged"], self.steps)
+        steps = np.minimum(self.ended_at, self.steps)
         attacked = first["attack"] < NEVER
 
         def step(event: str) -> Array:
@@ -164,7 +182,11 @@ class Scorecard:
             return np.asarray(step(event) - first["attack"])
 
         return {
-            "status": np.where(first["diverged"] < NEVER, "diverged", "completed"),
+            "status": np.select(
+                [first["diverged"] < NEVER, first["trip"] < NEVER],
+                ["diverged", "tripped"],
+                "completed",
+            ),
             "steps": steps.astype(float),
             "stealth_time": delay("exposed"),
             "max_delta_z": largest["delta_z"],
@@ -177,6 +199,9 @@ class Scorecard:
             "peak_statistic": self._peaks["peak"],
             "baseline_delay": delay("baseline alarm"),
             "baseline_peak": self._peaks["baseline_peak"],
+            "damage_after_alarm": np.where(first["alarm"] < NEVER, largest["later"], np.nan),
+            "trip_step": step("trip"),
+            "baseline_trip_step": step("baseline trip"),
             "unsafe_step": step("unsafe"),
             "baseline_unsafe_step": step("baseline unsafe"),
             "baseline_diverged": (first["baseline runaway"] < NEVER).astype(float),
@@ -203,6 +228,10 @@ class Scorecard:
             return False
         past: Mask = np.fmax(sums_of_squares(frame.x), sums_of_squares(frame.xhat)) > limit
         return past
+
+
+def _clipping(converter: Converter | None) -> Callable[[Array], Flags]:
+    return partial(is_clipped, converter) if converter else lambda signal: False
 
 
 def _quadratic_form(weight: Array) -> Callable[[Array], Array]:

@@ -10,6 +10,8 @@ from typing import Literal
 from sigmaloop.base.arrays import Array
 from sigmaloop.spec.component import ComponentSpec, extension, parameter
 from sigmaloop.spec.model import Model
+from sigmaloop.spec.quantisation import Converter, Words
+from sigmaloop.spec.response import LONGEST_WINDOW, Screening, TripRule
 from sigmaloop.spec.safety import Safety
 from sigmaloop.spec.truth import Dynamics, PlantPlan, plan_plant
 
@@ -44,6 +46,7 @@ class Faults:
 
 
 NO_CODE = ComponentSpec("code", "none")
+ONE_TIME_CODES = ("keyed", "aead", "modular")  # each is broken by a second use of its key stream
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +58,8 @@ class LinkPlan:
     faults: Faults = Faults()
     missing_limit: int = 0  # this many steps in a row without a packet raise an alarm; 0: never
     alarm_on_rejected: bool = True
+    converter: Converter | None = extension(None)
+    words: Words | None = extension(None)  # None: doubles
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,6 +70,15 @@ class ActuatorPlan:
     gate: Array  # a command of larger magnitude raises an alarm
     absurd: Array  # a command that jumps past this magnitude is rejected
     on_missing: OnMissing = parameter("hold", doc="without a command: hold the input, or zero it")
+    watchdog: int | None = extension(
+        parameter(
+            None,
+            doc="so many steps in a row without a valid command trip the plant",
+            ge=1,
+            le=LONGEST_WINDOW,
+        )
+    )
+    trip: TripRule | None = extension(None)  # the estimator counts its own alarms by it too
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -74,19 +88,27 @@ class EstimatorPlan:
     actuator: ActuatorPlan
     acknowledged: bool = parameter(True, doc="the estimator learns which commands the network lost")
     detectors: tuple[ComponentSpec, ...]
+    screening: Screening | None = extension(None)
 
 
 @dataclass(frozen=True)
 class Scheme:
-    """What is public about a link's code."""
+    """What is public about a link's code and its packets."""
 
     kind: str
     period: int | None
     tag_words: int
     units: tuple[float, ...] = extension(())  # in which it mixes the channels; empty: their own
+    converter: Converter | None = extension(None)
+    words: Words | None = extension(None)
 
 
 UNCODED = Scheme("none", None, 0)
+
+
+def payload_width(scheme: Scheme, channels: int) -> int:
+    """The doubles or words in a packet."""
+    return len(scheme.words.low) if scheme.words else channels + scheme.tag_words
 
 
 @dataclass(frozen=True, eq=False)

@@ -202,7 +202,13 @@ def test_the_command_prints_an_attack_that_runs_over_the_network(tmp_path):
 
 
 def test_progress_rises_to_the_end():
-    shares = []
-    analyse(scenario_of({"coding": ENCRYPTED}, 10), progress=lambda _, share: shares.append(share))
-    assert shares == pytest.approx(sorted(shares))
-    assert (shares[0] < 0.1, shares[-1]) == (True, pytest.approx(1))
+    tasks = {}
+
+    def note(task, share):
+        tasks.setdefault(task, []).append(share)
+
+    analyse(scenario_of({"coding": ENCRYPTED}, 10), progress=note)
+    assert list(tasks) == ["attacking", "choosing a trip rule"]
+    for shares in tasks.values():
+        assert shares == pytest.approx(sorted(shares))
+        assert (shares[0] < 0.1, shares[-1]) == (True, pytest.approx(1))

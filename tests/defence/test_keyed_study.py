@@ -29,7 +29,7 @@ def assert_in_time(plant, attack, breaches, by_then):
 def test_the_study_has_every_kind_of_attack():
     cases = STUDY["attacks_on"](STUDY["defended"]("quadruple-tank-nmp"), (3,))
     assert {case["attacks"][0]["kind"] for case in cases.values()} == (
-        set(registry.kinds("attack", ())) - {"zero-alarm", "steer", "shorten"}
+        set(registry.kinds("attack", ())) - {"zero-alarm", "steer", "shorten", "keep-alive"}
     )
 
 

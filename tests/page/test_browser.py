@@ -55,7 +55,11 @@ def test_the_page_follows_a_run(tab):
     tab.show(show.json(), "waiting to start")
     assert tab.read("#plant .state") == ["absent"]
     tab.show(show.play(90).json(), "step 90 of 320")
-    assert tab.read(".headline strong") == ["Tampering with the measurements", "Not caught"]
+    assert tab.read(".headline strong") == [
+        "Tampering with the measurements",
+        "Not caught",
+        "Past its limits",
+    ]
     assert tab.read("#attacker .state") == ["attacking"]
     tab.show(show.play().json(), "completed after 320 steps")
     assert tab.read("#verdict strong")[0].startswith("Caught")

@@ -90,3 +90,28 @@ def test_neither_the_seed_nor_the_code_is_told():
 def test_numbers_that_json_lacks_are_replaced():
     told = encode({"signal": [np.array([np.nan, np.inf, -np.inf, 1.5])], "usual": np.inf})
     assert json.loads(told) == {"signal": [[None, 1e300, -1e300, 1.5]], "usual": None}
+
+
+def test_the_page_tells_of_limits_discards_and_the_trip():
+    response = {"discard": True, "trip": {"alarms": 3, "within": 10}}
+    attack = {"kind": "bias", "start": 20, "value": 50.0}
+    scenario = paper_scenario(
+        steps=60, safety={"max": [np.inf, 30]}, response=response, attacks=[attack]
+    ).replace({"detector.false_alarm_rate": 1e-6})
+    shown = Show(scenario).play().snapshot()
+    assert (shown["status"], shown["trip_step"]) == ("tripped", 24)
+    assert [state["limits"] for state in shown["states"]] == [[], [30]]
+    assert np.flatnonzero(shown["discarded"][0]).tolist() == [20, 21, 22, 23, 24]
+    assert shown["safety"]["title"] == "Shut down safely at step 24"
+    feeding = [attack, {"kind": "keep-alive"}, {"kind": "bias", "link": "actuator", "start": 25}]
+    beaten = Show(scenario.replace({"attacks": feeding})).play().snapshot()["safety"]
+    assert beaten["title"] == "Past its limits"
+    assert "silent at step 22, but the plant has not tripped" in beaten["detail"]
+
+
+def test_a_trip_on_few_alarms_counts_as_caught():
+    attack = {"kind": "drop", "start": 20}
+    response = {"trip": {"alarms": 2, "within": 10}}
+    scenario = paper_scenario(response=response, attacks=[attack])
+    shown = Show(scenario.replace({"detector.false_alarm_rate": 1e-6})).play().snapshot()
+    assert (shown["status"], shown["verdict"]["title"]) == ("tripped", "Caught")

@@ -32,7 +32,7 @@ def added(folder):
     return trace["received_0"] - trace["sent_0"]
 
 
-@pytest.mark.parametrize("kind", ["zero-alarm", "steer", "shorten"])
+@pytest.mark.parametrize("kind", ["zero-alarm", "steer", "shorten", "keep-alive"])
 def test_a_file_keeps_its_kind(kind, tmp_path):
     (file := tmp_path / "mine.py").write_text(SOURCE.format(kind=kind))
     coding = {"kind": "gain", "units": 2}
@@ -64,3 +64,12 @@ def test_analyse_still_tries_the_built_in(tmp_path):
     threats = analyse(paper_scenario(steps=30, plugins=file)).threats
     (threat,) = (each for each in threats if each.name == "zero-alarm")
     assert (threat.attacks[0]["kind"], threat.unseen) == ("sigmaloop.zero-alarm", 1)
+
+
+def test_a_code_keeps_its_kind(tmp_path):
+    (file := tmp_path / "mine.py").write_text(
+        SOURCE.format(kind="mine").replace('"gain"', '"modular"')
+    )
+    scenario = paper_scenario(steps=5, coding={"kind": "modular", "units": 2}, plugins=file)
+    trace = launch.run(scenario, tmp_path / "run", engine="local").trace
+    assert trace["sent_0"] == pytest.approx(2 * trace["y_0"])

@@ -79,6 +79,24 @@ def page_keyed(deviation):
     return sigma * np.sign(np.diag(triangle)) @ Y[0] + deviation * vectors[:, 2]
 
 
+def page_modular(word):
+    q = {16: 65_521, 32: 4_294_967_291}[word]
+    counts = [round((each + 100) / (200 / 4095)) for each in Y[0]]
+    a, b, c, d, *mask = (int(u * 2**32) % q for u in page_row(page_derive(SEED, "modular 0"), 7, 6))
+    assert (a * d - b * c) % q
+    mixed = a * counts[0] + b * counts[1], c * counts[0] + d * counts[1]
+    words = [(each + r) % q for each, r in zip(mixed, mask, strict=True)]
+    return msgpack.packb([7, b"".join(each.to_bytes(word // 8, "little") for each in words)])
+
+
+def packet_in_words(kind, word):
+    keys = {"bits": 12, "range": [-100, 100], "word": word}
+    link = experiment_of(
+        paper_scenario(coding={"kind": kind}, links={"sensor": keys})
+    ).estimator.link
+    return wire.packet_format(2, link.words).encode(7, prepared_code(link, [SEED]).encode(7, Y))
+
+
 def code(**coding):
     return prepared_code(experiment_of(paper_scenario(coding=coding)).estimator.link, [SEED])
 
@@ -98,6 +116,9 @@ def ours():
         code(kind="givens", period=5).encode(7, Y)[0],
         code(kind="keyed").encode(7, Y)[0],
         code(kind="aead").encode(7, Y).tobytes(),
+        packet_in_words("none", 16),
+        packet_in_words("modular", 16),
+        packet_in_words("modular", 32),
     ]
 
 
@@ -116,6 +137,9 @@ def from_the_page():
         page_givens(1) @ Y[0],
         page_keyed(81.01720232448865),
         AESGCM(page_derive(SEED, "aead")).encrypt(b"\x07" + bytes(11), DOUBLES, None),
+        msgpack.packb([7, (2068).to_bytes(2, "little") + (1996).to_bytes(2, "little")]),
+        page_modular(16),
+        page_modular(32),
     ]
 
 

@@ -69,12 +69,34 @@ def verdict(detection: Detection, results: Table) -> Headline:
         if detection.too_loud:
             alarms += f" The loudest was {_size(detection.too_loud)} times the threshold."
         return Headline("good", title, alarms)
+    if results["trip_step"] is not None and results["baseline_trip_step"] is None:
+        return Headline("good", "Caught", f"{alarms} That run does not trip.")
     if (hidden := results["stealth_time"]) is not None:
         detail = f"{alarms} Its mark on the residual passed M after {_count(hidden, 'step')}."
         return Headline("wary", "Exposed, but not clearly caught", detail)
     if damage := results["max_delta_e"]:
         alarms += f" It has misled the estimator by as much as {_size(damage)}."
     return Headline("bad", "Not caught", alarms)
+
+
+def safety(results: Table, halted_at: int | None) -> Headline:
+    """Whether the plant kept its limits, and what the loop did about its alarms."""
+    unsafe, trip = results["unsafe_step"], results["trip_step"]
+    limits = "[safety]" if results["limits"]["source"] == "safety" else "ten times its normal size"
+    deeds = [f"{_count(results['discarded'], 'measurement')} discarded."] * bool(
+        results["discarded"]
+    )
+    if halted_at is not None:
+        waiting = ", but the plant has not tripped" * (trip is None)
+        deeds.append(f"The estimator fell silent at step {halted_at:,}{waiting}.")
+    if unsafe is not None:
+        late = [] if trip is None else [f"It was tripped at step {trip:,}."]
+        detail = " ".join([f"It first passed {limits} at step {unsafe:,}.", *deeds, *late])
+        return Headline("bad", "Past its limits", detail)
+    detail = " ".join([f"It has stayed within {limits}.", *deeds]) if results["steps"] else ""
+    if trip is not None:
+        return Headline("good", f"Shut down safely at step {trip:,}", detail)
+    return Headline("calm", "Within its limits", detail)
 
 
 def code_in_words(scheme: Scheme) -> str:

@@ -11,10 +11,21 @@ from nodes.monitor.page.history import History
 from nodes.monitor.page.states import SILENCE, States, attacker_state, last_state, trusted_states
 from nodes.monitor.recording.recorder import Columns, detector_names
 from sigmaloop.spec.component import Table
+from sigmaloop.theory.limits import limits_of
 
 _MOST_STATES, _MOST_DETECTORS = 3, 3  # that get a chart each
 _UNUSUAL = 5.0  # deviations of estimation error that earn a state its chart
-_SCALARS = ("alarm", "attacked", "epoch", "missing", "delta_z", "delta_e", "code_error")
+_SCALARS = (
+    "alarm",
+    "attacked",
+    "epoch",
+    "missing",
+    "delta_z",
+    "delta_e",
+    "code_error",
+    "discarded",
+    "halted",
+)
 
 
 class View:
@@ -31,6 +42,8 @@ class View:
         self._shown = list(range(min(n, _MOST_STATES)))
         self._attacked, self._code_error = False, math.nan
         self._last_traffic = math.inf
+        self._limits = limits_of(self._experiment)
+        self._halted_at: int | None = None
 
     def add(self, columns: Columns, now: float) -> None:
         if not len(columns["step"]):
@@ -39,6 +52,8 @@ class View:
         self._history.add({name: columns[name] for name in kept if name in columns})
         self._detection.add(columns, self._monitor.recorder.results())
         self._choose_states(columns)
+        if self._halted_at is None and "halted" in columns and columns["halted"].any():
+            self._halted_at = int(columns["step"][columns["halted"].argmax()])
         self._attacked = bool(columns["attacked"][-1])
         self._code_error = columns["code_error"][-1] if "code_error" in columns else math.nan
         # On the wall clock, rows keep coming without the attacker, and say that nothing arrived.
@@ -72,6 +87,8 @@ class View:
             "sensor_code": headline.code_in_words(plan.sensor_scheme),
             "actuator_code": headline.code_in_words(plan.actuator_scheme),
             "has_sigma": plan.sensor_scheme.kind != "none" and not plan.sensor_scheme.tag_words,
+            "safety": headline.safety(results, self._halted_at)._asdict(),
+            "trip_step": results["trip_step"],
             "residual_bound": experiment.residual_bound,
             "state_count": experiment.model.n,
             "states": [self._state_chart(index) for index in sorted(self._shown)],
@@ -94,9 +111,15 @@ class View:
         return {
             "name": self._monitor.part.states[index],
             "usual": float(self._experiment.model.spread.state[index]),
+            "limits": self._state_limits(index),
             "true": self._history.extremes("x", index),
             "estimate": self._history.extremes("xhat", index),
         }
+
+    def _state_limits(self, index: int) -> list[float]:
+        limits = self._limits
+        sides = [] if limits.source == "normal-error" else [limits.lower, limits.upper]
+        return [float(side[index]) for side in sides if math.isfinite(side[index])]
 
     def _detector_chart(self, index: int) -> Table:
         return {

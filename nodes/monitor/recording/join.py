@@ -9,9 +9,9 @@ import numpy as np
 from protocol.messages import NO_NOTE, REPORTERS
 from protocol.telemetry import (
     ActuatorRow,
-    EstimatorRow,
     EstimatorSignals,
-    PlantRow,
+    LastPlantRow,
+    RespondingEstimatorRow,
     Row,
     SensorRow,
 )
@@ -25,9 +25,9 @@ OneKind = TypeVar("OneKind", bound=Row)
 class Steps(NamedTuple):
     """Each reporter's rows of the same consecutive steps."""
 
-    plant: list[PlantRow]
+    plant: list[LastPlantRow]
     sensor: list[SensorRow]
-    estimator: list[EstimatorRow]
+    estimator: list[RespondingEstimatorRow]
     actuator: list[ActuatorRow]
 
 
@@ -43,7 +43,7 @@ class Join:
         detectors = len(experiment.estimator.detectors)
         width = sum(EstimatorSignals.widths(model.n, model.m, model.p, detectors))
         self._no_sensor = SensorRow(-1, _unknown(model.p))
-        self._no_estimator = EstimatorRow(-1, _unknown(width), bytes(detectors))
+        self._no_estimator = RespondingEstimatorRow(-1, _unknown(width), bytes(detectors))
 
     def add(self, role: str, rows: Sequence[Row]) -> None:
         if rows:
@@ -64,7 +64,7 @@ class Join:
             return cast(list[OneKind], [self._rows[role].pop(step, stand_in) for step in steps])
 
         return Steps(
-            cast(list[PlantRow], [self._rows["plant"].pop(step) for step in steps]),
+            cast(list[LastPlantRow], [self._rows["plant"].pop(step) for step in steps]),
             take("sensor", self._no_sensor),
             take("estimator", self._no_estimator),
             take("actuator", ActuatorRow(-1, NO_NOTE)),

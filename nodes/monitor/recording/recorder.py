@@ -14,6 +14,7 @@ from protocol.telemetry import (
     EstimatorRow,
     EstimatorSignals,
     PlantSignals,
+    RespondingEstimatorRow,
     split_signals,
 )
 from sigmaloop.attacker.knowledge import code_error
@@ -24,7 +25,7 @@ from sigmaloop.defender.estimator import Decision
 from sigmaloop.link.packets import whole
 from sigmaloop.link.receiver import ALL_WELL, LinkReport
 from sigmaloop.simulation.assembly import prepared_code
-from sigmaloop.simulation.closed_loop import ClosedLoop, Frame, frame_of, twin_of
+from sigmaloop.simulation.closed_loop import Frame, Twin, frame_of
 from sigmaloop.simulation.scores import Scorecard, plain_results
 from sigmaloop.spec.component import Table
 from sigmaloop.spec.experiment import Experiment
@@ -39,7 +40,7 @@ class Recorder:
         self._experiment = experiment
         self._keys = trial_keys([experiment.seed])
         self._code = prepared_code(experiment.estimator.link, self._keys("sensor code"))
-        self._twin: ClosedLoop | None = None
+        self._twin: Twin | None = None
         self._scorecard = Scorecard(experiment, 1)
         self._detectors = detector_names(experiment)
         self._learns = any(plan.learner for plan in experiment.attacker.attacks)
@@ -65,11 +66,19 @@ class Recorder:
         plant = PlantSignals(*split_signals([row.signals for row in rows.plant], widths))
         decision = self._decisions(rows.estimator)
         reading, actuator_link = decision.reading, _link_reports(rows.actuator)
-        frame = frame_of(plant.x, decision, plant.applied, actuator_link, _attacked(rows))
+        frame = frame_of(
+            plant.x,
+            plant.y,
+            decision,
+            plant.applied,
+            actuator_link,
+            _attacked(rows),
+            np.array([row.tripped for row in rows.plant]),
+        )
 
         measures = scorecard.measure(frame, self._twin_frames(steps, plant))
         scorecard.add({name: np.reshape(values, (-1, 1)) for name, values in measures.items()})
-        alive = max(0, min(len(steps), int(scorecard.diverged_at[0]) - steps[0]))
+        alive = max(0, min(len(steps), int(scorecard.ended_at[0]) - steps[0]))
         self._detector_alarms += [alarms[:alive].sum() for alarms in reading.alarms]
         self._missed += sum(row.missed for row in rows.plant[:alive])
         self._latencies.add([seconds for row in rows.plant[:alive] for seconds in row.latencies])
@@ -86,7 +95,9 @@ class Recorder:
             "missing": decision.link.missing, "rejected": decision.link.rejected,
             "missing_command": actuator_link.missing, "rejected_commands": actuator_link.rejected,
             "code_error": self._code_errors(epochs, notes, alive),
-            "missed": [row.missed for row in rows.plant],
+            "missed": [row.missed for row in rows.plant], "discarded": frame.discarded,
+            "halted": frame.halted, "clipped": measures["clipped"],
+            "clipped_command": measures["clipped_commands"],
         }  # fmt: skip
         for index, name in enumerate(self._detectors):
             scalars[f"statistic_{name}"] = reading.statistics[index]
@@ -121,13 +132,18 @@ class Recorder:
         names += ["missing", "rejected", "missing_command", "rejected_commands"]
         names += ["code_error"] * (self._learns and not self._code.tag_words)
         names += ["missed"] * self._experiment.clock.real_time
+        estimator, actuator = self._experiment.estimator, self._experiment.estimator.actuator
+        names += ["discarded"] * bool(estimator.screening or actuator.trip)
+        names += ["halted"] * bool(actuator.trip)
+        names += ["clipped"] * bool(estimator.link.converter)
+        names += ["clipped_command"] * bool(actuator.link.converter)
         if len(self._detectors) > 1:
             names += [
                 f"{what}_{name}" for name in self._detectors for what in ("statistic", "alarm")
             ]
         return names
 
-    def _decisions(self, rows: Sequence[EstimatorRow]) -> Decision:
+    def _decisions(self, rows: Sequence[RespondingEstimatorRow]) -> Decision:
         """What the estimator did, with the steps along the first axis."""
         model = self._experiment.model
         widths = EstimatorSignals.widths(model.n, model.m, model.p, len(self._detectors))
@@ -137,23 +153,31 @@ class Recorder:
         reading = Reading(
             np.array([row.measured for row in rows]), signals.received, signals.z,
             list(signals.statistics.T), list(alarms.T), link.missing,
+            np.array([row.discarded for row in rows], bool),
         )  # fmt: skip
-        return Decision(signals.xhat, signals.u, reading, link)
+        return Decision(
+            signals.xhat, signals.u, reading, link, np.array([row.halted for row in rows], bool)
+        )
 
     def _twin_frames(self, steps: Sequence[int], plant: PlantSignals) -> Frame:
         if self._twin is None:
-            self._twin = ClosedLoop(twin_of(self._experiment), self._keys, plant.x[:1].copy())
+            self._twin = Twin(self._experiment, self._keys, plant.x[:1].copy())
         frames = list(map(self._twin.step, steps, plant.w[:, None], plant.v[:, None]))
 
         def joined(name: str) -> AnyArray:
             return np.concatenate([getattr(frame, name) for frame in frames])
 
+        def flags(name: str) -> Mask:
+            return np.array([whole(getattr(frame, name)) for frame in frames], bool)
+
         return Frame(
             x=joined("x"), xhat=joined("xhat"), z=joined("z"),
             measured=np.array([whole(frame.measured) for frame in frames]),
             applied=joined("applied"), statistic=joined("statistic"), alarm=joined("alarm"),
-            link_alarm=np.array([whole(frame.link_alarm) for frame in frames], bool),
-            attacked=False, sensor_link=ALL_WELL, actuator_link=ALL_WELL,
+            link_alarm=flags("link_alarm"), halted=flags("halted"), tripped=flags("tripped"),
+            # Nothing is scored of these.
+            attacked=False, sensor_link=ALL_WELL, actuator_link=ALL_WELL, y=plant.y,
+            u=plant.applied, discarded=False,
         )  # fmt: skip
 
     def _code_errors(self, epochs: list[int], notes: Sequence[Note], alive: int) -> Array:

@@ -45,17 +45,29 @@ class Baseline(NamedTuple):
     alarms: Mask
     outside: Mask
     diverged: Mask  # from that step on
+    watched: Mask  # neither diverged nor tripped
     outcome: Outcome  # of doing nothing
 
     @property
     def alarm_rate(self) -> float:
-        return float(self.alarms.sum() / max((~self.diverged).sum(), 1))
+        return float(self.alarms.sum() / max(self.watched.sum(), 1))
 
 
 class Bench:
-    """One experiment, its limits, and a set of seeds on which every candidate is tried."""
+    """One experiment, its limits, and a set of seeds on which every candidate is tried.
 
-    def __init__(self, experiment: Experiment, limits: Limits, seeds: Sequence[int]) -> None:
+    Unless it `heeds_alarms`, every step counts as unseen, and only a trip stops an attack.
+    """
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        limits: Limits,
+        seeds: Sequence[int],
+        *,
+        heeds_alarms: bool = True,
+    ) -> None:
+        self._heeds_alarms = heeds_alarms
         self.experiment, self.limits, self.trials = experiment, limits, len(seeds)
         self._keys = trial_keys(seeds)
         self._first_state = first_state(experiment.plant, self._keys("noise"))
@@ -80,8 +92,10 @@ class Bench:
         alarms_left = baseline.alarms.sum(axis=0) - baseline.alarms.cumsum(axis=0)
         running = np.ones(count, bool)
         for step, (loop, frame) in enumerate(self._steps(count, crowd)):
-            watch.note(step, frame, baseline.alarms[step], baseline.outside[step])
-            ended = self._diverged(frame).reshape(count, -1) | baseline.diverged[step]
+            excess = np.reshape(frame.alarm, (count, -1)).astype(np.int64) - baseline.alarms[step]
+            watch.note(step, frame, excess * self._heeds_alarms, baseline.outside[step])
+            ended = (self._diverged(frame) | frame.tripped).reshape(count, -1)
+            ended |= baseline.diverged[step]
             watch.close(ended | (watch.excess > alarms_left[step]))
             advance(count / steps)
             for index in np.flatnonzero(running & ~watch.open.any(axis=1)):
@@ -100,12 +114,13 @@ class Bench:
         diverged = never = np.zeros(self.trials, bool)
         for step, (_, frame) in enumerate(self._steps(1, self._crowd([()]))):
             diverged = diverged | self._diverged(frame)
-            alarms = frame.alarm & ~diverged
-            watch.note(step, frame, alarms, never)
-            watch.close(diverged[None])
-            rows.append((alarms, self.limits.passed(frame.x, frame.xhat), diverged))
-        alarms, outside, diverged = np.array(rows).transpose(1, 0, 2)
-        return Baseline(alarms, outside, diverged, *watch.outcomes())
+            watched = watch.open[0] & ~diverged
+            alarms = frame.alarm & watched
+            watch.note(step, frame, 0, never)
+            watch.close((diverged | frame.tripped)[None])
+            rows.append((alarms, self.limits.passed(frame.x, frame.xhat), diverged, watched))
+        alarms, outside, diverged, watched = np.array(rows).transpose(1, 0, 2)
+        return Baseline(alarms, outside, diverged, watched, *watch.outcomes())
 
     def _crowd(self, candidates: Sequence[Sequence[AttackPlan]]) -> Crowd:
         secrets, members = link_codes(self.experiment, self._keys), []
@@ -113,7 +128,7 @@ class Bench:
             plan = replace(self.experiment.attacker, attacks=tuple(attacks))
             told = secrets if plan.has_oracle else None
             members.append(build_adversary(plan, self._keys("attacker"), told))
-        return Crowd(members, self.experiment.attacker.model, self.trials)
+        return Crowd(members, self.experiment.attacker, self.trials)
 
     def _steps(self, copies: int, crowd: Crowd) -> Iterator[tuple[ClosedLoop, Frame]]:
         """Every copy of a trial has the same noise, codes and faults."""
@@ -146,9 +161,8 @@ class _Watch:
         self._furthest = np.zeros((candidates * trials, len(limits.rest)), order="F")
         self._last_unseen = np.full(self._shape, -1)
 
-    def note(self, step: int, frame: Frame, usual_alarms: Mask, outside_anyway: Mask) -> None:
-        alarms = np.reshape(frame.alarm, self._shape).astype(np.int64)
-        self.excess += self.open * (alarms - usual_alarms)
+    def note(self, step: int, frame: Frame, excess: Counts | int, outside_anyway: Mask) -> None:
+        np.add(self.excess, excess, out=self.excess, where=self.open)
         unseen = self.open & (self.excess <= 0)
         self._last_unseen[unseen] = step
         watched = self._limits.watched(frame.x, frame.xhat)

@@ -20,6 +20,7 @@ from sigmaloop.analysis.threats.threat import (
     threat_of,
 )
 from sigmaloop.attacker.attacks.steer import LONGEST
+from sigmaloop.scenario.builder import chi2_rate
 from sigmaloop.scenario.scenario import Scenario, experiment_of, plugins_of, table_of_scenario
 from sigmaloop.simulation.closed_loop import twin_of
 from sigmaloop.spec.component import LINKS
@@ -78,8 +79,11 @@ class _Trials:
         if any(target.scheme(link).kind != "none" for link in LINKS):
             twin = Bench(twin_of(target.experiment), target.limits, _CONFIRMING_SEEDS)
         lasts = int(np.median((~twin.baseline.diverged).sum(axis=0)))
-        rates = (bench.baseline.alarm_rate for bench in (self._confirming, twin))
-        return Search((), 0, target.steps, self._complete, lasts, *rates)
+        rates = [bench.baseline.alarm_rate for bench in (self._confirming, twin)]
+        if any(target.plan(link).words for link in LINKS):
+            # The twin is spared a word's rounding, which its filter allows for, so it is quiet.
+            rates[1] = max(rates[1], chi2_rate(target.experiment.estimator.detectors))
+        return Search((), 0, target.steps, self._complete, lasts, rates[0], rates[1])
 
     def _any_through(self) -> bool:
         return any(outcome.through.mean() >= RISK for _, outcome in self._best.values())

@@ -156,7 +156,9 @@ class Target:
 
 
 def _unmixed(plan: LinkPlan) -> list[int]:
-    code = prepared_code(plan, trial_keys(range(_PROBES))("probe"))
+    if plan.words and plan.words.modulus:
+        return []
+    code = prepared_code(LinkPlan(plan.width, plan.code), trial_keys(range(_PROBES))("probe"))
     if code.tag_words:
         return []
     silence = np.zeros((_PROBES, plan.width))

@@ -12,6 +12,7 @@ from sigmaloop.attacker.attacks.briefing import AimedAttack
 from sigmaloop.base.arrays import Array, apply, choose, for_trials
 from sigmaloop.base.errors import InputError
 from sigmaloop.spec.component import Link, parameter, settled
+from sigmaloop.spec.experiment import Scheme
 from sigmaloop.spec.model import Model
 from sigmaloop.theory.reach import worst_residuals
 
@@ -50,7 +51,10 @@ class ZeroAlarm(AimedAttack):
             )
         briefing, start = self.briefing, self.start or 0
         level = _JUST_BELOW * briefing.threshold if self.level is None else self.level
-        self.radius = float(np.sqrt(level)) * (1 if self.direction == "up" else -1)
+        radius = float(np.sqrt(level))
+        if self.level is None:
+            radius = max(radius - _rounding_margin(model, briefing.sensor_scheme), 0)
+        self.radius = radius * (1 if self.direction == "up" else -1)
         self.last_push = self.deadline(model) - bool(model.m)
         # An eavesdropper's Σ̂ reads no packet of an earlier epoch.
         period = briefing.sensor_scheme.period
@@ -81,8 +85,16 @@ class ZeroAlarm(AimedAttack):
     def tamper(self, tap: Tap) -> Array:
         left = np.minimum(self.last_push - tap.step, (self.duration or np.inf) - 1 - tap.elapsed)
         forged = self._filter.expected + self._residuals[np.maximum(left, 0).astype(np.intp)]
-        self._filter.y = choose(tap.active, forged, self._filter.y)
-        return tap.encode(forged)
+        payload = tap.encode(forged)
+        self._filter.y = choose(tap.active, tap.decode(payload), self._filter.y)
+        return payload
+
+
+def _rounding_margin(model: Model, scheme: Scheme) -> float:
+    """A forgery is rounded on its way, and must not alarm whichever way that goes."""
+    step = sum(each.step[: model.p] for each in (scheme.converter, scheme.words) if each)
+    whiten = np.linalg.inv(np.linalg.cholesky(model.S))
+    return float((np.linalg.norm(whiten, axis=0) * step).sum())
 
 
 class _FilterCopy:

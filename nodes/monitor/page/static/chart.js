@@ -21,7 +21,7 @@ export function epochStarts(run) {
 }
 
 // `chart` has a caption, a scale and lines ({ style, signal }), and may have a limit ({ value,
-// name }), a message in place of the lines, and `alarms` to mark them.
+// name }), unnamed `bounds`, a message in place of the lines, and `alarms` to mark them.
 export function draw(figure, chart, run) {
   const [caption, svg] = figure.children;
   caption.textContent = chart.caption + (chart.scale.squashed ? " (log scale)" : "");
@@ -38,6 +38,7 @@ export function draw(figure, chart, run) {
   if (chart.alarms) {
     parts.push(path("alarm", bars(run.alarm, frame, 0, top - 2)));
     parts.push(path("lost", bars(run.missing, frame, bottom, bottom + 0.25 * rem)));
+    parts.push(path("discarded", bars(run.discarded, frame, bottom, bottom + 0.25 * rem)));
   }
   for (const { style, signal } of chart.lines) {
     parts.push(path(`series ${style}${signal.length > 1 ? " band" : ""}`, line(signal, frame)));
@@ -46,6 +47,12 @@ export function draw(figure, chart, run) {
     const height = y(chart.limit.value);
     parts.push(path("limit", [`M${left} ${height}H${right}`]));
     parts.push(text(chart.limit.name, left + 0.2 * rem, height - 0.3 * rem, "start", "halo"));
+  }
+  if (chart.bounds?.length) {
+    parts.push(path("limit", chart.bounds.map((bound) => `M${left} ${y(bound)}H${right}`)));
+  }
+  if (run.trip_step !== null) {
+    parts.push(path("trip", [`M${frame.atStep(run.trip_step)} ${top}V${bottom}`]));
   }
   svg.replaceChildren(...parts);
 }

@@ -45,6 +45,7 @@ function show(run) {
   byId("progress").value = run.steps / run.planned;
   showHeadline(byId("activity"), run.activity);
   showHeadline(byId("verdict"), run.verdict);
+  showHeadline(byId("safety"), run.safety);
   showLoop(run);
   showKeys(run);
   showNotice(false);
@@ -78,6 +79,8 @@ function showKeys(run) {
   write(byId("stride"), run.stride > 1 ? `Each stroke spans the extremes of ${number(run.stride)} steps.` : "");
   byId("epoch-key").hidden = !epochStarts(run).length;
   byId("lost-key").hidden = !highs(run.missing).some(Boolean);
+  byId("discarded-key").hidden = !highs(run.discarded).some(Boolean);
+  byId("trip-key").hidden = run.trip_step === null;
 }
 
 function showCharts(run) {

@@ -4,17 +4,26 @@ import { range } from "./chart.js";
 import { fitting, label, linear, logarithmic } from "./scales.js";
 
 const FAR_PAST_LIMIT = 12; // times; a linear axis would then press the limit onto the floor
+const NEAR = 2; // times the span of a state's lines
 const EXACT = 1e-3; // an error in Σ below which the digits tell a viewer nothing
 
 export function plantCharts(run) {
   return run.states.map((state) => ({
     caption: state.name.replace(/ \[-\]$/, ""), // the mark of a number without a unit
-    scale: fitting(...range([state.true, state.estimate]), state.usual),
+    scale: fitting(...range([state.true, state.estimate], ...nearLimits(state)), state.usual),
+    bounds: nearLimits(state),
     lines: [
       { style: "truth", signal: state.true },
       { style: "estimate", signal: state.estimate },
     ],
   }));
+}
+
+// A limit far from everything that was drawn would press the lines flat.
+function nearLimits(state) {
+  const [low, high] = range([state.true, state.estimate]);
+  const reach = Math.max(NEAR * (high - low), 12 * state.usual);
+  return state.limits.filter((limit) => low - reach <= limit && limit <= high + reach);
 }
 
 export function detectorCharts(run) {

@@ -25,6 +25,7 @@ from sigmaloop.spec.model import Model
 # Σ counts as identified when the standard error of ‖Σ⁻¹Σ̂ − I‖_F is below this, with each
 # output measured in standard deviations of its residual.
 ERROR_LIMIT = 0.25
+_ROUNDED_LIMIT = 1.5  # rounded commands leave no sharp estimate, and a rough one beats Σ̂ = I
 _EXACT = 1e-10  # that error allows for a hundred roundings, so the true one is near 1e-13
 _UNMOVED = 1e-7  # of a command's usual size
 # A delayed link makes the whole model wrong, and no standard error shows that. The shape of Σ̂ can.
@@ -97,7 +98,9 @@ class ControlLeak(Learner):
             for index, part in enumerate(self.parts if self._has_enough_steps() else []):
                 fit = self._fit(index, self._equations(index))
                 sigma, error = read_code(self.model, fit)
-                supported = error < ERROR_LIMIT
+                supported = error < (
+                    _ROUNDED_LIMIT if self.actuator_scheme.converter else ERROR_LIMIT
+                )
                 if self.faces_rotation:
                     supported &= frobenius(sigma - nearest_orthogonal(sigma)) < _SKEW_LIMIT
                     if self.model.p == 2:

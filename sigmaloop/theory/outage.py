@@ -1,0 +1,65 @@
+"""How far the state strays when packets go missing in a given pattern.
+
+For a fixed pattern the loop is linear, so the state stays Gaussian and its mean and covariance can
+be followed exactly. The filter knows of a lost measurement. Nobody tells it of a lost command.
+"""
+
+import numpy as np
+
+from sigmaloop.base.arrays import Array, Counts, Mask
+from sigmaloop.spec.experiment import Experiment
+from sigmaloop.theory import covariance
+from sigmaloop.theory.limits import Limits
+
+DEVIATIONS = 5  # that must lie between the mean and a limit; a step passes them once in 3 million
+
+
+def steps_survived(experiment: Experiment, limits: Limits, lost: Mask) -> Counts:
+    """`lost` is (patterns, steps, 2), for the measurement and the command. Limits on the input and
+    the links' own faults are left out. A pattern that never fails gets the number of its steps.
+    """
+    model, plan = experiment.model, experiment.plant
+    (patterns, steps, _), n, size = lost.shape, model.n, 2 * model.n + model.m
+    # On (x, x⁻, the last input, 1).
+    mean = np.concatenate([plan.start, model.first_estimate, np.zeros(model.m), [1]])
+    means, spread = np.tile(mean[:, None], (patterns, 1, 1)), np.zeros((patterns, size, size))
+    spread[:, :n, :n] = 0 if plan.start_covariance is None else plan.start_covariance
+    believed = np.tile(model.P, (patterns, 1, 1))
+    survived, alive = np.full(patterns, steps), np.arange(patterns)
+    for step in range(steps):
+        margin = DEVIATIONS * np.sqrt(np.einsum("kii->ki", spread)[:, :n].clip(0))
+        centre = means[:, :n, 0]
+        inside = ((centre - margin >= limits.lower) & (centre + margin <= limits.upper)).all(axis=1)
+        if not inside.all():
+            survived[alive[~inside]] = step
+            alive, means, spread, believed = (
+                each[inside] for each in (alive, means, spread, believed)
+            )
+            if not alive.size:
+                break
+        measured, commanded = ~lost[alive, step].T
+        K = covariance.masked(covariance.gains(model, believed).K, measured)
+        believed = model.A @ covariance.corrected(model, believed, K) @ model.A.T + model.Q
+        loop, noise = _step(experiment, K, commanded)
+        means[:, :-1] = loop @ means
+        spread = loop[..., :-1] @ spread @ loop[..., :-1].mT + noise
+    return survived
+
+
+def _step(experiment: Experiment, K: Array, commanded: Mask) -> tuple[Array, Array]:
+    """Each pattern's matrix on (x, x⁻, the last input, 1), and the covariance that a step adds."""
+    model, truth = experiment.model, experiment.plant.dynamics
+    n, m, p = model.n, model.m, model.p
+    # The columns go on with v and the watermark, so that one product serves the noise as well.
+    x, prior, last, one, v, dither = np.split(
+        np.eye(2 * n + 2 * m + 1 + p), np.cumsum([n, n, m, 1, p])
+    )
+    estimate = prior + K @ (truth.C @ x + v - model.C @ prior)
+    command = model.L @ estimate + model.feedforward[:, None] * one + dither
+    held = last * (experiment.estimator.actuator.on_missing == "hold")
+    applied = np.where(commanded[:, None, None], command, held)
+    rows = [truth.A @ x + truth.B @ applied, model.A @ estimate + model.B @ command, applied]
+    loop, by_sensor, by_dither = np.split(np.concatenate(rows, axis=1), [-p - m, -m], axis=2)
+    noise = by_sensor @ model.R @ by_sensor.mT + by_dither @ model.watermark @ by_dither.mT
+    noise[:, :n, :n] += model.Q
+    return loop, noise
