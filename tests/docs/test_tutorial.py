@@ -78,8 +78,18 @@ def test_the_two_sided_detector_notices_blanking(cells, folder):
     assert (trials(scenario, 200)["detection_delay"] < 100).all()
 
 
-def test_the_replayed_trial_is_the_campaigns(cells, folder):
-    number = cells["keyed", "eavesdropper"]["cell"]
-    row = launch.CampaignResult.open(folder / "evidence").trials("seed", "damage", cell=number)
-    summary = launch.RunResult.open(folder / "defended").summary
-    assert (summary["seed"], summary["damage"]) == (row["seed"][0], pytest.approx(row["damage"][0]))
+def test_the_last_defence_protects_the_servo_at_no_cost(transcript, folder):
+    cells = launch.CampaignResult.open(folder / "protection").cells
+    plain, quiet, *attacked = cells[0], *cells[4:]
+    assert quiet["trip_probability"] == 0
+    assert quiet["control_cost_mean"] == pytest.approx(plain["control_cost_mean"], rel=0.01)
+    for cell in attacked:
+        assert (cell["unsafe_probability"], cell["trip_probability"]) == (0, 1)
+        assert cell["trip_delay_median"] * 0.02 < 0.8
+
+
+def test_the_replayed_trial_is_the_campaigns(transcript, folder):
+    names = ("seed", "trip_step", "damage_after_alarm")
+    row = launch.CampaignResult.open(folder / "protection").trials(*names, cell=6)
+    summary = launch.RunResult.open(folder / "protected").summary
+    assert [summary[name] for name in names] == pytest.approx([row[name][0] for name in names])
