@@ -51,7 +51,7 @@ services:
         source: ${SIGMALOOP_SCENARIO:-miao}/..
         target: /scenario
         read_only: true
-        bind: { create_host_path: true }
+        bind: { create_host_path: true, selinux: z }
       - plant:/bundles/plant
       - sensor:/bundles/sensor
       - attacker:/bundles/attacker
@@ -114,8 +114,8 @@ services:
     network_mode: none
     volumes:
       - records:/records/results
-      - ./results:/results
-      - ./docker-compose.yml:/docker-compose.yml:ro
+      - ./results:/results:z
+      - ./docker-compose.yml:/docker-compose.yml:ro,z
     healthcheck:
       <<: *health
       test: [CMD, python, -m, launch.compose.health, results]

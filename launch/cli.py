@@ -23,6 +23,7 @@ from launch.commands import (
 )
 from nodes.runtime.process import ONE_THREAD
 from sigmaloop.base.errors import InputError, RunError
+from sigmaloop.base.terminal import spell_out_symbols
 
 app = typer.Typer(
     add_completion=False,
@@ -66,6 +67,7 @@ def _root(
 def main() -> None:
     # Threads do not pay on matrices of this size, and they make results depend on the core count.
     os.environ.update(ONE_THREAD)
+    spell_out_symbols()
     signal.signal(signal.SIGTERM, _terminate)
     try:
         app(prog_name="sigmaloop")

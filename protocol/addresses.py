@@ -1,10 +1,18 @@
 """Addresses as people type them."""
 
 import ipaddress
+import re
 import socket
 from typing import NamedTuple
 
 from sigmaloop.base.errors import InputError
+
+_HOST = re.compile(r"\*|([\w-]{1,63}\.)*[\w-]{1,63}\.?", re.ASCII)
+_PORT = re.compile(r"[0-9]{1,9}")
+
+
+def is_host(text: str) -> bool:
+    return _HOST.fullmatch(text) is not None
 
 
 class Address(NamedTuple):
@@ -17,7 +25,7 @@ class Address(NamedTuple):
         host, colon, port = text.strip().removeprefix("tcp://").partition(":")
         if default is not None:
             host, port = host or default.host, port if colon else str(default.port)
-        if not (host and host.isascii() and port.isdecimal() and 0 < int(port) < 2**16):
+        if not (is_host(host) and _PORT.fullmatch(port) and 0 < int(port) < 2**16):
             raise InputError(
                 key, f"'{text}' is not an address; give HOST:PORT, as in 127.0.0.1:5601."
             )

@@ -4,7 +4,9 @@ Receivers bind because only a connecting sender comes back after an oversized fr
 connection. PUSH and PULL are the sockets that never drop a message unasked.
 """
 
+import itertools
 import math
+import time
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
@@ -31,6 +33,8 @@ _REFUSALS = (
     | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
     | zmq.EVENT_HANDSHAKE_FAILED_AUTH
 )
+_WATCHED = _REFUSALS | zmq.EVENT_CONNECTED | zmq.EVENT_DISCONNECTED | zmq.EVENT_HANDSHAKE_SUCCEEDED
+_AFTER_A_BREAK, _AFTER_NO_GREETING = 1.0, 10.0  # seconds until a sender dials afresh
 _DONT_WAIT = int(zmq.DONTWAIT)
 _send = zmq.backend.Socket.send  # without the Python wrapper, whose extras go unused here
 
@@ -43,13 +47,15 @@ class Sockets:
     def __init__(
         self, bundle: Bundle, listen: Address, peers: Mapping[Role, Address], listening: int | None
     ) -> None:
-        self._bundle = bundle
+        self._bundle, self._peers = bundle, peers
         self._context: zmq.Context[Socket] = zmq.Context()
         self._context.linger = 0
         self._authenticator: ThreadAuthenticator | None = None
         self._events: dict[Role | None, Socket] = {}
+        self._names = itertools.count()
         self._failures: dict[Role | None, int] = {}
         self._outboxes: dict[Role, Socket] = {}
+        self._redial_at: dict[Role | None, float] = {}
         try:
             self._inbox = self._bind(listen, listening)
             for role, address in peers.items():
@@ -78,13 +84,23 @@ class Sockets:
     def unreachable(self) -> list[Role]:
         return [role for role, box in self._outboxes.items() if not box.poll(0, zmq.POLLOUT)]
 
+    def redial(self) -> None:
+        """Call this now and then. ZeroMQ gives up for good on a port where a stranger answered."""
+        self._read_events()
+        for role, address in self._peers.items():
+            if time.monotonic() > self._redial_at.get(role, math.inf):
+                del self._redial_at[role]
+                self._outboxes[role].disable_monitor()
+                self._events[role].close()
+                self._outboxes[role].close()
+                self._outboxes[role] = self._connect(role, address)
+
     def refusals(self) -> list[Role | None]:
         """The peers with whom CURVE keeps failing; None stands for one that called our inbox."""
-        for role, events in self._events.items():
-            while events.poll(0):  # an event's first two bytes are its number
-                failed = int.from_bytes(events.recv_multipart()[0][:2], "little") & _REFUSALS
-                self._failures[role] = self._failures.get(role, 0) + 1 if failed else 0
-        return [role for role, count in self._failures.items() if count >= 3]
+        self._read_events()
+        return [
+            role for role, count in self._failures.items() if count >= 3 and role not in ATTACKED
+        ]
 
     def close(self) -> None:
         if self._authenticator:
@@ -92,6 +108,17 @@ class Sockets:
         for outbox in self._outboxes.values():
             outbox.close(_LINGER_MS)
         self._context.destroy()
+
+    def _read_events(self) -> None:
+        for role, events in self._events.items():
+            while events.poll(0):  # an event's first two bytes are its number
+                event = int.from_bytes(events.recv_multipart()[0][:2], "little")
+                if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+                    self._failures[role], self._redial_at[role] = 0, math.inf
+                    continue
+                self._failures[role] = self._failures.get(role, 0) + bool(event & _REFUSALS)
+                patience = _AFTER_NO_GREETING if event == zmq.EVENT_CONNECTED else _AFTER_A_BREAK
+                self._redial_at[role] = time.monotonic() + patience
 
     def _bind(self, address: Address, listening: int | None) -> Socket:
         role, curve = self._bundle.role, self._bundle.curve
@@ -129,7 +156,7 @@ class Sockets:
             outbox.curve_serverkey = curve.servers[role].encode()
             outbox.curve_publickey = curve.public.encode()
             outbox.curve_secretkey = curve.secret.encode()
-            self._monitor_handshakes(role, outbox)
+        self._monitor_handshakes(role, outbox)
         try:
             outbox.connect(str(address))
         except zmq.ZMQError:
@@ -151,7 +178,7 @@ class Sockets:
         self._authenticator.configure_curve_callback("sigmaloop", _AllowedClients(clients))
 
     def _monitor_handshakes(self, role: Role | None, socket: Socket) -> None:
-        self._events[role] = socket.get_monitor_socket(_REFUSALS | zmq.EVENT_HANDSHAKE_SUCCEEDED)
+        self._events[role] = socket.get_monitor_socket(_WATCHED, f"inproc://{next(self._names)}")
 
 
 class _AllowedClients:

@@ -29,6 +29,24 @@ def check_scheduler(address: str) -> None:
         raise InputError(
             "--scheduler", f"'{address}' is not an address; give one like tcp://127.0.0.1:8786."
         ) from None
+    if address.lower().startswith(("tls:", "wss:")):
+        _check_certificates()
+
+
+def _check_certificates() -> None:
+    import distributed
+
+    dask: Any = distributed
+    try:
+        context = dask.Security().get_connection_args("client")["ssl_context"]
+    except (OSError, ValueError) as error:
+        raise InputError("--scheduler", f"Dask's TLS files cannot be used ({error}).") from None
+    if context is None:
+        raise InputError(
+            "--scheduler",
+            "TLS needs certificates; set distributed.comm.tls.ca-file and client.cert in Dask's "
+            "configuration, or use tcp://.",
+        )
 
 
 def run_on_cluster(
@@ -40,7 +58,7 @@ def run_on_cluster(
     dask: Any = distributed
     try:
         client = dask.Client(address, set_as_default=False)
-    except (OSError, RuntimeError, ValueError) as error:
+    except (OSError, RuntimeError, TypeError, ValueError, ImportError) as error:
         raise RunError(
             f"no Dask scheduler answers at {address} ({error}); start one with `dask scheduler`."
         ) from None

@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, BinaryIO
 import numpy as np
 
 import sigmaloop
+from nodes.monitor.recording import folder as run_folder
 from sigmaloop.base.errors import InputError, RunError
 from sigmaloop.spec.component import Table
 
@@ -119,6 +120,7 @@ def claimed(folder: Path, wanted: Manifest, *, force: bool) -> Iterator[bool]:
             folder.mkdir(parents=True, exist_ok=True)
             lock = stack.enter_context((folder / _LOCK).open("ab"))
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)  # released even by SIGKILL
+            stack.enter_context(run_folder.locked(folder))  # against a single run
             if force:
                 _clear(folder)
             finished = _holds_finished(folder, wanted)

@@ -8,17 +8,18 @@ import contextlib
 import os
 import signal
 import subprocess
-import sys
-from collections.abc import Generator, Iterator
+import threading
+from collections.abc import Callable, Generator, Iterator
 from multiprocessing.connection import Connection, Pipe, wait
 from pathlib import Path
 
 from launch.campaigns.chunk import Chunk
 from launch.campaigns.computing import Finished
-from launch.engines.children import child_environment
+from launch.engines.children import child_command, child_environment
 from sigmaloop.base.errors import RunError
 
 _ATTEMPTS = 3  # for one chunk, if its worker keeps dying
+_LONGEST_SUSPENSION = 5  # seconds
 # Else glibc returns each step's arrays to the kernel, and the next step faults them in again.
 _KEEP_FREED_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**26), "MALLOC_MMAP_THRESHOLD_": str(2**24)}
 
@@ -30,7 +31,7 @@ def usable_cores() -> int:
 
 
 def run_locally(
-    chunks: Iterator[Chunk], workers: int, scratch: Path
+    chunks: Iterator[Chunk], workers: int, scratch: Path, say: Callable[[str], None]
 ) -> Generator[Finished, None, None]:
     """Each chunk's blocks, as they finish. Closing the generator ends the workers.
 
@@ -38,6 +39,8 @@ def run_locally(
     """
     environment = _KEEP_FREED_MEMORY | child_environment() | {"TMPDIR": str(scratch.absolute())}
     pool: list[_Worker] = []
+    over = threading.Event()
+    threading.Thread(target=_replace_suspended, args=(pool, over, say), daemon=True).start()
     try:
         for _, chunk in zip(range(workers), chunks, strict=False):
             pool.append(_Worker(chunk, environment))
@@ -56,8 +59,24 @@ def run_locally(
                     pool.remove(worker)
                 yield finished
     finally:
+        over.set()
         for worker in pool:
             worker.stop()
+
+
+def _replace_suspended(
+    pool: list["_Worker"], over: threading.Event, say: Callable[[str], None]
+) -> None:
+    """In a thread, since the pool may be waiting on such a worker's pipe. Killing it frees that."""
+    seconds: dict[_Worker, int] = {}
+    while not over.wait(1):
+        seconds = {each: seconds.get(each, 0) + 1 for each in list(pool) if each.is_suspended()}
+        for worker in (each for each in seconds if seconds[each] == _LONGEST_SUSPENSION):
+            say(
+                f"warning: a worker has been stopped for {_LONGEST_SUSPENSION} s, so another "
+                "takes over its trials."
+            )
+            worker.kill()
 
 
 class _Worker:
@@ -81,10 +100,19 @@ class _Worker:
             raise answer
         return answer
 
+    def is_suspended(self) -> bool:
+        with contextlib.suppress(ChildProcessError, AttributeError):  # macOS has waitid from 3.13
+            question = os.WSTOPPED | os.WNOHANG | os.WNOWAIT
+            return bool(os.waitid(os.P_PID, self._process.pid, question))
+        return False
+
+    def kill(self) -> None:
+        self._process.kill()  # it holds nothing worth saving
+
     def stop(self) -> None:
         self._questions.close()
         self.answers.close()
-        self._process.kill()  # it holds nothing worth saving
+        self.kill()
         self._process.wait()
 
     def _replace(self) -> None:
@@ -108,9 +136,8 @@ class _Worker:
             its_input, self._questions = Pipe(duplex=False)
             self.answers, its_output = Pipe(duplex=False)
             with its_input, its_output:
-                # -P keeps the working directory, and a user's launch.py in it, off the import path.
                 self._process = subprocess.Popen(
-                    [sys.executable, "-P", "-m", "launch.campaigns.worker"],
+                    child_command("launch.campaigns.worker"),
                     stdin=its_input.fileno(),
                     stdout=its_output.fileno(),
                     env=self._environment,

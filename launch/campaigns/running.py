@@ -29,7 +29,7 @@ def choose_runner(
     check_count("--workers", workers, _MAX_WORKERS)
     if scheduler is None:
         scratch = folder / campaign_folder.BLOCKS
-        return partial(run_locally, workers=workers or usable_cores(), scratch=scratch)
+        return partial(run_locally, workers=workers or usable_cores(), scratch=scratch, say=say)
     if workers is not None:
         raise InputError("--workers", "a scheduler has its own workers; give one or the other.")
     check_scheduler(scheduler)

@@ -34,7 +34,7 @@ def analyse(
     # On small matrices, threads only wait for each other.
     with _progress() as progress, threadpool_limits(1 if loaded.plant.n < 100 else None):
         analysis = verdict.analyse(loaded, trials=not no_trials, progress=progress)
-    print(json.dumps(analysis.to_dict(), indent=2, allow_nan=False) if as_json else analysis)
+    common.show(json.dumps(analysis.to_dict(), indent=2, allow_nan=False) if as_json else analysis)
 
 
 @contextlib.contextmanager

@@ -11,6 +11,7 @@ import typer
 
 from launch.commands import common
 from launch.commands.report import ParquetOption
+from sigmaloop.base.terminal import printable
 from sigmaloop.spec.component import Table as Cell
 
 if TYPE_CHECKING:
@@ -121,20 +122,24 @@ def _print_cells(result: "CampaignResult") -> None:
     names = [axis["name"] for axis in manifest["axes"]]
     table = Table(box=None, pad_edge=False)
     for name in names:
-        table.add_column(name, overflow="fold")
+        table.add_column(printable(name), overflow="fold")
     columns = _columns(result.cells)
     for name in columns:
         table.add_column(name, justify="right", no_wrap=True)
     for cell in result.cells[:_CELLS_PRINTED]:
-        labels = [wording.label(cell[name]) for name in names]
+        labels = [printable(wording.label(cell[name])) for name in names]
         table.add_row(*labels, *[entry(cell) for entry in columns.values()])
-    print(manifest["title"])
+    common.show(manifest["title"])
     common.console(width=_TABLE_WIDTH).print(table)
     if (more := len(result.cells) - _CELLS_PRINTED) > 0:
-        print(f"and {more:,} more cells in cells.csv")
-    print(f"detected: an alarm {wording.window(manifest['window'])}; times and damage are medians")
-    print("damage: the largest ‖Δe‖ before the first alarm; after alarm: the largest from then on")
-    print(f"unsafe: {wording.unsafe(result.cells, result.folder)}")
+        common.show(f"and {more:,} more cells in cells.csv")
+    common.show(
+        f"detected: an alarm {wording.window(manifest['window'])}; times and damage are medians"
+    )
+    common.show(
+        "damage: the largest ‖Δe‖ before the first alarm; after alarm: the largest from then on"
+    )
+    common.show(f"unsafe: {wording.unsafe(result.cells, result.folder)}")
     for sentence in wording.cut_short(result.cells):
-        print(sentence)
-    print(f"report: {result.folder / 'report.html'}")
+        common.show(sentence)
+    common.show(f"report: {result.folder / 'report.html'}")

@@ -29,4 +29,4 @@ def catalogue(
     from sigmaloop.scenario.catalogue import describe
 
     loaded = [read_plugin(path) for path in plugins or ()]
-    print("\n\n".join(describe(each, loaded) for each in ([topic] if topic else Topic)))
+    common.show("\n\n".join(describe(each, loaded) for each in ([topic] if topic else Topic)))

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from sigmaloop.base.terminal import printable
+
 if TYPE_CHECKING:
     from rich.console import Console
 
@@ -43,8 +45,12 @@ def console(*, stderr: bool = False, width: int = 100) -> "Console":
     )
 
 
+def show(text: object) -> None:
+    print(printable(text))
+
+
 def say(sentence: str) -> None:
-    print(sentence, file=sys.stderr, flush=True)
+    print(printable(sentence), file=sys.stderr, flush=True)
 
 
 def load_scenario(

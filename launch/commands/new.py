@@ -45,7 +45,7 @@ def new(
         raise InputError(
             "FILE", f"'{file}' cannot be written ({error.strerror}); choose another place."
         ) from None
-    print(file)
+    common.show(file)
     common.say(f"Next: sigmaloop analyse {shlex.quote(str(file))}")
 
 

@@ -39,7 +39,9 @@ def provision(
     if warning := provisioning.reuse_warning(loaded):
         common.say(f"warning: {warning}")
     for role in ROLES:
-        print(f"sigmaloop node {role} --bundle {shlex.quote(str(out / role))}  # {where[role]}")
+        common.show(
+            f"sigmaloop node {role} --bundle {shlex.quote(str(out / role))}  # {where[role]}"
+        )
 
 
 def node(
@@ -51,7 +53,7 @@ def node(
     from nodes.runtime.main import main as run_node
 
     if role in ("--help", "-h"):
-        print(context.get_help())
+        common.show(context.get_help())
         return
     known, program = _role(role, "ROLE"), f"sigmaloop node {role}"
     if known == "monitor":

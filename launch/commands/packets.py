@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from launch.commands import common
+
 
 def packets(
     path: Annotated[
@@ -20,7 +22,7 @@ def packets(
     ):
         began = time if began is None else began
         text = f"{length} bytes, cut short" if length > len(frame) else _describe(frame, words)
-        print(f"{time - began:11.6f}  {source:>9} → {destination:<9}  {text}")
+        common.show(f"{time - began:11.6f}  {source:>9} → {destination:<9}  {text}")
 
 
 def _word_sizes(folder: Path) -> dict[str, int]:

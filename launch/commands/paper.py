@@ -22,5 +22,5 @@ def paper(
     folder = fresh_name(Path("results"), "paper") if out is None else out
     with common.progress_bar("experiments", STAGES) as progress:
         claims = reproduce(folder, force=force, progress=progress)
-    print(summary(claims))
-    print(f"\nFigures, their data and the table of claims are in {folder}")
+    common.show(summary(claims))
+    common.show(f"\nFigures, their data and the table of claims are in {folder}")

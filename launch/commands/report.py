@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from launch.commands import common
+
 ParquetOption = Annotated[
     bool, typer.Option("--parquet", help="Also write the tables as Parquet (needs PyArrow).")
 ]
@@ -17,4 +19,4 @@ def report(
     """Write report.html, and its figures as PDF, for a campaign or a single run."""
     from launch.reports.writing import write_report
 
-    print(write_report(folder, parquet=parquet))
+    common.show(write_report(folder, parquet=parquet))

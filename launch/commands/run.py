@@ -50,17 +50,32 @@ def run(
     if watch and engine is EngineChoice.local:
         raise InputError("--watch", "the local engine has no monitor process; use the network.")
     loaded = common.load_scenario(scenario, assignments, seed, plugins)
-    if watch:
-        _watch(loaded, out, force=force, capture=capture)
-        return
-    for warning in running.run_warnings(loaded, engine.value):
-        if warning not in loaded.warnings:  # those were given on loading
-            common.say(f"warning: {warning}")
-    with common.progress_bar("steps", loaded.steps) as progress:
-        result = running.run_quietly(
-            loaded, out, engine.value, force=force, capture=capture, progress=progress
-        )
+    folder = running.folder_for(out)
+    with _pointing_to(folder):
+        if watch:
+            _watch(loaded, folder, force=force, capture=capture)
+            return
+        for warning in running.run_warnings(loaded, engine.value):
+            if warning not in loaded.warnings:  # those were given on loading
+                common.say(f"warning: {warning}")
+        with common.progress_bar("steps", loaded.steps) as progress:
+            result = running.run_quietly(
+                loaded, folder, engine.value, force=force, capture=capture, progress=progress
+            )
     _print_results(loaded, result)
+
+
+@contextlib.contextmanager
+def _pointing_to(folder: Path) -> Iterator[None]:
+    from launch.engines.results import RunResult
+
+    try:
+        yield
+    except KeyboardInterrupt:
+        with contextlib.suppress(InputError):
+            steps = RunResult.open(folder).summary["steps"]
+            common.say(f"stopped after {steps:,} steps; the trace so far is in {folder}")
+        raise
 
 
 def _watch(scenario: "Scenario", out: Path | None, *, force: bool, capture: bool) -> None:
@@ -86,12 +101,15 @@ def _watch(scenario: "Scenario", out: Path | None, *, force: bool, capture: bool
 
 
 def _print_results(scenario: "Scenario", result: "RunResult") -> None:
+    from nodes.monitor.recording.latency import too_fast
     from sigmaloop.scenario.scenario import experiment_of
 
+    if late := too_fast(result.summary):
+        common.show(f"WARNING: {late}")
     bound = experiment_of(scenario).residual_bound
-    print(scenario.title)
+    common.show(scenario.title)
     for label, value in [*_lines(result.summary, bound), ("results", result.folder)]:
-        print(f"  {label:<14}{value}")
+        common.show(f"  {label:<14}{value}")
 
 
 def _lines(summary: Table, bound: float) -> Iterator[tuple[str, str]]:

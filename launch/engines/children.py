@@ -18,8 +18,13 @@ from sigmaloop.spec.component import Table
 _PACKAGES = Path(__file__).resolve().parent.parent
 
 
+def child_command(module: str) -> list[str]:
+    """It runs our own module, though the working directory or PYTHONPATH has one of that name."""
+    return [sys.executable, "-P", "-m", "sigmaloop", "--child", module]
+
+
 def child_environment() -> dict[str, str]:
-    """With `python -P`, a child then imports our packages and not a user's of the same name."""
+    """A child must find the same `sigmaloop` as this process, even in a checkout."""
     given = os.environ.get("PYTHONPATH", "").split(os.pathsep)
     own = [] if _PACKAGES.name in ("site-packages", "dist-packages") else [str(_PACKAGES)]
     path = [*own, *(each for each in given if each and Path(each).resolve() != Path.cwd())]
@@ -33,7 +38,7 @@ class Child:
         self.role = role
         self.failure: str | None = None
         self._unread = b""
-        command = [sys.executable, "-P", "-m", f"nodes.{role}", "--bundle", "-", *arguments]
+        command = [*child_command(f"nodes.{role}"), "--bundle", "-", *arguments]
         self.process = subprocess.Popen(
             [*command, "--supervised", str(listening.fileno())],
             stdin=subprocess.PIPE,

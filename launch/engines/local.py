@@ -67,14 +67,19 @@ def run_local(scenario: Scenario, folder: Path, progress: Progress) -> Table:
     """Always in lock-step and flat out: there is no network here whose timing could matter."""
     ring = MemoryRing(provision(scenario, default_addresses(), curve=False, clock=Clock()))
     monitor, plant = ring.monitor, ring.nodes["plant"]
+    summary_due = time.monotonic() + run_folder.SUMMARY_EVERY
 
     def summarise(reason: str | None) -> Table:
         summary = monitor.summary(over=reason is None, reason=reason)
         return run_folder.write_summary(folder, summary | {"engine": "local"})
 
     def record() -> None:
-        for block in ring.report(time.monotonic()):
+        nonlocal summary_due
+        for block in ring.report(now := time.monotonic()):
             trace.write(block)
+        if now >= summary_due or monitor.join.released <= ROWS_A_MESSAGE:
+            summarise(run_folder.UNFINISHED)
+            summary_due = now + run_folder.SUMMARY_EVERY
         progress(monitor.join.released)
 
     summarise(run_folder.UNFINISHED)
@@ -88,7 +93,8 @@ def run_local(scenario: Scenario, folder: Path, progress: Progress) -> Table:
                 except RunError:
                     record()
                     raise
-                if len(plant.rows) >= ROWS_A_MESSAGE or not ring.frames:
+                overdue = plant.rows and time.monotonic() > summary_due
+                if len(plant.rows) >= ROWS_A_MESSAGE or overdue or not ring.frames:
                     record()
         except (RunError, KeyboardInterrupt) as error:
             with contextlib.suppress(RunError):

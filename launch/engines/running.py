@@ -1,7 +1,8 @@
 """One run, by either engine."""
 
+import contextlib
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Literal
 
@@ -11,6 +12,7 @@ from launch.engines.local import run_local
 from launch.engines.results import RunResult
 from launch.engines.supervisor import run_network
 from nodes.monitor.recording import folder as run_folder
+from nodes.monitor.recording.latency import too_fast
 from sigmaloop.base.errors import InputError, suggest
 from sigmaloop.scenario.scenario import Scenario, as_scenario, experiment_of
 
@@ -76,7 +78,10 @@ def run(
         scenario = scenario.replace({"seed": seed})
     for warning in run_warnings(scenario, engine):
         warnings.warn(warning, stacklevel=2)
-    return run_quietly(scenario, out, engine, force=force, capture=capture, progress=progress)
+    result = run_quietly(scenario, out, engine, force=force, capture=capture, progress=progress)
+    if late := too_fast(result.summary):
+        warnings.warn(late, stacklevel=2)
+    return result
 
 
 def run_warnings(scenario: Scenario, engine: Engine) -> list[str]:
@@ -96,16 +101,21 @@ def run_quietly(
     """`run`, for a caller that has given the warnings in its own way."""
     if capture and engine == "local":
         raise InputError("capture", "the local engine has no links to capture; use the network.")
-    folder = claim_folder(scenario, out, force=force)
     progress = progress or (lambda steps: None)
-    if engine == "network":
-        summary = run_network(scenario, folder.absolute(), progress, capture=capture)
-        return RunResult(folder, summary)
-    with threadpool_limits(1):  # as in the nodes, since a threaded product may round differently
-        return RunResult(folder, run_local(scenario, folder, progress))
+    with claimed_folder(scenario, out, force=force) as folder:
+        if engine == "network":
+            summary = run_network(scenario, folder.absolute(), progress, capture=capture)
+            return RunResult(folder, summary)
+        with threadpool_limits(1):  # as in the nodes: a threaded product may round differently
+            return RunResult(folder, run_local(scenario, folder, progress))
 
 
-def claim_folder(scenario: Scenario, out: str | Path | None, *, force: bool) -> Path:
-    folder = run_folder.fresh_name(Path("results"), "run") if out is None else Path(out)
-    run_folder.claim(folder, scenario.to_toml(), force=force)
-    return folder
+def folder_for(out: str | Path | None) -> Path:
+    return run_folder.fresh_name(Path("results"), "run") if out is None else Path(out)
+
+
+@contextlib.contextmanager
+def claimed_folder(scenario: Scenario, out: str | Path | None, *, force: bool) -> Iterator[Path]:
+    folder = folder_for(out)
+    with run_folder.claimed(folder, scenario.to_toml(), force=force):
+        yield folder

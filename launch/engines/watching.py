@@ -8,7 +8,7 @@ from pathlib import Path
 
 from launch.engines.local import Progress
 from launch.engines.results import RunResult
-from launch.engines.running import claim_folder
+from launch.engines.running import claimed_folder
 from launch.engines.supervisor import Watch, supervised_run
 from sigmaloop.scenario.scenario import Scenario, experiment_of
 from sigmaloop.spec.experiment import Clock
@@ -27,9 +27,11 @@ def watched_run(
     announce: Callable[[str], None],
 ) -> Iterator[RunResult]:
     """Run to the end, giving `announce` the page's URL. The page stays up inside the block."""
-    folder = claim_folder(scenario, out, force=force)
     watch = Watch(watchable_clock(scenario), announce)
-    with supervised_run(scenario, folder.absolute(), progress, capture, watch) as summary:
+    with (
+        claimed_folder(scenario, out, force=force) as folder,
+        supervised_run(scenario, folder.absolute(), progress, capture, watch) as summary,
+    ):
         yield RunResult(folder, summary)
 
 

@@ -12,6 +12,7 @@ from launch.reports.run_figures import run_figures
 from launch.reports.traces import read_thinned
 from launch.reports.wording import number, response, safety
 from nodes.monitor.recording.folder import SCENARIO, TRACE
+from nodes.monitor.recording.latency import too_fast
 from sigmaloop.base.errors import InputError
 from sigmaloop.scenario.files import read_toml
 from sigmaloop.spec.component import Table
@@ -42,6 +43,8 @@ def write_run_report(result: RunResult) -> Path:
             "notice",
         )
     try:
+        if late := too_fast(summary):
+            page.paragraph(late[0].upper() + late[1:], "notice")
         page.facts(_facts(summary))
     except (TypeError, ValueError, AttributeError, KeyError):
         raise InputError("", f"{folder} has a damaged summary.json; run it again.") from None

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from nodes.monitor.monitor import Monitor
 from nodes.monitor.recording import folder as run_folder
 from nodes.monitor.recording.capture_file import CaptureFile
+from nodes.monitor.recording.latency import too_fast
 from nodes.monitor.recording.recorder import Columns
 from nodes.runtime.connection import connect, listed, log_refusals
 from nodes.runtime.process import Process
@@ -21,7 +22,6 @@ from sigmaloop.spec.component import Table
 if TYPE_CHECKING:
     from nodes.monitor.page.live import LivePage
 
-_SUMMARY_EVERY = 1.0  # seconds
 _DRAIN = 1.0  # the longest, in seconds, that a stopping monitor goes on taking telemetry
 
 
@@ -29,10 +29,15 @@ def serve_monitor(options: argparse.Namespace, process: Process, page: "LivePage
     with connect(options, process) as (bundle, sockets, _):
         monitor = Monitor(bundle)
         folder: Path = options.out or run_folder.fresh_name(Path("results"), "run")
-        if not process.supervised:  # a supervisor has claimed it before any process started
-            run_folder.claim(folder, monitor.part.scenario, force=options.force)
-        process.log(f"recording to {folder}")
-        summary = _Service(monitor, sockets, folder, options.wait, process, page).run()
+        if process.supervised:  # the supervisor has claimed it before any process started
+            hold = run_folder.locked(folder, joining=True)
+        else:
+            hold = run_folder.claimed(folder, monitor.part.scenario, force=options.force)
+        with hold:
+            process.log(f"recording to {folder}")
+            summary = _Service(monitor, sockets, folder, options.wait, process, page).run()
+    if warning := too_fast(summary):
+        process.log(f"warning: {warning}")
     process.log(f"{summary['status']} after {summary['steps']} steps; the results are in {folder}")
 
 
@@ -124,10 +129,10 @@ class _Service:
             if now > self._began + self._wait:
                 raise RunError(f"gave up after {self._wait:g} s of waiting for {whom}.")
             process.log(f"waiting for {whom}")
-        if now > self._summarised + _SUMMARY_EVERY:
+        if now > self._summarised + run_folder.SUMMARY_EVERY:
             self._summarise(run_folder.UNFINISHED)
             if self._capture:
-                self._capture.flush(time.time() - _SUMMARY_EVERY)
+                self._capture.flush(time.time() - run_folder.SUMMARY_EVERY)
 
     def _drain(self) -> None:
         until = time.monotonic() + _DRAIN

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 
 from protocol.messages import Role
 from sigmaloop.base.errors import InputError, RunError
+from sigmaloop.base.terminal import printable, spell_out_symbols
 
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
@@ -26,6 +27,7 @@ class Process:
 
     def __init__(self, role: Role, *, supervised: bool) -> None:
         os.environ.update(ONE_THREAD)
+        spell_out_symbols()
         self.role = role
         self.failure: str | None = None
         self.supervised = supervised
@@ -34,7 +36,8 @@ class Process:
         if supervised:  # a plug-in's `print` must not be taken for an event
             self._events = os.dup(sys.stdout.fileno())
             os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        under_nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+        for number in (signal.SIGINT, signal.SIGTERM, *[signal.SIGHUP] * (not under_nohup)):
             signal.signal(number, self._on_signal)
 
     def from_supervisor(self) -> object:
@@ -64,7 +67,7 @@ class Process:
         """Say something to a person, once."""
         if not self.supervised and sentence not in self._said:
             self._said.add(sentence)
-            print(f"{self.role}: {sentence}", file=sys.stderr, flush=True)
+            print(printable(f"{self.role}: {sentence}"), file=sys.stderr, flush=True)
 
     def tell(self, **event: object) -> None:
         """Say something to the supervisor."""

@@ -90,11 +90,13 @@ class _Runner:
         else:
             self._process.log("running")
             self._mark.leave()
+            self._sockets.redial()
         log_refusals(self._sockets, self._process)
         if self._reporter:
             self._reporter.flush()
 
     def _keep_waiting(self, now: float) -> None:
+        self._sockets.redial()
         log_refusals(self._sockets, self._process)
         if self._node.refusal:
             self._process.log(self._node.refusal)

@@ -13,6 +13,7 @@ from sigmaloop.plant.plant import Plant
 from sigmaloop.scenario import footprint
 from sigmaloop.scenario.builder import ComponentBuilder
 from sigmaloop.scenario.converters import fitted, read_converter
+from sigmaloop.scenario.detector_memory import remembers_residuals
 from sigmaloop.scenario.settings import AlarmSettings, CommandLimits, ConverterSettings
 from sigmaloop.scenario.tables import as_table, checked, keys_of, table_of, take
 from sigmaloop.spec.component import LINKS, Link, Table
@@ -23,7 +24,6 @@ from sigmaloop.spec.quantisation import Converter
 _KEYED_GATE = 7.0  # a genuine command passes it about once in 10¹¹ steps
 _ABSURD = 1e6  # times the usual size of a command
 _LARGEST_CHECKED = 600  # states, with the delayed commands
-_SUMMING_DETECTORS = ("windowed", "two-sided", "cusum")
 _WALL_CLOCK_SLACK = 2  # steps; a busy machine misses a deadline now and then
 
 
@@ -138,8 +138,8 @@ def link_warnings(plan: EstimatorPlan, limits: CommandLimits, clock: Clock) -> I
             "actuator.gate: it is off by default when packets can be lost or late, so one forged "
             "command acts before any alarm; set it."
         )
-    summing = [each.kind for each in plan.detectors if each.kind in _SUMMING_DETECTORS]
-    if summing and (sensor.faults.jitter or sensor.faults.reordering):
+    affected = plan.detectors if sensor.faults.jitter or sensor.faults.reordering else ()
+    if summing := [each.kind for each in affected if remembers_residuals(each, plan.model)]:
         yield (
             f"links.sensor: packets that overtake each other have correlated residuals, so the "
             f"{summing[0]} detector can alarm well above its rate; compare it with the twin."

@@ -4,12 +4,14 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import matio
 import numpy as np
 import pytest
 
+import launch
 import sigmaloop
 
 ROOT = Path(__file__).parents[2]
@@ -91,3 +93,24 @@ def test_a_missing_extra_is_named(venv, tmp_path):
     }.items():
         message = run(venv / "bin/sigmaloop", *arguments, cwd=tmp_path, status=2).stderr
         assert f"pip install 'sigmaloop[{extra}]'" in message and "Traceback" not in message
+
+
+@pytest.mark.skipif(sys.version_info >= (3, 13), reason="the oldest releases have no wheels")
+def test_the_declared_minimum_versions_work(source, tmp_path):
+    needed = tomllib.loads((source / "pyproject.toml").read_text())["project"]["dependencies"]
+    oldest = [each.replace(">=", "==") for each in needed]
+    run(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
+    run(tmp_path / "venv/bin/pip", "install", "--only-binary=:all:", source, *oldest, cwd=tmp_path)
+    command = tmp_path / "venv/bin/sigmaloop"
+    (tmp_path / "study.toml").write_text('scenario = "miao"\ntrials = 20')
+    for line in ("demo", "new", "analyse scenario.toml --no-trials", "campaign study.toml", "list"):
+        run(command, *line.split(), cwd=tmp_path)
+    run(command, "run", "mo-sinopoli", "--out", "run", cwd=tmp_path)
+    assert launch.RunResult.open(tmp_path / "run").trace["delta_e"][-1] == pytest.approx(48.5, 1e-4)
+    shutil.rmtree(tmp_path / "venv")
+
+
+def test_a_checkout_on_windows_keeps_the_scripts_line_ends(source, tmp_path):
+    run("git", "-c", "core.autocrlf=true", "clone", source, "clone", cwd=tmp_path)
+    for name in (".ci/run", "Makefile"):
+        assert b"\r" not in (tmp_path / "clone" / name).read_bytes()

@@ -9,7 +9,7 @@ import launch
 from launch.reports.page import Page
 from launch.reports.traces import read_thinned
 from launch.reports.writing import write_report
-from nodes.monitor.recording.folder import claim
+from nodes.monitor.recording.folder import claimed
 from sigmaloop import InputError
 from tests.support import command, paper_scenario
 
@@ -37,7 +37,8 @@ def test_the_command_reports_a_run_with_lost_packets_and_a_torn_last_row(tmp_pat
 
 @pytest.mark.parametrize("trace", ["", "step,x_0,xh", "step,x_0\n", "step,x_0\n0,1."])
 def test_a_run_that_recorded_nothing_says_so(tmp_path, trace):
-    claim(tmp_path, paper_scenario().to_toml(), force=False)
+    with claimed(tmp_path, paper_scenario().to_toml(), force=False):
+        pass
     (tmp_path / "trace.csv").write_text(trace)
     page = write_report(tmp_path, parquet=True).read_text()
     assert "did not finish" in page

@@ -12,6 +12,7 @@ from http.server import BaseHTTPRequestHandler
 from importlib import resources
 from typing import Any
 
+from protocol.addresses import is_host
 from sigmaloop.base.errors import InputError
 
 MOST_CLIENTS = 64
@@ -135,7 +136,7 @@ class _Handler(BaseHTTPRequestHandler):
 
 def _host_and_port(address: str) -> tuple[str, int]:
     host, _, port = address.strip().rpartition(":")
-    if not (host.isascii() and ":" not in host and port.isdecimal() and int(port) < 2**16):
+    if not (is_host(host or "*") and port.isdecimal() and len(port) < 6 and int(port) < 2**16):
         raise InputError(
             "--page", f"'{address}' is not an address; give HOST:PORT, as in 127.0.0.1:8000."
         )

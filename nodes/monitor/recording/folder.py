@@ -1,6 +1,7 @@
 """A run's folder. Whatever kills the run, the folder opens and holds every row flushed so far."""
 
 import contextlib
+import fcntl
 import json
 import os
 import platform
@@ -21,6 +22,7 @@ FORMAT = 1
 SCENARIO, TRACE, SUMMARY, CAPTURE = "scenario.toml", "trace.csv", "summary.json", "links.pcap"
 
 UNFINISHED = "the run was still going when this was written."
+SUMMARY_EVERY = 1.0  # seconds
 
 _RESULTS = (TRACE, SUMMARY, CAPTURE, "report.html", "trace.parquet")
 _FIGURES = "figures/run-*.pdf"
@@ -36,6 +38,8 @@ _LIBRARIES = ("numpy", "scipy", "pyzmq", "msgpack", "cryptography")
 class WriteError(RunError):
     """The disk is full, or the folder has stopped being writable."""
 
+    reason: str | None = None
+
 
 def fresh_name(parent: Path, stem: str) -> Path:
     """A folder in `parent` that does not exist yet, named for the time."""
@@ -44,27 +48,81 @@ def fresh_name(parent: Path, stem: str) -> Path:
     return next(path for path in candidates if not path.exists())
 
 
-def claim(folder: Path, scenario: str, *, force: bool) -> None:
-    """Make the folder ours, or raise. Of two runs that race for it, one is refused."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        if (folder / _CAMPAIGN).exists():
-            raise InputError("--out", f"{folder} holds a campaign; choose another folder.")
-        if force:
-            for path in [*(folder / name for name in _RESULTS), *folder.glob(_FIGURES)]:
-                path.unlink(missing_ok=True)
-        elif taken := [name for name in (*_RESULTS, SCENARIO) if (folder / name).exists()]:
-            raise _occupied(folder, taken[0])
+@contextlib.contextmanager
+def claimed(folder: Path, scenario: str, *, force: bool) -> Iterator[None]:
+    """Hold the folder for this run, or raise. Of two runs that race for it, one is refused."""
+    with contextlib.ExitStack() as stack:
         try:
-            (folder / TRACE).touch(exist_ok=False)
-        except FileExistsError:
-            raise _occupied(folder, TRACE) from None
+            folder.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(locked(folder))
+            _make_room(folder, force=force)
+            _begin(folder, scenario)
+        except (OSError, WriteError) as error:
+            reason = error.strerror if isinstance(error, OSError) else error.reason
+            raise InputError(
+                "--out", f"cannot write to {folder} ({reason}); choose another folder."
+            ) from None
+        yield
+
+
+@contextlib.contextmanager
+def locked(folder: Path, *, joining: bool = False) -> Iterator[None]:
+    """Keep other writers out, until the block or the process ends.
+
+    A supervised monitor joins its supervisor's lock, since it outlives one that is killed.
+    """
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            for kind in [fcntl.LOCK_EX] * (not joining) + [fcntl.LOCK_SH]:
+                fcntl.flock(handle, kind | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(
+                "--out",
+                f"another run or campaign is writing {folder}; wait, or choose another folder.",
+            ) from None
+        except OSError:
+            pass  # some network file systems have no locks
+        yield
+    finally:
+        os.close(handle)
+
+
+def _make_room(folder: Path, *, force: bool) -> None:
+    if (folder / _CAMPAIGN).exists():
+        raise InputError("--out", f"{folder} holds a campaign; choose another folder.")
+    taken = [name for name in (*_RESULTS, SCENARIO) if (folder / name).exists()]
+    if taken and not (force or _never_began(folder)):
+        raise InputError(
+            "--out",
+            f"{folder} already holds {taken[0]}; choose another folder, "
+            "or add --force to replace it.",
+        )
+    for path in [*(folder / name for name in _RESULTS), *folder.glob(_FIGURES)]:
+        path.unlink(missing_ok=True)
+
+
+def _never_began(folder: Path) -> bool:
+    """Whether it holds only what a run left that failed before its first row."""
+    with contextlib.suppress(OSError, ValueError), (folder / TRACE).open("rb") as trace:
+        trace.readline()
+        if trace.read(1):
+            return False
+        return not (folder / SUMMARY).exists() or read_summary(folder).get("status") == "aborted"
+    return False
+
+
+def _begin(folder: Path, scenario: str) -> None:
+    """All three files, or none that was not there."""
+    fresh = [folder / name for name in (SCENARIO, SUMMARY, TRACE) if not (folder / name).exists()]
+    try:
         replace_file(folder / SCENARIO, scenario)
         write_summary(folder, _NOTHING_YET)
-    except OSError as error:
-        raise InputError(
-            "--out", f"cannot write to {folder} ({error.strerror}); choose another folder."
-        ) from None
+        (folder / TRACE).touch()
+    except (OSError, WriteError):
+        for path in fresh:
+            path.unlink(missing_ok=True)
+        raise
 
 
 def replace_file(path: Path, text: str) -> None:
@@ -153,16 +211,9 @@ def _writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise WriteError(
-            f"cannot write {path} ({error.strerror}); the rows so far are kept."
-        ) from None
-
-
-def _occupied(folder: Path, name: str) -> InputError:
-    return InputError(
-        "--out",
-        f"{folder} already holds {name}; choose another folder, or add --force to replace it.",
-    )
+        failure = WriteError(f"cannot write {path} ({error.strerror}); the rows so far are kept.")
+        failure.reason = error.strerror
+        raise failure from None
 
 
 @cache

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nodes.monitor.recording.join import Steps
-from nodes.monitor.recording.latency import Latencies
+from nodes.monitor.recording.latency import Laps, Latencies
 from protocol.messages import Note
 from protocol.telemetry import (
     NO_CHECKSUM,
@@ -46,7 +46,7 @@ class Recorder:
         self._learns = any(plan.learner for plan in experiment.attacker.attacks)
         self._estimate = np.full((experiment.model.p,) * 2, np.nan)
         self._identified = False
-        self._latencies = Latencies()
+        self._latencies, self._laps = Latencies(), Laps(experiment.clock.period)
         self._extras: Table = {"code_error": None, "code_identified": False}
         self._detector_alarms = np.zeros(len(self._detectors), np.int64)
         self._missed = 0
@@ -81,7 +81,9 @@ class Recorder:
         alive = max(0, min(len(steps), int(scorecard.ended_at[0]) - steps[0]))
         self._detector_alarms += [alarms[:alive].sum() for alarms in reading.alarms]
         self._missed += sum(row.missed for row in rows.plant[:alive])
-        self._latencies.add([seconds for row in rows.plant[:alive] for seconds in row.latencies])
+        latencies = [seconds for row in rows.plant[:alive] for seconds in row.latencies]
+        self._latencies.add(latencies)
+        self._laps.add(latencies)
 
         epochs = [self._code.epoch(step) for step in steps]
         (sent,) = split_signals([row.payload for row in rows.sensor], [model.p])
@@ -124,6 +126,7 @@ class Recorder:
             results |= {
                 "missed_deadlines": self._missed,
                 "latency_ms": self._latencies.milliseconds(),
+                "period_needed": self._laps.period_needed(),
             }
         return results
 
