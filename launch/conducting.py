@@ -107,6 +107,8 @@ def conduct(
     with threadpool_limits(1):  # a threaded design may round differently
         seed = None if force else campaign_folder.recorded_seed(folder)
         plan = read_plan(file, keys, list(plugins), seed)
+    for note in dict.fromkeys(note for cell in plan.cells for note in cell.scenario.notes):
+        say(f"note: {note}")
     for warning in plan.warnings:
         say(f"warning: {warning}")
     manifest = campaign_folder.manifest_of(plan, folder)

@@ -29,6 +29,10 @@ def paper_scenario(**tables):
     return Scenario(**{"plant": {"name": "miao"}, "seed": 1, **tables})
 
 
+def model_of(scenario):
+    return experiment_of(scenario).model
+
+
 def by_formula(scenario):
     """An analysis without its attack trials, which take seconds."""
     return analyse(scenario, trials=False)

@@ -83,7 +83,8 @@ def read_plan(
     recorded_seed: int | None = None,
 ) -> Plan:
     """`keys` replace the file's. A campaign that names no seed resumes with `recorded_seed`."""
-    table = read_toml(file, "campaign") if file else {}
+    repairs: list[str] = []
+    table = read_toml(file, "campaign", repairs.append) if file else {}
     for key, value in keys.items():
         if value is not None:
             table[match(key, table)] = value
@@ -113,7 +114,7 @@ def read_plan(
         axes=tuple(axes),
         cells=tuple(cells),
         plugins=base._plugins,
-        warnings=_warnings(cells, settings),
+        warnings=(*repairs, *_warnings(cells, settings)),
     )
 
 

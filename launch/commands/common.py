@@ -63,9 +63,15 @@ def load_scenario(
     if seed is not None:
         overrides["seed"] = seed
     scenario = Scenario.load(source, overrides, plugins=plugins or ())
+    say_remarks(scenario)
+    return scenario
+
+
+def say_remarks(scenario: "Scenario") -> None:
+    for note in scenario.notes:
+        say(f"note: {note}")
     for warning in scenario.warnings:
         say(f"warning: {warning}")
-    return scenario
 
 
 @contextlib.contextmanager

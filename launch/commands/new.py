@@ -26,15 +26,18 @@ def new(
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
     """Write a commented scenario to start from."""
+    from sigmaloop.scenario.scenario import Scenario
     from sigmaloop.scenario.starter import starter
 
     if file.suffix.lower() != ".toml":
         raise InputError("FILE", f"'{file}' must end in .toml; a plant goes after --plant.")
     table = _plant_table(plant, assignments or [])
     try:
-        text = starter(table, file)
+        scenario = Scenario(plant=table)
     except InputError as error:
         raise _with_option(error) from None
+    common.say_remarks(scenario)
+    text = starter(scenario, table, file)
     try:
         file.parent.mkdir(parents=True, exist_ok=True)
         with file.open("w" if force else "x", encoding="utf-8") as opened:

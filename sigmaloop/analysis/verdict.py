@@ -70,7 +70,7 @@ def analyse(
     scenario = Scenario(plant=scenario) if isinstance(scenario, Plant) else as_scenario(scenario)
     harm = possible_harm(experiment_of(scenario))
     analysis = _by_formula(scenario, harm)
-    analysis = replace(analysis, caveats=tuple(_caveats(analysis)))
+    analysis = replace(analysis, caveats=(*scenario.notes, *_caveats(analysis)))
     return (
         _by_trial(analysis, scenario, harm, progress or (lambda *_: None)) if trials else analysis
     )

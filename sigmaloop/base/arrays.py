@@ -52,6 +52,11 @@ def linear_map(matrix: Array, trials: int) -> SignalMap:
     return methodcaller("dot", matrix.T) if trials == 1 else partial(apply, matrix)
 
 
+def affine_map(matrix: Array, offset: Array | float, trials: int) -> SignalMap:
+    linear = linear_map(matrix, trials)
+    return (lambda signal: linear(signal) + offset) if np.any(offset) else linear
+
+
 def linear_map_each(matrices: Array, trials: int) -> SignalMap:
     """`apply_each` for one set of matrices."""
     return linear_map(matrices[0], trials) if len(matrices) == 1 else partial(apply_each, matrices)

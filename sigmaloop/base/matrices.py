@@ -14,6 +14,7 @@ import numpy as np
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.errors import InputError
 from sigmaloop.base.limits import MAX_STATES, MAX_STEPS
+from sigmaloop.base.matlab_formulas import NotPlain, evaluate
 from sigmaloop.base.text import plain_symbols
 
 Shape = tuple[int | None, int | None]
@@ -21,12 +22,13 @@ Shape = tuple[int | None, int | None]
 # All three apply to the correlation matrix, so the signals' units do not matter.
 _ASYMMETRY_BY_ROUNDING = 1e-4
 _NEGATIVE_BY_ROUNDING = 1e-9
-_SINGULAR = 1e-12
+_NEGATIVE_BY_TYPING = 2e-3  # as when a singular matrix is copied to four digits
 
 # Room for the largest plant, and for a long sequence of attack values.
 _MAX_ENTRIES = max(MAX_STATES**2, MAX_STEPS)
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.ASCII)
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?")
+_BUILDS_A_MATRIX = re.compile(r"^[^%#\n]*\b(eye|zeros|ones|diag|blkdiag)\(", re.M)
 _SPELLINGS = str.maketrans("dDE", "eee")  # Fortran exponents
 
 
@@ -64,8 +66,8 @@ def as_vector(value: object, key: str, length: int, *, infinite: bool = False) -
     return array.reshape(length)
 
 
-def as_covariance(value: object, key: str, size: int, definite: bool = False) -> Array:
-    """A symmetric positive (semi)definite matrix from a number, a diagonal or a matrix."""
+def as_covariance(value: object, key: str, size: int) -> Array:
+    """A symmetric positive semidefinite matrix from a number, a diagonal or a matrix."""
     array = _as_array(value, key)
     if array.shape == (size, size):
         matrix = array
@@ -80,7 +82,7 @@ def as_covariance(value: object, key: str, size: int, definite: bool = False) ->
             f"or a {size}×{size} matrix.",
         )
     if size:
-        _check_covariance(matrix, key, definite)
+        matrix = _semidefinite(matrix, key)
     return np.where(matrix == matrix.T, matrix, matrix / 2 + matrix.T / 2) + 0.0
 
 
@@ -90,13 +92,13 @@ def parse_number(word: str) -> float | None:
     return float(plain) if _NUMBER.fullmatch(plain) else None
 
 
-def _check_covariance(matrix: Array, key: str, definite: bool) -> None:
+def _semidefinite(matrix: Array, key: str) -> Array:
+    """The matrix itself, or its nearest covariance if it is one but for its last digits."""
     variances = np.diag(matrix)
-    if variances.min() < 0 or (definite and variances.min() == 0):
+    if variances.min() < 0:
         raise InputError(
             key,
-            f"has {variances.min():g} on its diagonal, where every entry must be "
-            f"{'positive' if definite else 'zero or positive'}.",
+            f"has {variances.min():g} on its diagonal, where every entry must be zero or positive.",
         )
     negligible = np.finfo(float).eps * variances.max() or np.finfo(float).tiny
     deviations = np.sqrt(np.where(variances > 0, variances, negligible))
@@ -110,15 +112,19 @@ def _check_covariance(matrix: Array, key: str, definite: bool) -> None:
             f"must be symmetric, but row {row + 1}, column {column + 1} holds "
             f"{matrix[row, column]:g} and its mirror image {matrix[column, row]:g}.",
         )
-    lowest = np.linalg.eigvalsh((correlation + correlation.T) / 2)[0]
-    if lowest < -_NEGATIVE_BY_ROUNDING:
+    correlation = (correlation + correlation.T) / 2
+    lowest = np.linalg.eigvalsh(correlation)[0]
+    if lowest < -_NEGATIVE_BY_TYPING:
         raise InputError(
             key,
             "has a negative eigenvalue but must be positive semidefinite; "
             "check the off-diagonal entries, or give them with more digits.",
         )
-    if definite and lowest < _SINGULAR:
-        raise InputError(key, "is singular but must be positive definite; add to its diagonal.")
+    if lowest >= -_NEGATIVE_BY_ROUNDING:
+        return matrix
+    values, vectors = np.linalg.eigh(correlation)
+    root = deviations[:, None] * vectors * np.sqrt(values.clip(0))
+    return np.asarray(root @ root.T)
 
 
 def _as_array(value: object, key: str, *, infinite: bool = False) -> Array:
@@ -188,8 +194,15 @@ def _number(entry: object, key: str) -> float:
 
 
 def _parse_matlab(text: str, key: str) -> object:
-    """The words of a MATLAB literal, in rows. Nothing is evaluated."""
+    """The words of a MATLAB literal, in rows; or the value of text such as "0.1 * eye(2)"."""
     text = plain_symbols(text)
+    if _BUILDS_A_MATRIX.search(text):
+        try:
+            return evaluate(text)
+        except NotPlain as reason:
+            raise InputError(
+                key, f"{reprlib.repr(text)} {reason}; write the numbers out."
+            ) from None
     if re.search(r"\d\s*%\s*$", text):  # as a comment, it would make 5% into 5
         raise InputError(key, f"{reprlib.repr(text)} is a percentage; write 5% as 0.05.")
     text = re.sub(r"\.\.\..*\n", " ", re.sub(r"[%#].*", "", text)).strip().rstrip("; ")

@@ -50,7 +50,7 @@ def read_text(path: Path, key: str) -> str:
         text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS tools end a file with Ctrl-Z
     if text is None or _CONTROL_CHARACTER.search(text):
         raise InputError(key, f"'{path}' is not a text file; save it as plain text.")
-    return re.sub(r"\r+\n|\r", "\n", text)
+    return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
 
 
 def read_bytes(path: Path, key: str, count: int = -1) -> bytes:

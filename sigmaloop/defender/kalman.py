@@ -11,6 +11,7 @@ from sigmaloop.base import stacks
 from sigmaloop.base.arrays import (
     Array,
     Mask,
+    affine_map,
     apply_each,
     choose,
     for_trials,
@@ -45,8 +46,10 @@ class SteadyFilter:
 
     def __init__(self, model: Model, trials: int) -> None:
         whiten = np.asarray(np.linalg.inv(np.linalg.cholesky(model.S)), np.float64)
-        self._A, self._B, self._C, self._K, self._whiten = (
-            linear_map(matrix, trials) for matrix in (model.A, model.B, model.C, model.K, whiten)
+        self._A = affine_map(model.A, model.drift, trials)
+        self._C = affine_map(model.C, model.output_offset, trials)
+        self._B, self._K, self._whiten = (
+            linear_map(matrix, trials) for matrix in (model.B, model.K, whiten)
         )
         size = max(1.0, float(np.linalg.norm(model.spread.output + model.spread.output_peak)))
         self.largest_residual = _IMPLAUSIBLE * size
@@ -128,11 +131,13 @@ class VaryingFilter:
         """After an unused residual of covariance (1 + excess)·S: P + excess·P Cᵀ S⁻¹ C P."""
         if estimate.covariance is None:
             return estimate
-        P = estimate.covariance
-        seen = stacks.product(
-            covariance.gains(self._model, P).whiten, stacks.product(self._model.C, P)
-        )
-        return Estimate(estimate.mean, P + excess[:, None, None] * stacks.product(seen.mT, seen))
+        model, P, excess = self._model, estimate.covariance, excess[:, None, None]
+        # A trial that used an exact measurement has no S to invert, and no excess either.
+        prior = np.where(excess > 0, P, model.P)
+        prior = np.asarray(prior, order=stacks.layout(*prior.shape))
+        whiten = covariance.gains(model, prior).whiten
+        seen = stacks.product(whiten, stacks.product(model.C, prior))
+        return Estimate(estimate.mean, P + excess * stacks.product(seen.mT, seen))
 
     def _covariance(self, prior: Estimate) -> Array:
         return self._model.P[None] if prior.covariance is None else prior.covariance

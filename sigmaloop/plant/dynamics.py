@@ -5,7 +5,7 @@ from itertools import chain
 
 import numpy as np
 
-from sigmaloop.base.arrays import Array, for_trials, linear_map, square_root
+from sigmaloop.base.arrays import Array, affine_map, for_trials, linear_map, square_root
 from sigmaloop.base.keystream import derive, gaussian, gaussian_batches
 from sigmaloop.spec.truth import Dynamics, PlantPlan
 
@@ -32,9 +32,9 @@ class TruePlant:
 
     def __init__(self, dynamics: Dynamics, x: Array) -> None:
         self.x = x
-        self._A, self._B, self._C = (
-            linear_map(matrix, len(x)) for matrix in (dynamics.A, dynamics.B, dynamics.C)
-        )
+        self._A = affine_map(dynamics.A, dynamics.drift, len(x))
+        self._B = linear_map(dynamics.B, len(x))
+        self._C = affine_map(dynamics.C, dynamics.output_offset, len(x))
 
     def measure(self, v: Array) -> Array:
         return self._C(self.x) + v

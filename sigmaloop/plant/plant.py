@@ -8,13 +8,18 @@ from typing import Literal
 import numpy as np
 
 from sigmaloop.base.arrays import Array
-from sigmaloop.base.errors import InputError, suggest, under
-from sigmaloop.base.matrices import as_covariance, as_vector
-from sigmaloop.plant.statespace import checked_matrices, hold_input, zero_order_hold
+from sigmaloop.base.errors import InputError, under
+from sigmaloop.base.matrices import as_vector
+from sigmaloop.plant.delays import read_delay
+from sigmaloop.plant.noise import read_noise
+from sigmaloop.plant.remarks import Remarks
+from sigmaloop.plant.standard_form import StandardForm, read_operating_point
+from sigmaloop.plant.statespace import checked_matrices
 from sigmaloop.plant.systems import is_system, system_keys
 from sigmaloop.plant.table import plant_arguments
-from sigmaloop.plant.timebase import checked_timebase, settle_timebase
+from sigmaloop.plant.timebase import checked_timebase, sampling_step, settle_timebase
 from sigmaloop.spec.component import Table
+from sigmaloop.spec.operating_point import OperatingPoint
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -47,6 +52,16 @@ class Plant:
         For reports: what the plant is called, and where it was published.
     states, inputs, outputs : sequence of str, optional
         The names of the signals.
+    G : matrix, optional
+        The noise enters as G w, and Q is the covariance of that w.
+    N : matrix, optional
+        The cross-covariance E[w vᵀ]. It appends v to the state.
+    input_delay, output_delay : float or vector, optional
+        Dead time, for each channel: in time for a continuous model, and in steps for a
+        discrete one. It appends the delayed signals to the state.
+    operating_point : mapping, optional
+        The `x`, `u` and `y` about which the model was linearised. Signals, limits and `x0`
+        are then absolute.
 
     Raises
     ------
@@ -73,6 +88,7 @@ class Plant:
     states: tuple[str, ...]
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
+    operating_point: OperatingPoint | None
 
     def __init__(
         self,
@@ -92,6 +108,11 @@ class Plant:
         states: Sequence[str] | None = None,
         inputs: Sequence[str] | None = None,
         outputs: Sequence[str] | None = None,
+        G: object = None,
+        N: object = None,
+        input_delay: object = None,
+        output_delay: object = None,
+        operating_point: Mapping[str, object] | None = None,
     ) -> None:
         with under("plant"):
             continuous, dt = checked_timebase(continuous, dt)
@@ -105,30 +126,39 @@ class Plant:
                 inputs = system["inputs"] if inputs is None else inputs
                 outputs = system["outputs"] if outputs is None else outputs
 
-            A, B, C, D = checked_matrices(A, B, C, D)
-            if continuous:
-                A, B = zero_order_hold(A, B, dt)
-            n, m = B.shape
-            Q = as_covariance(Q, "Q", n)
-            R = as_covariance(R, "R", len(C), definite=True)
+            model = checked_matrices(A, B, C, D)
+            (n, m), p, step = model.B.shape, len(model.C), sampling_step(continuous, dt)
+            form = StandardForm(
+                model,
+                read_noise(model, Q, R, G, N, step),
+                _labels(states, "states", "x", n),
+                _labels(inputs, "inputs", "u", m),
+                _labels(outputs, "outputs", "y", p),
+            )
             start = None if x0 is None else as_vector(x0, "x0", n)
-            states = _labels(states, "states", "x", n)
-            inputs = _labels(inputs, "inputs", "u", m)
-            outputs = _labels(outputs, "outputs", "y", len(C))
-            if _delays(D, feedthrough):
-                A, B, C = hold_input(A, B, C, D)
-                Q = np.pad(Q, (0, m))
-                start = None if start is None else np.pad(start, (0, m))
-                states = (*states, *(f"previous {label}" for label in inputs))
+            point = read_operating_point(operating_point, model)
+            late_in = read_delay(input_delay, "input_delay", m, step)
+            form.sample(late_in, read_delay(output_delay, "output_delay", p, step), step)
+            form.settle_feedthrough(feedthrough)
+            form.separate_noises()
             for key, text in (("label", name), ("source", source)):
                 if not isinstance(text, str):
                     raise InputError(key, "must be text; put it in quotes.")
 
-        for key, array in {"A": A, "B": B, "C": C, "Q": Q, "R": R, "x0": start}.items():
-            object.__setattr__(self, key, None if array is None else _read_only(array))
+        if G is None and n > 1 and _is_one_by_one(Q):
+            form.remarks.warnings.append(
+                f"plant.Q: it is 1×1, and is taken as that much noise on each of the {n} states; "
+                "if one noise enters through a matrix, give that as G."
+            )
+        arrays = dict(zip("ABCQR", [*form.model[:3], *form.noise[:2]], strict=True))
         vars(self).update(
-            dt=dt, name=name, source=source, states=states, inputs=inputs, outputs=outputs
-        )
+            {key: _read_only(array) for key, array in arrays.items()},
+            x0=None if start is None else _read_only(form.padded(start)),
+            operating_point=point
+            and OperatingPoint(*map(_read_only, (form.padded(point.x), point.u, point.y))),
+            dt=dt, name=name, source=source, states=form.states, inputs=form.inputs,
+            outputs=form.outputs, _remarks=form.remarks, _is_auxiliary=tuple(form.is_auxiliary),
+        )  # fmt: skip
 
     @property
     def n(self) -> int:
@@ -167,7 +197,10 @@ class Plant:
         >>> Plant.from_table({"name": "cart-pendulum", "dt": 0.01})
         Plant(name='cart-pendulum', n=4, m=1, p=2, dt=0.01)
         """
-        return Plant(**plant_arguments(table, Path(folder)))
+        arguments, remarks = plant_arguments(table, Path(folder))
+        plant = Plant(**arguments)
+        vars(plant)["_remarks"] = remarks + remarks_of(plant)
+        return plant
 
     def to_table(self) -> Table:
         """Give the plant as a self-contained [plant] table.
@@ -194,6 +227,8 @@ class Plant:
             "Q": _shortest_form(self.Q),
             "R": _shortest_form(self.R),
             "x0": None if self.x0 is None else self.x0.tolist(),
+            "operating_point": self.operating_point
+            and {key: each.tolist() for key, each in self.operating_point._asdict().items()},
             "states": _unless_default(self.states, "x"),
             "inputs": _unless_default(self.inputs, "u"),
             "outputs": _unless_default(self.outputs, "y"),
@@ -204,18 +239,20 @@ class Plant:
         return f"Plant(name={self.name!r}, n={self.n}, m={self.m}, p={self.p}, dt={self.dt})"
 
 
-def _delays(D: Array, feedthrough: object) -> bool:
-    if feedthrough is None and D.any():
-        raise InputError(
-            "D",
-            'is not zero, and the loop measures before it acts; set feedthrough = "delay" to read '
-            'the sensors just before the input changes, or feedthrough = "ignore" to drop D.',
-        )
-    choice = str(feedthrough).lower()
-    if feedthrough is not None and choice not in ("delay", "ignore"):
-        hint = suggest(choice, ("delay", "ignore"))
-        raise InputError("feedthrough", f"{feedthrough!r} is unknown; {hint}")
-    return choice == "delay" and bool(D.any())
+def remarks_of(plant: Plant) -> Remarks:
+    remarks: Remarks = vars(plant)["_remarks"]
+    return remarks
+
+
+def auxiliary_states(plant: Plant) -> tuple[bool, ...]:
+    """For each state that was appended, whether it stands for a delay or a noise."""
+    return tuple(vars(plant)["_is_auxiliary"])
+
+
+def _is_one_by_one(Q: object) -> bool:
+    if isinstance(Q, list):
+        return len(Q) == 1 and isinstance(Q[0], list)
+    return getattr(Q, "shape", None) == (1, 1)
 
 
 def _labels(given: object, key: str, symbol: str, count: int) -> tuple[str, ...]:

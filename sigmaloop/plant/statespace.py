@@ -1,5 +1,7 @@
 """Checking state-space matrices, and bringing them to the form x⁺ = A x + B u, y = C x."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sigmaloop.base.arrays import Array
@@ -11,9 +13,14 @@ from sigmaloop.base.matrices import Shape, as_matrix
 _SINGULAR_CONDITION = 1e12
 
 
-def checked_matrices(
-    A: object, B: object, C: object, D: object
-) -> tuple[Array, Array, Array, Array]:
+class Matrices(NamedTuple):
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+
+
+def checked_matrices(A: object, B: object, C: object, D: object) -> Matrices:
     """A, B, C and D as arrays of matching sizes. B = None means no input, and D = None zero."""
     A = _bounded_matrix(A, "A", (None, None))
     n = len(A)
@@ -29,8 +36,8 @@ def checked_matrices(
     check_count(m, "B", "inputs", MAX_SIGNALS)
     check_count(p, "C", "outputs", MAX_SIGNALS)
     if D is None or _is_zero(D):
-        return A, B, C, np.zeros((p, m))
-    return A, B, C, _bounded_matrix(D, "D", (p, m))
+        return Matrices(A, B, C, np.zeros((p, m)))
+    return Matrices(A, B, C, _bounded_matrix(D, "D", (p, m)))
 
 
 def check_count(count: int, key: str, what: str, limit: int) -> None:
@@ -40,10 +47,12 @@ def check_count(count: int, key: str, what: str, limit: int) -> None:
         )
 
 
-def zero_order_hold(A: Array, B: Array, dt: float | None) -> tuple[Array, Array]:
+def check_states(count: int, key: str) -> None:
+    check_count(count, key, "states", MAX_STATES)
+
+
+def zero_order_hold(A: Array, B: Array, dt: float) -> tuple[Array, Array]:
     """The exact sampled model, from exp([A B; 0 0] dt), which needs no inverse of A."""
-    if dt is None:
-        raise InputError("dt", "a continuous plant needs a sample time; add one, as dt = 0.01.")
     from scipy.linalg import expm
 
     n, m = B.shape

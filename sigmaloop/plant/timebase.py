@@ -25,6 +25,13 @@ def checked_timebase(continuous: object, dt: object) -> tuple[bool | None, float
     raise InputError("dt", f"is {dt!r} but must be a positive number, such as 0.01.")
 
 
+def sampling_step(continuous: bool | None, dt: float | None) -> float | None:
+    """The time over which to sample a model, or None if it is discrete already."""
+    if continuous and dt is None:
+        raise InputError("dt", "a continuous plant needs a sample time; add one, as dt = 0.01.")
+    return dt if continuous else None
+
+
 def settle_timebase(
     Ts: float | None, continuous: bool | None, dt: float | None, origin: str
 ) -> tuple[bool, float | None]:
@@ -51,3 +58,9 @@ def settle_timebase(
             "dt", f"is {dt:g}, but {origin} is already sampled every {Ts:g}; leave this key out."
         )
     return False, Ts
+
+
+def in_words(continuous: bool | None, dt: float | None) -> str:
+    if continuous:
+        return "continuous" + (f", and sampled it every {dt:g}" if dt else "")
+    return "discrete, with " + (f"a sample time of {dt:g}" if dt else "no sample time")

@@ -127,7 +127,7 @@ def converter_warnings(experiment: Experiment) -> Iterator[str]:
         return
     way, spread = transient(model, experiment.plant.start, experiment.steps), model.spread
     links = {
-        "sensor": (estimator.link, way.states @ model.C.T, spread.output),
+        "sensor": (estimator.link, way.states @ model.C.T + model.output_offset, spread.output),
         "actuator": (estimator.actuator.link, way.commands, spread.command),
     }
     for name, (link, path, deviation) in links.items():

@@ -1,6 +1,7 @@
 """Finding and parsing scenario files."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 import tomli_w
@@ -13,7 +14,7 @@ from sigmaloop.spec.component import Table
 
 BUILT_IN = Path(__file__).parent / "built_in"
 
-_PLANT_SUFFIXES = (".mat", ".npz", ".npy", ".mtx", ".csv")
+_PLANT_SUFFIXES = (".mat", ".npz", ".npy", ".mtx", ".csv", ".xlsx", ".m")
 _NUMBER_A_LINE = re.compile(r"\[\n((?: +[-+.\de]+,\n)+) *\]")
 
 
@@ -34,12 +35,12 @@ def locate(source: str | Path, folder: Path = Path()) -> Path:
     return path / "scenario.toml" if (path / "scenario.toml").is_file() else path
 
 
-def read_toml(path: Path, key: str) -> Table:
+def read_toml(path: Path, key: str, warn: Callable[[str], None] = lambda _: None) -> Table:
     if path.suffix.lower() in _PLANT_SUFFIXES and path.is_file():
         raise InputError(
             key, f"'{path}' is data, not TOML; for a plant, run `sigmaloop new --plant {path}`."
         )
-    return parse_toml(read_text(path, key), path.name)
+    return parse_toml(read_text(path, key), path.name, warn)
 
 
 def write_toml(table: Table) -> str:

@@ -71,7 +71,7 @@ def designed_model(wanted: DesignRequest) -> Model:
             raise InputError("links.actuator.range", "it lies outside the actuator's limits.")
     input_weight = np.zeros((0, 0))
     if m:
-        input_weight = as_covariance(controller.input_weight, "controller.input_weight", m, True)
+        input_weight = as_covariance(controller.input_weight, "controller.input_weight", m)
     return design(
         plant.A, plant.B, plant.C, Q, R,
         state_weight=as_covariance(controller.state_weight, "controller.state_weight", n),
@@ -85,4 +85,5 @@ def designed_model(wanted: DesignRequest) -> Model:
         u_max=u_max,
         watermark=watermark,
         horizon=wanted.steps,
+        operating_point=plant.operating_point,
     )  # fmt: skip

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sigmaloop.base.errors import InputError
+from sigmaloop.base.oversize import check_dotted_keys
 from sigmaloop.scenario.builder import kind_class
 from sigmaloop.scenario.tables import keys_of, match, spelling
 from sigmaloop.scenario.typed_toml import parse_toml
@@ -37,6 +38,7 @@ def overridden(table: Table, overrides: Mapping[str, object], plugins: Sequence[
     for key in sorted(
         overrides, key=lambda key: (key.count("."), not key.endswith(("kind", "name")))
     ):
+        check_dotted_keys(key, f"{key[:20]}…")
         path, value = key.split("."), overrides[key]
         parent = _descend(result, path, key)
         omitted = value is None or (isinstance(value, str) and spelling(value) in _OMITTED)

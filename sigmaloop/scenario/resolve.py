@@ -8,8 +8,9 @@ from typing import TypeVar
 
 from sigmaloop.attacker.attacks.base import Attack
 from sigmaloop.base.errors import InputError, under
-from sigmaloop.plant.plant import Plant
+from sigmaloop.plant.plant import Plant, remarks_of
 from sigmaloop.scenario import auto_period, footprint, settings
+from sigmaloop.scenario.added_states import pad_for_added_states
 from sigmaloop.scenario.builder import ComponentBuilder, chi2_rate, create
 from sigmaloop.scenario.code_harm import harm_warnings
 from sigmaloop.scenario.converters import converter_warnings, rounding_of
@@ -45,7 +46,7 @@ from sigmaloop.spec.experiment import (
     LinkPlan,
 )
 from sigmaloop.spec.model import Model
-from sigmaloop.spec.truth import Dynamics
+from sigmaloop.spec.truth import Dynamics, dynamics_of
 
 Settings = TypeVar("Settings")
 
@@ -118,6 +119,7 @@ def _resolve(table: Table, plant: Plant, plugins: Sequence[Plugin]) -> Resolved:
     assert run.seed is not None
     given = as_table(table)
     tables = {name: as_table(take(given, name, {}), name) for name in _TABLES[1:]}
+    pad_for_added_states(tables, plant)
     link_keys = read_links(tables["links"], plant)
     attack_tables = as_tables(take(given, "attacks", []), "attacks")
     for index, each in enumerate(attack_tables):
@@ -186,6 +188,7 @@ def _resolve(table: Table, plant: Plant, plugins: Sequence[Plugin]) -> Resolved:
         safety=safety,
     )
     warnings = (
+        *remarks_of(plant).warnings,
         *coder.warnings,
         *builder.warnings,
         *link_warnings(experiment.estimator, limits, clock),
@@ -205,12 +208,11 @@ def _models(
     A filter allows for rounding as for more noise. To an eavesdropper, the rounding of the commands
     is a watermark.
     """
-    model, plant = designed_model(request), request.plant
+    model = designed_model(request)
     if not (sensor.converter or actuator.converter):
         return model, model, None
     overheard = designed_model(replace(request, rounding=rounding_of(sensor, actuator)))
-    truth = Dynamics(plant.A, plant.B, plant.C, plant.Q, plant.R)
-    return replace(overheard, watermark=model.watermark), overheard, truth
+    return replace(overheard, watermark=model.watermark), overheard, dynamics_of(model)
 
 
 def _actuator_keys(table: Table) -> tuple[settings.CommandLimits, Table, Table]:

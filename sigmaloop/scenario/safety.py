@@ -38,8 +38,8 @@ def safety_warnings(experiment: Experiment, plant: Plant) -> Iterator[str]:
         if (outside := (state < safety.lower) | (state > safety.upper)).any():
             index = outside.argmax()
             yield (
-                f"safety: {plant.states[index]} {verb} at {state[index]:g}, outside its limits. A "
-                "linearised model's states are deviations from its operating point, and so are "
-                "the limits."
+                f"safety: {plant.states[index]} {verb} at {state[index]:g}, outside its limits. "
+                "Without plant.operating_point, a linearised model's states are deviations, and "
+                "so are the limits."
             )
             return

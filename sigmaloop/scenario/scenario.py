@@ -5,7 +5,7 @@ import secrets
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from sigmaloop.plant.plant import Plant
+from sigmaloop.plant.plant import Plant, remarks_of
 from sigmaloop.plugins.registry import read_plugin
 from sigmaloop.scenario.files import locate, read_toml
 from sigmaloop.scenario.overrides import overridden
@@ -77,8 +77,9 @@ class Scenario:
         'A replay hides the filling of four tanks'
         """
         path, loaded = locate(source), _read(plugins)
-        table = overridden(read_toml(path, "scenario"), overrides or {}, loaded)
-        return cls.__new__(cls)._build(table, path.absolute().parent, loaded, None)
+        repairs: list[str] = []
+        table = overridden(read_toml(path, "scenario", repairs.append), overrides or {}, loaded)
+        return cls.__new__(cls)._build(table, path.absolute().parent, loaded, None, tuple(repairs))
 
     def replace(self, overrides: Mapping[str, object]) -> "Scenario":
         """Make a copy with other values.
@@ -109,7 +110,8 @@ class Scenario:
             return other
         same_plant = all(spelling(key.split(".")[0]) != "plant" for key in overrides)
         plant = self.plant if same_plant else None
-        return Scenario.__new__(Scenario)._build(table, self._folder, self._plugins, plant)
+        other = Scenario.__new__(Scenario)
+        return other._build(table, self._folder, self._plugins, plant, self._repairs)
 
     @property
     def plant(self) -> Plant:
@@ -134,7 +136,12 @@ class Scenario:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What is allowed but probably not meant, one sentence each."""
-        return self._resolved.warnings
+        return self._repairs + self._resolved.warnings
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Which variables and time base were taken from the plant's files, and what was added."""
+        return tuple(remarks_of(self.plant).notes)
 
     def to_toml(self) -> str:
         """Give the scenario as a self-contained file.
@@ -156,8 +163,10 @@ class Scenario:
         return f"<Scenario {self.title!r}: {self.steps} steps, seed {self.seed}>"
 
     def _build(
-        self, table: Table, folder: Path, plugins: tuple[Plugin, ...], plant: Plant | None
-    ) -> "Scenario":
+        self, table: Table, folder: Path, plugins: tuple[Plugin, ...], plant: Plant | None,
+        repairs: tuple[str, ...] = (),
+    ) -> "Scenario":  # fmt: skip
+        self._repairs = repairs
         self._seed_drawn = check_top_level(table).seed is None
         if self._seed_drawn:
             take(table, "seed")

@@ -61,9 +61,8 @@ input_weight = 1.0
 _NOISE = {"Q": "the process noise in one step", "R": "the sensor noise"}
 
 
-def starter(plant: Table, file: Path) -> str:
+def starter(scenario: Scenario, plant: Table, file: Path) -> str:
     """The text of a scenario to save as `file`. Paths in `plant` start from the working folder."""
-    scenario = Scenario(plant=plant)
     model = experiment_of(scenario).model
     limit = float(f"{np.sqrt(np.linalg.eigvalsh(model.S)[0]):.2g}")
     return _TEMPLATE.format(
@@ -112,8 +111,11 @@ def _attack_length(model: Model) -> int:
 
 def _plant_lines(plant: Table) -> str:
     lines = [_assignment(key, value) for key, value in plant.items()]
+    given = {**plant, **plant.get(match("variables", plant), {})}
+    if isinstance(files := plant.get(match("file", plant)), dict):
+        given |= files
     for key, noise in _NOISE.items():
-        if match(key, plant) in plant:
+        if match(key, given) in given:
             continue
         if "name" in plant:
             lines.append(f"{f'# {key} = 1.0':<29} # replaces the covariance of {noise}")

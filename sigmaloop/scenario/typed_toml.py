@@ -7,8 +7,10 @@ the line numbers, and whatever is still wrong is refused with its line and the c
 import re
 import reprlib
 import tomllib
+from collections.abc import Callable
 
 from sigmaloop.base.errors import InputError
+from sigmaloop.base.oversize import check_dotted_keys, check_model_text
 from sigmaloop.base.text import plain_symbols
 from sigmaloop.spec.component import Table
 
@@ -28,6 +30,7 @@ _SLIPS = (
     (r"(?<![\w.])\.(?=\d)", "0."),
     (r"(?<![\w.])(\d+)\.(?=[eE][+-]?\d|[\s,;\]}]|$)", r"\1.0"),
 )
+_REPAIRS_SHOWN = 3
 _POSITION = re.compile(r" \(at (?:line (\d+), column \d+|end of document)\)$")
 # The first pattern that the line fits, once its texts in quotes are emptied, gives the cure.
 _CURES = (
@@ -55,17 +58,38 @@ _CURES = (
 )
 
 
-def parse_toml(text: str, name: str) -> Table:
+def parse_toml(text: str, name: str, warn: Callable[[str], None] = lambda _: None) -> Table:
+    check_model_text(text, name)
+    check_dotted_keys(text, name)
     try:
         try:
             return tomllib.loads(text)
         except tomllib.TOMLDecodeError:
-            text = _PIECE.sub(_mended, text)
-            return tomllib.loads(text)
+            typed, text = text, _PIECE.sub(_mended, text)
+            check_dotted_keys(text, name)
+            table = tomllib.loads(text)
+            warn(_repairs(name, typed, text))
+            return table
     except tomllib.TOMLDecodeError as error:
         raise InputError(name, _explained(str(error), text)) from None
     except (RecursionError, ValueError):  # the second is an integer of thousands of digits
         raise InputError(name, "a value is nested too deep or is too long; shorten it.") from None
+
+
+def _repairs(name: str, typed: str, mended: str) -> str:
+    lines = zip(typed.split("\n"), mended.split("\n"), strict=False)
+    changed = [
+        (number, new.strip())
+        for number, (old, new) in enumerate(lines, 1)
+        if old.replace(" ", "") != new.replace(" ", "")
+    ]
+    shown = [
+        f"line {number} was " + (f"read as {new[:60]}" if new else "skipped")
+        for number, new in changed[:_REPAIRS_SHOWN]
+    ]
+    if (more := len(changed) - _REPAIRS_SHOWN) > 0:
+        shown.append(f"{more:,} more were changed")
+    return f"{name}: it is not valid TOML, and was repaired; {'; '.join(shown) or 'check it'}."
 
 
 def _mended(piece: re.Match[str]) -> str:

@@ -65,7 +65,7 @@ def extension(default: object) -> Any:
 
 def is_omitted(declared: Field[object], value: object) -> bool:
     """Whether a field that `extension` declared still has its default."""
-    return bool(declared.metadata.get("extension") and value == declared.default)
+    return bool(declared.metadata.get("extension")) and (value == declared.default) is True
 
 
 @dataclass(kw_only=True)

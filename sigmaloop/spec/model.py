@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from sigmaloop.base.arrays import Array
+from sigmaloop.spec.component import extension
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,7 @@ class Model:
         y  = C x + v,        v ~ N(0, R)        x̂ = x⁻ + K z,  x − x⁻ ~ N(0, P)
         u  = clip(L x̂ + feedforward + d, u_min, u_max),  d ~ N(0, watermark)
 
+    About an operating point, x⁺ gains the constant `drift` and y the constant `output_offset`.
     A plant with no input has m = 0: B is n×0 and L is 0×n.
 
     Parameters
@@ -54,6 +56,8 @@ class Model:
         x⁻ at step 0.
     spread : Spread
         The attack-free standard deviations of `state`, `error`, `output` and `command`.
+    drift, output_offset : ndarray or float
+        Those constants; 0.0 without an operating point.
 
     Examples
     --------
@@ -89,6 +93,8 @@ class Model:
     watermark: Array
     first_estimate: Array
     spread: Spread
+    drift: Array | float = extension(0.0)
+    output_offset: Array | float = extension(0.0)
 
     @property
     def n(self) -> int:
@@ -104,6 +110,11 @@ class Model:
     def p(self) -> int:
         """The number of outputs."""
         return int(self.C.shape[0])
+
+    @property
+    def y_target(self) -> Array:
+        """The outputs at the set-point."""
+        return self.C @ self.x_target + self.output_offset
 
     @property
     def feedforward(self) -> Array:

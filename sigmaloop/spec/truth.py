@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sigmaloop.base.arrays import Array
+from sigmaloop.spec.component import extension
 from sigmaloop.spec.model import Model
 
 _DIVERGENCE = 1e9  # times the usual size; rounding is then still far below the noise
@@ -12,13 +13,19 @@ _DIVERGENCE = 1e9  # times the usual size; rounding is then still far below the 
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
-    """x⁺ = A x + B u + w and y = C x + v, with w ~ N(0, Q) and v ~ N(0, R)."""
+    """x⁺ = A x + B u + drift + w and y = C x + output_offset + v, with covariances Q and R."""
 
     A: Array
     B: Array
     C: Array
     Q: Array
     R: Array
+    drift: Array | float = extension(0.0)
+    output_offset: Array | float = extension(0.0)
+
+
+def dynamics_of(model: Model) -> Dynamics:
+    return Dynamics(model.A, model.B, model.C, model.Q, model.R, model.drift, model.output_offset)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +43,7 @@ def plan_plant(model: Model, x0: Array | None, truth: Dynamics | None) -> PlantP
         spread.state + spread.state_peak if model.m else spread.error + abs(model.first_estimate)
     )
     return PlantPlan(
-        dynamics=truth or Dynamics(model.A, model.B, model.C, model.Q, model.R),
+        dynamics=truth or dynamics_of(model),
         start=model.first_estimate if x0 is None else x0,
         start_covariance=model.P if x0 is None else None,
         divergence_limit=_DIVERGENCE * max(1.0, float(np.linalg.norm(usual))),

@@ -27,9 +27,10 @@ def in_units(model: Model, link: Link, units: Array) -> Model:
     if link == "sensor":
         output, peak = np.minimum([spread.output, spread.output_peak] / units, _LARGEST_SIGNAL)
         spread = replace(spread, output=output, output_peak=peak)
+        offset = model.output_offset / units if np.any(model.output_offset) else 0.0
         scaled = replace(
             model, C=model.C / column, R=model.R / square, S=model.S / square, K=model.K * units,
-            spread=spread,
+            spread=spread, output_offset=offset,
         )  # fmt: skip
     else:
         command, peak = [spread.command, spread.command_peak] / units

@@ -4,10 +4,13 @@ from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
+from scipy import linalg
 
 from sigmaloop.base.arrays import Array, read_only, square_root
 from sigmaloop.base.errors import InputError
+from sigmaloop.base.subspaces import reachable_basis
 from sigmaloop.spec.model import Model, Spread
+from sigmaloop.spec.operating_point import OperatingPoint
 from sigmaloop.theory.equations import (
     STABLE_RADIUS,
     slowest_pole,
@@ -20,6 +23,14 @@ from sigmaloop.theory.modes import Mode, describe, unstable_modes
 from sigmaloop.theory.setpoint import equilibrium
 from sigmaloop.theory.spectrum import RESOLUTION
 from sigmaloop.theory.spread import spread
+
+_STEADY = 1 + 1e-5  # the modulus of a mode on the unit circle; rounding splits a repeated one
+_CONTROLLER_STATE = (
+    " If it is the integral of a PI loop, it is the controller's own state and no part of the "
+    "plant: take it out of A. The controller here, u = L x̂, keeps no state of its own, and holds "
+    "controller.setpoint without one."
+)
+_BIAS_STATE = " If it is a bias or a disturbance, give your own controller.L."
 
 
 def design(
@@ -40,6 +51,7 @@ def design(
     u_max: Array | None = None,
     watermark: Array | None = None,
     horizon: int = 1000,
+    operating_point: OperatingPoint | None = None,
 ) -> Model:
     """Design whichever of K and L is not given, and check that both are stable.
 
@@ -53,6 +65,8 @@ def design(
     optimal_filter = K is None
     P = _optimal_covariance(A, C, Q, R) if K is None else _own_covariance(A, C, Q, R, K)
     S = symmetric(C @ P @ C.T + R)
+    if not _is_definite(S):
+        raise _exact_sensors()
     if K is None:
         K = solve_definite(S, C @ P).T
     if m == 0:
@@ -64,9 +78,15 @@ def design(
 
     u_min = np.full(m, -np.inf) if u_min is None else u_min
     u_max = np.full(m, np.inf) if u_max is None else u_max
-    x_target, u_target = np.zeros(n), np.zeros(m)
+    point = operating_point or OperatingPoint(np.zeros(n), np.zeros(m), np.zeros(len(C)))
+    x_target, u_target = point.x, point.u
     if setpoint is not None:
-        x_target, u_target = equilibrium(A, B, C, setpoint, input_weight, u_min, u_max)
+        x_target, u_target = equilibrium(A, B, C, setpoint, input_weight, u_min, u_max, point)
+    elif operating_point and ((u_target < u_min) | (u_target > u_max)).any():
+        raise InputError(
+            "plant.operating_point.u",
+            "it lies outside the actuator's limits, which are absolute values too.",
+        )
     x0 = x_target if x0 is None else x0
     none = np.zeros(0)
     model = Model(
@@ -90,6 +110,9 @@ def design(
         first_estimate=x0 if first_estimate is None else first_estimate,
         spread=Spread(none, none, none, none, none, none, none),
     )
+    if operating_point:
+        drift = point.x - A @ point.x - B @ point.u
+        model = replace(model, drift=drift, output_offset=point.y - C @ point.x)
     # Scenarios that differ in other keys share one model, so nobody may write to it.
     return read_only(deepcopy(replace(model, spread=spread(model, x0, horizon))))
 
@@ -104,6 +127,8 @@ def _optimal_covariance(A: Array, C: Array, Q: Array, R: Array) -> Array:
             "stable; add a little noise on its states, or give your own estimator.K.",
         )
     solution = solve_riccati(A.T, C.T, Q, R)
+    if solution is None and not _is_definite(R):
+        raise _exact_sensors()
     if solution is None:
         raise InputError(
             "plant.C",
@@ -112,6 +137,19 @@ def _optimal_covariance(A: Array, C: Array, Q: Array, R: Array) -> Array:
             "companion form, or give your own estimator.K.",
         )
     return solution[0]
+
+
+def _is_definite(matrix: Array) -> bool:
+    sizes = np.sqrt(np.diag(matrix).clip(0))
+    return bool(sizes.all() and np.linalg.eigvalsh(matrix / sizes / sizes[:, None])[0] > 1e-14)
+
+
+def _exact_sensors() -> InputError:
+    return InputError(
+        "plant.R",
+        "some exact sensors repeat each other, or read what no noise moves, so the filter has no "
+        "steady state that a χ² test can use; add a little noise to them, or to the states in Q.",
+    )
 
 
 def _own_covariance(A: Array, C: Array, Q: Array, R: Array, K: Array) -> Array:
@@ -136,6 +174,12 @@ def _regulator(A: Array, B: Array, state_weight: Array, input_weight: Array) -> 
             "positive weight.",
         )
     solution = solve_riccati(A, B, state_weight, input_weight)
+    if solution is None and not _is_definite(input_weight):
+        raise InputError(
+            "controller.input_weight",
+            "with an input that costs nothing, this plant has no one best stable controller; "
+            "give every input a positive weight, however small.",
+        )
     if solution is None:
         raise InputError(
             "plant.B",
@@ -149,7 +193,14 @@ def _regulator(A: Array, B: Array, state_weight: Array, input_weight: Array) -> 
 def _check_regulator(A: Array, B: Array, L: Array) -> None:
     if abs(pole := slowest_pole(A + B @ L)) < STABLE_RADIUS:
         return
-    _check_stabilisable(A, B)
+    # A bias or a steady disturbance cannot be moved, and need only not grow.
+    moved = reachable_basis(A, B)
+    beyond = linalg.null_space(moved.T)
+    if beyond.size and abs(slowest_pole(beyond.T @ A @ beyond)) > _STEADY:
+        _check_stabilisable(A, B)
+    A, B, L = moved.T @ A @ moved, moved.T @ B, L @ moved
+    if beyond.size and (not moved.size or abs(pole := slowest_pole(A + B @ L)) < STABLE_RADIUS):
+        return
     cure = "leave L out to get the LQR gain"
     if abs(slowest_pole(A - B @ L)) < STABLE_RADIUS:
         cure = "the command is u = L x̂, sign included, and −L would be stable: negate it"
@@ -164,7 +215,7 @@ def _check_detectable(A: Array, C: Array) -> None:
             "plant.C",
             f"the plant is not detectable: a mode at {_pole(mode.eigenvalue)} does not decay and "
             "shows in no output, so no filter can track it; add a sensor that sees it, or remove "
-            f"it from the model{_sampling_hint(mode)}.",
+            f"it from the model{_sampling_hint(mode)}.{_CONTROLLER_STATE * _integrates(mode)}",
         )
 
 
@@ -174,8 +225,13 @@ def _check_stabilisable(A: Array, B: Array) -> None:
             "plant.B",
             f"the plant is not stabilisable: a mode at {_pole(mode.eigenvalue)} does not decay and "
             "no input moves it, so no controller can hold it; add an actuator that reaches it, or "
-            f"leave B out to study estimation alone{_sampling_hint(mode)}.",
+            f"leave B out to study estimation alone{_sampling_hint(mode)}."
+            f"{_BIAS_STATE * (abs(mode.eigenvalue) <= _STEADY)}",
         )
+
+
+def _integrates(mode: Mode) -> bool:
+    return abs(mode.eigenvalue - 1) < _STEADY - 1
 
 
 def _sampling_hint(mode: Mode) -> str:

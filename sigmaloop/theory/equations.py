@@ -84,7 +84,7 @@ def _checked_solution(A: Array, B: Array, Q: Array, R: Array) -> Array | None:
     residual and a stable closed loop.
     """
     starts: list[Callable[[Array, Array, Array, Array], Array]]
-    starts = [_doubling, linalg.solve_discrete_are, _heavier_weight]
+    starts = [_doubling, linalg.solve_discrete_are, _heavier_weight, _dearer_input]
     for start in starts:
         # ValueError covers LinAlgError, and SciPy's refusal of an overflowed matrix.
         with np.errstate(all="ignore"), warnings.catch_warnings(), suppress(ValueError):
@@ -129,6 +129,12 @@ def _heavier_weight(A: Array, B: Array, Q: Array, R: Array) -> Array:
     _, scale = balance(A)
     reach = np.linalg.norm(B / scale[:, None] / np.sqrt(np.diag(R)))
     return _doubling(A, B, Q + np.diag((scale * reach) ** -2.0), R)
+
+
+def _dearer_input(A: Array, B: Array, Q: Array, R: Array) -> Array:
+    """A stabilising start where R is singular, which doubling cannot take."""
+    sizes = np.diag(B.T @ Q @ B)
+    return _doubling(A, B, Q, R + np.diag(np.where(sizes > 0, sizes, 1)))
 
 
 def _newton(A: Array, B: Array, Q: Array, R: Array, X: Array) -> Array | None:

@@ -58,7 +58,9 @@ def _step(experiment: Experiment, K: Array, commanded: Mask) -> tuple[Array, Arr
     command = model.L @ estimate + model.feedforward[:, None] * one + dither
     held = last * (experiment.estimator.actuator.on_missing == "hold")
     applied = np.where(commanded[:, None, None], command, held)
-    rows = [truth.A @ x + truth.B @ applied, model.A @ estimate + model.B @ command, applied]
+    drift = np.reshape(model.drift, (-1, 1)) * one
+    predicted = model.A @ estimate + model.B @ command + drift
+    rows = [truth.A @ x + truth.B @ applied + drift, predicted, applied]
     loop, by_sensor, by_dither = np.split(np.concatenate(rows, axis=1), [-p - m, -m], axis=2)
     noise = by_sensor @ model.R @ by_sensor.mT + by_dither @ model.watermark @ by_dither.mT
     noise[:, :n, :n] += model.Q

@@ -3,22 +3,25 @@
 import numpy as np
 from scipy import linalg
 
-from sigmaloop.base.arrays import Array
+from sigmaloop.base.arrays import Array, square_root
 from sigmaloop.base.errors import InputError
+from sigmaloop.spec.operating_point import OperatingPoint
 
 KEY = "controller.setpoint"
 TOLERANCE = 1e-9
 
 
 def equilibrium(
-    A: Array, B: Array, C: Array, setpoint: Array, input_weight: Array, u_min: Array, u_max: Array
-) -> tuple[Array, Array]:
-    """x and u with x = A x + B u and C x = setpoint.
+    A: Array, B: Array, C: Array, setpoint: Array, input_weight: Array, u_min: Array, u_max: Array,
+    point: OperatingPoint,
+) -> tuple[Array, Array]:  # fmt: skip
+    """x and u with x = A x + B u and C x = setpoint, as deviations from `point`.
 
     Where several u would do, it is the one of least uᵀ·input_weight·u or, if that one breaks the
     limits, the one nearest to it that keeps them.
     """
     n, m = B.shape
+    setpoint, low, high = setpoint - point.y, u_min - point.u, u_max - point.u
     rest = np.hstack([A - np.eye(n), B])
     # An integrator computed as 1 ± ε is still an integrator; scaling must not magnify the ε.
     rest[np.diag_indices(n)] *= np.abs(np.diag(rest)) > 8 * np.finfo(float).eps
@@ -31,15 +34,16 @@ def equilibrium(
     U, values, Vh = np.linalg.svd(system[n:] @ equilibria)
     rank = int((values > TOLERANCE).sum())
     if np.linalg.norm(U[:, rank:].T @ wanted) > TOLERANCE * np.linalg.norm(wanted):
-        raise _unreachable(setpoint, U[:, :rank] / rows[n:, None])
+        raise _unreachable(setpoint, U[:, :rank] / rows[n:, None], point.y)
     equilibria = equilibria * columns[:, None]
     target = equilibria @ Vh[:rank].T @ (U[:, :rank].T @ wanted / values[:rank])
     free = equilibria @ Vh[rank:].T
     if m and free.size:
-        root = np.linalg.cholesky(input_weight).T
+        root = square_root(input_weight).T
         target -= free @ np.linalg.lstsq(root @ free[n:], root @ target[n:])[0]
-        if _breaks(target[n:], u_min, u_max):
-            target += free @ _into_limits(target[n:], free[n:], u_min, u_max)
+        if _breaks(target[n:], low, high):
+            target += free @ _into_limits(target[n:], free[n:], low, high)
+    target += np.concatenate([point.x, point.u])
     if _breaks(target[n:], u_min, u_max):
         raise InputError(
             KEY,
@@ -86,7 +90,7 @@ def _into_limits(u: Array, free: Array, u_min: Array, u_max: Array) -> Array:
     return np.asarray(result.x[:k] * size / lengths) if result.success else np.zeros(k)
 
 
-def _unreachable(setpoint: Array, reachable: Array) -> InputError:
+def _unreachable(setpoint: Array, reachable: Array, origin: Array) -> InputError:
     if not reachable.size:
         return InputError(
             KEY,
@@ -99,7 +103,7 @@ def _unreachable(setpoint: Array, reachable: Array) -> InputError:
         KEY,
         f"no equilibrium has these outputs, because the plant can hold only {reachable.shape[1]} "
         f"of its {len(setpoint)} outputs independently; the nearest set-point that it can hold "
-        f"is {_listed(nearest, 12)}.",
+        f"is {_listed(nearest + origin, 12)}.",
     )
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from sigmaloop.base.arrays import Array
 from sigmaloop.spec.model import Model, Spread
-from sigmaloop.theory.equations import slowest_pole, solve_lyapunov, symmetric
+from sigmaloop.theory.equations import STABLE_RADIUS, slowest_pole, solve_lyapunov, symmetric
 from sigmaloop.theory.spectrum import RESOLUTION
 from sigmaloop.theory.transient import CAP, transient
 
@@ -12,14 +12,18 @@ from sigmaloop.theory.transient import CAP, transient
 def spread(model: Model, x0: Array, horizon: int) -> Spread:
     """The standard deviations are those of the linear loop, without the actuator's limits.
 
-    A plant with no input that is not stable has no stationary state. Its deviations are those
-    after `horizon` steps from a first state as uncertain as the filter takes it to be.
+    A mode that neither decays nor can be moved leaves no stationary state. The deviations are then
+    those after `horizon` steps, from a first state as uncertain as the filter takes it to be.
     """
     A, C, K, L = model.A, model.C, model.K, model.L
     update = np.eye(model.n) - K @ C
     error = update @ model.P @ update.T + K @ model.R @ K.T
     if model.m == 0 and abs(slowest_pole(A)) >= 1 - RESOLUTION:
         state, estimate = _propagate(A, model.Q, model.P, horizon), np.zeros_like(A)
+    elif abs(slowest_pole(A + model.B @ L)) >= STABLE_RADIUS:
+        dynamics, noise = _joint(model)
+        first = np.pad(model.P, (model.n, 0))
+        state, estimate = _parts(_propagate(dynamics, noise, first, horizon))
     else:
         state, estimate = _stationary(model, error)
     path = transient(model, x0, horizon)
@@ -29,7 +33,7 @@ def spread(model: Model, x0: Array, horizon: int) -> Spread:
         output=_deviations(C @ state @ C.T + model.R),
         command=_deviations(L @ estimate @ L.T + model.watermark),
         state_peak=_largest(path.states),
-        output_peak=_largest(path.states @ C.T),
+        output_peak=_largest(path.states @ C.T + model.output_offset),
         command_peak=_largest(path.commands),
     )
 
@@ -39,21 +43,32 @@ def _deviations(covariance: Array) -> Array:
 
 
 def _stationary(model: Model, error: Array) -> tuple[Array, Array]:
-    """The covariances of x and x̂, with e = x − x̂ and z = C (A e + w) + v in
+    """The covariances of x and x̂."""
+    if not model.optimal_filter:
+        return _parts(solve_lyapunov(*_joint(model)))
+    # Then z is white, and e is uncorrelated with x̂.
+    B, K = model.B, model.K
+    noise = symmetric(K @ model.S @ K.T + B @ model.watermark @ B.T)
+    estimate = solve_lyapunov(model.A + B @ model.L, noise)
+    return estimate + error, estimate
+
+
+def _joint(model: Model) -> tuple[Array, Array]:
+    """The dynamics and the noise of (x̂, e), with e = x − x̂ and z = C (A e + w) + v in
 
     x̂⁺ = (A + B L) x̂ + B d + K z,    e⁺ = A e + w − K z
     """
     A, B, C, K, n = model.A, model.B, model.C, model.K, model.n
-    closed, dither = A + B @ model.L, B @ model.watermark @ B.T
-    if model.optimal_filter:
-        # Then z is white, and e is uncorrelated with x̂.
-        estimate = solve_lyapunov(closed, symmetric(K @ model.S @ K.T + dither))
-        return estimate + error, estimate
     from_w, from_v = np.vstack([K @ C, np.eye(n) - K @ C]), np.vstack([K, -K])
     noise = from_w @ model.Q @ from_w.T + from_v @ model.R @ from_v.T
-    noise[:n, :n] += dither
-    dynamics = np.hstack([np.vstack([closed, np.zeros((n, n))]), from_w @ A])
-    joint = solve_lyapunov(dynamics, symmetric(noise))
+    noise[:n, :n] += B @ model.watermark @ B.T
+    dynamics = np.hstack([np.vstack([A + B @ model.L, np.zeros((n, n))]), from_w @ A])
+    return dynamics, symmetric(noise)
+
+
+def _parts(joint: Array) -> tuple[Array, Array]:
+    """The covariances of x and x̂, from that of (x̂, e)."""
+    n = len(joint) // 2
     return joint[:n, :n] + joint[:n, n:] + joint[n:, :n] + joint[n:, n:], joint[:n, :n]
 
 

@@ -103,7 +103,7 @@ def _directions(model: Model, access: Access) -> tuple[Array, Array]:
     noise = link_noise(model, "sensor")
     E = np.diag(noise)[:, list(access.sensors)]
     if access.along_setpoint:
-        setpoint = (model.C @ model.x_target) * E.any(axis=1)
+        setpoint = model.y_target * E.any(axis=1)
         E = (setpoint / np.linalg.norm(setpoint / noise))[:, None]
     D = np.diag(link_noise(model, "actuator"))[:, list(access.commands)]
     return np.pad(E, [(0, 0), (0, D.shape[1])]), np.pad(D, [(0, 0), (E.shape[1], 0)])

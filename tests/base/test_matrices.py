@@ -54,7 +54,9 @@ def test_the_wanted_shape_settles_a_flat_list():
         ("[1 - 2]", "not a number"),
         ("[1,,2]", "not a number"),
         ("[1 2; 3 4", "not a number"),
-        ("eye(2)", "not a number"),
+        ("inv(2)", "not a number"),
+        ("eye(n)", "needs n"),
+        ("ones(1e5)", "limit"),
         ("[0,8 0; 0,5 1]", "decimal"),
         ([], "empty"),
         (sparse.coo_array((10**6, 10**6)), "limit"),
@@ -80,19 +82,34 @@ def test_covariance_forms(value):
 
 @pytest.mark.parametrize("unit", [1e-12, 1, 1e12])
 def test_covariance_checks_do_not_depend_on_units(unit):
-    def check(matrix, **options):
-        return as_covariance(np.outer([1, unit], [1, unit]) * matrix, "Q", 2, **options)
+    scale = np.outer([1, unit], [1, unit])
 
-    once = check([[1, 1 / 3], [0.333333, 1]], definite=True)
-    assert (once == once.T).all()
-    assert as_covariance(once, "Q", 2).tobytes() == once.tobytes()
+    def check(matrix):
+        return as_covariance(scale * matrix, "Q", 2)
+
+    for typed in ([[1, 1 / 3], [0.333333, 1]], [[1, 1.0001], [1.0001, 1]]):
+        once = check(typed)
+        assert (once == once.T).all() and np.linalg.eigvalsh(once / scale)[0] > -1e-15
+        assert np.allclose(once / scale, typed, atol=1e-4)
+        assert as_covariance(once, "Q", 2).tobytes() == once.tobytes()
     check([[1, 1], [1, 1]])
     check([[1, 0], [0, 0]])
     for matrix, message in [
         ([[1, 0.3], [0.2, 1]], "symmetric"),
-        ([[1, 1.001], [1.001, 1]], "negative eigenvalue"),
+        ([[1, 1.01], [1.01, 1]], "negative eigenvalue"),
         ([[1, 0], [0, -1]], "diagonal"),
-        ([[1, 1], [1, 1]], "singular"),
     ]:
         with pytest.raises(InputError, match=message):
-            check(matrix, definite=True)
+            check(matrix)
+
+
+@pytest.mark.parametrize(
+    ("text", "matrix"),
+    [
+        ("eye(2)", [[1, 0], [0, 1]]),
+        ("0.5 * diag([2 4])", [[1, 0], [0, 2]]),
+        ("[eye(2) zeros(2, 1)]", [[1, 0, 0], [0, 1, 0]]),
+    ],
+)
+def test_matlab_text_may_build_a_matrix(text, matrix):
+    assert as_matrix(text, "C").tolist() == matrix

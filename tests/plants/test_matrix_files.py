@@ -109,3 +109,20 @@ def test_a_folder_of_matrices(tmp_path):
     assert (plant.A.tolist(), plant.B.tolist(), plant.C.tolist()) == (A, B, C)
     with pytest.raises(InputError, match=r"plant\.continuous: .*does not say"):
         Plant.from_table({"file": "my model"}, tmp_path)
+
+
+@pytest.mark.parametrize(
+    "text", ['"V1"\n"1" 1\n"2" 0.5\n', "V1\n1 1\n2 0.5\n", '"","V1"\n"1",1\n"2",0.5\n']
+)
+def test_the_row_names_of_r_are_no_input(tmp_path, text):
+    (tmp_path / "B.txt").write_text(text)
+    plant = Plant.from_table({"A": [[0.8, 0], [0.5, 1]], "B": "B.txt", "C": [[2, 1]]}, tmp_path)
+    assert plant.B.tolist() == [[1], [0.5]]
+
+
+@pytest.mark.parametrize("name", ["{}_matrix.csv", "matrix{}.txt", "{}_d.csv", "tank-{}-v2.csv"])
+def test_the_letter_may_stand_anywhere_in_a_files_name(tmp_path, name):
+    for role, value in zip("ABC", "123", strict=True):
+        (tmp_path / name.format(role)).write_text(value)
+    plant = Plant.from_table({"file": str(tmp_path), "continuous": False})
+    assert (plant.A.item(), plant.B.item(), plant.C.item()) == (1, 2, 3)

@@ -1,6 +1,7 @@
 import subprocess
 import sys
 import tomllib
+from dataclasses import fields
 from functools import partial
 
 import control
@@ -102,8 +103,8 @@ def test_descriptor_model():
 def test_table_round_trip(build):
     plant = build()
     again = Plant.from_table(tomllib.loads(tomli_w.dumps(plant.to_table())))
-    for key, value in vars(plant).items():
-        other = getattr(again, key)
+    for key in (field.name for field in fields(plant)):
+        value, other = getattr(plant, key), getattr(again, key)
         if isinstance(value, np.ndarray):
             assert (value.shape, value.tobytes()) == (other.shape, other.tobytes())
         else:
@@ -123,7 +124,7 @@ def test_overrides_resample_a_built_in():
         ({}, "plant", "missing"),
         ({"name": "maio"}, "plant.name", "did you mean 'miao'"),
         ({"name": "miao", "A": A}, "plant.name", "combined with A"),
-        ({"name": "miao", "R": 0}, "plant.R", "positive"),
+        ({"name": "miao", "R": -1}, "plant.R", "positive"),
         ({"A": A}, "plant.C", "missing"),
         (INLINE | {"continous": True}, "plant.continous", "did you mean 'continuous'"),
         (INLINE | {"Ts": 1}, "plant.Ts", "did you mean 'dt'"),

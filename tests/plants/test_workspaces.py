@@ -16,24 +16,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import io, signal, sparse
 
 from sigmaloop.base.errors import InputError
-from sigmaloop.plant.plant import Plant
+from tests.plants.reading import MODEL, A, B, C, assert_is_model, load, notes, warnings
 
-A, B, C = np.array([[0.8, 0], [0.5, 1]]), np.array([[1], [0.5]]), np.array([[2.0, 1], [0, 1]])
-MODEL = {"A": A, "B": B, "C": C, "Ts": 0.1}
 SHARED = Path(__file__).parents[3] / "shared" / "plants"
-
-
-def load(path, **keys):
-    return Plant.from_table({"file": path.name, **keys}, path.parent)
-
-
-def assert_is_model(plant):
-    assert [plant.A.tolist(), plant.B.tolist(), plant.C.tolist(), plant.dt] == [
-        A.tolist(),
-        B.tolist(),
-        C.tolist(),
-        0.1,
-    ]
 
 
 def ss_object(classname="ss", delay=0.0, Ts=0.1, e=None):
@@ -88,13 +73,12 @@ def test_structs_and_objects(tmp_path, version, variables):
 
 def test_what_objects_say_is_heeded(tmp_path, monkeypatch):
     path = tmp_path / "m.mat"
-    objects = {"late": ss_object(delay=2), "g": ss_object("tf"), "c": ss_object(Ts=0, e=2 * A)}
+    objects = {"late": ss_object(delay=2), "c": ss_object(Ts=0, e=2 * A)}
     matio.save_to_mat(str(path), objects, version="v7")
     assert_allclose(load(path, system="c", dt=1).A, np.exp(0.5) * np.eye(2), atol=1e-14)
+    assert load(path, system="late").n == 4
     for keys, message in [
         ({}, "several models"),
-        ({"system": "late"}, "delays"),
-        ({"system": "g"}, r"save ss\(g\)"),
         ({"system": "c", "continuous": False}, "says that it is continuous"),
     ]:
         with pytest.raises(InputError, match=message):
@@ -227,3 +211,32 @@ def test_published_files():
     plant = load(SHARED / "modelica_dss_v4.mat")
     assert_array_equal(np.block([[plant.A, plant.B], [plant.C, np.zeros((1, 1))]]), raw)
     assert (plant.n, plant.dt) == (3, 0.2)
+
+
+def test_a_continuous_model_is_not_taken_for_the_sampled_one_beside_it(mat):
+    slow = np.array([[0, 1], [-2, -0.3]])
+    Ad, Bd, *_ = signal.cont2discrete((slow, B, C, 0), 0.1)
+    path = mat({"continuous": {"A": slow, "B": B, "C": C}, "Ad": Ad, "Bd": Bd, "Cd": C})
+    with pytest.raises(InputError, match=r'continuous\.A \(2×2\), Ad \(2×2\).*A = "Ad"'):
+        load(path, continuous=False, dt=0.1)
+    sampled = load(path, continuous=False, dt=0.1, variables={"A": "Ad"})
+    assert abs(np.linalg.eigvals(sampled.A)).max() == pytest.approx(0.98511, abs=1e-5)
+    assert_allclose(load(path, continuous=True, dt=0.1).A, Ad)
+
+
+def test_the_variables_and_the_time_base_are_always_said(mat):
+    said = notes(load(mat(MODEL | {"Q": A, "u_ss": 3, "log": C})))
+    assert "read A (2×2), B (2×1), C (2×2) from 'm.mat', as discrete" in said
+    assert "Ts = 0.1" in said and "also holds Q (2×2), u_ss (1×1), which is not used" in said
+    assert "as continuous" in notes(load(mat(MODEL | {"Ts": 0}), dt=0.5))
+
+
+def test_a_delay_in_the_file_is_used_or_warned_of(mat):
+    lag = {"A": -1, "B": 1, "C": 1, "Ts": 0}
+    assert load(mat({"sys": lag | {"InputDelay": 0.5}}), dt=0.1).n == 6
+    assert load(mat(lag | {"ioDelay": 0.2, "OutputDelay": 0.1}), dt=0.1).n == 4
+    assert "dead_time (1×1), which is not" in warnings(load(mat(lag | {"dead_time": 1}), dt=0.1))
+    own = load(mat(lag | {"InputDelay": 0.5}), dt=0.1, input_delay=0)
+    assert own.n == 1 and "in place of InputDelay" in notes(own)
+    with pytest.raises(InputError, match="each path a delay of its own"):
+        load(mat(MODEL | {"B": C, "ioDelay": np.eye(2)}))

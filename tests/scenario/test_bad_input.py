@@ -25,7 +25,7 @@ BAD = [
     ("[plant]\nA = [[1, 0], [0, 0.5]]\nB = [[1], [1], [1]]\nC = [[1, 0]]", "plant.B", "3×1"),
     ("[plant]\nA = [[2, 0], [0, 0.5]]\nB = [[1], [1]]\nC = [[0, 1]]", "plant.C", "detectable"),
     ("[plant]\nA = [[2, 0], [0, 0.5]]\nB = [[0], [1]]\nC = [[1, 1]]", "plant.B", "stabilisable"),
-    (MIAO + "R = -1", "plant.R", "must be positive"),
+    (MIAO + "R = -1", "plant.R", "zero or positive"),
     (MIAO + "Q = [[1, 2], [2, 1]]", "plant.Q", "negative"),
     (MIAO + '[coding]\nkind = "fixed"\nmatrix = [[1, 2], [2, 4]]', "coding.matrix", "singular"),
     (MIAO + '[coding]\nkind = "fixed"\nmatrix = [[1, 2, 3]]', "coding.matrix", "2×2"),

@@ -61,7 +61,8 @@ def test_the_starter_runs_and_its_attack_is_stealthy(name):
 
 @pytest.mark.parametrize("name", sorted(PLANTS.keys() - {"miao"}))
 def test_a_physical_plants_starter_has_limits_that_its_normal_running_keeps(name, tmp_path):
-    (file := tmp_path / "a.toml").write_text(starter({"name": name}, file), encoding="utf-8")
+    plant, file = {"name": name}, tmp_path / "a.toml"
+    file.write_text(starter(Scenario(plant=plant), plant, file), encoding="utf-8")
     scenario = Scenario.load(file, {"attacks": [], "coding.kind": "keyed"})
     analysis = by_formula(scenario)
     assert (analysis.limits.source, len(analysis.code_units)) == ("safety", scenario.plant.p)
@@ -118,3 +119,10 @@ def test_help_imports_no_heavy_module():
     imported = {line.split("|")[-1].strip().split(".")[0] for line in done.stderr.splitlines()}
     heavy = {"numpy", "scipy", "pydantic", "matplotlib", "bokeh", "zmq", "cryptography", "rich"}
     assert "typer" in imported and not imported & heavy
+
+
+def test_a_starter_puts_no_placeholder_where_the_file_gives_the_noise(tmp_path):
+    np.savez(tmp_path / "m.npz", A=0.5, B=1, C=1, Ts=1, Qw=3)
+    plant, file = {"file": str(tmp_path / "m.npz"), "variables": {"Q": "Qw"}}, tmp_path / "a.toml"
+    file.write_text(starter(Scenario(plant=plant), plant, file), encoding="utf-8")
+    assert Scenario.load(file).plant.Q.item() == 3

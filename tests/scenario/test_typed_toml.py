@@ -110,3 +110,13 @@ def test_a_plant_file_given_as_a_scenario_points_to_new(tmp_path):
     (tmp_path / "model.mat").write_bytes(b"MATLAB 5.0\0")
     with pytest.raises(InputError, match="sigmaloop new --plant"):
         Scenario.load(tmp_path / "model.mat")
+
+
+def test_a_repair_is_warned_of_with_its_line(tmp_path):
+    (file := tmp_path / "a.toml").write_text("seed = 1\n[plant]\nname = “miao”\n", "utf-8")
+    scenario = Scenario.load(file)
+    (warning,) = scenario.warnings
+    assert "repaired" in warning and 'line 3 was read as name = "miao"' in warning
+    assert scenario.replace({"steps": 5}).warnings == (warning,)
+    file.write_text(scenario.to_toml(), "utf-8")
+    assert Scenario.load(file).warnings == ()

@@ -101,7 +101,7 @@ def _on_some_channels(target: Target, link: Link) -> Iterator[Family]:
 
 def _along_the_packet(target: Target) -> Iterator[Family]:
     model = target.model
-    if target.scheme("sensor").kind == "none" or not (model.C @ model.x_target).any():
+    if target.scheme("sensor").kind == "none" or not model.y_target.any():
         return
     who = "changes the length of each sensor packet"
     if target.forgeable("sensor"):

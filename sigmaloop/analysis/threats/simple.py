@@ -50,7 +50,7 @@ def scaling_threats(target: Target) -> Iterator[Family]:
     """Scaling commutes with every Σ."""
     yield Family(BLANKING, "sends zeros for the measurements", [[{"kind": "scale"}]])
     model = target.model
-    rests = {"sensor": model.C @ model.x_target, "actuator": model.u_target}
+    rests = {"sensor": model.y_target, "actuator": model.u_target}
     for link in filter(target.forgeable, target.links):
         factors = _FACTORS + (0,) * (link == "actuator")
         sizes = [[{"kind": "scale", "link": link, "factor": factor}] for factor in factors]

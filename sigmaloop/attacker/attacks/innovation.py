@@ -90,9 +90,9 @@ class _Filter:
     def predict(self, command: Array) -> None:
         model = self._model
         applied = np.clip(command, model.u_min, model.u_max)
-        self.mean = apply(model.A, self.mean) + apply(model.B, applied)
+        self.mean = apply(model.A, self.mean) + apply(model.B, applied) + model.drift
 
     def correct(self, y: Array) -> None:
-        self.residual = y - apply(self._model.C, self.mean)
+        self.residual = y - apply(self._model.C, self.mean) - self._model.output_offset
         self.mean += apply(self._model.K, self.residual)
         self.misfit += squared_norms(apply(self._whiten, self.residual))

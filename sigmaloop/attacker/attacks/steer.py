@@ -53,7 +53,7 @@ class Steer(AimedAttack):
         rows = {"sensor": course.to_sensors, "actuator": course.to_commands}
         if self.along_packet:
             self.weights = length_weights(self.briefing.sensor_scheme, model.p, self.channels)
-            setpoint = model.C @ model.x_target * self.weights
+            setpoint = model.y_target * self.weights
             rows["sensor"] = rows["sensor"] * self.weights @ setpoint / np.linalg.norm(setpoint)
         self.rows = {
             link: distance * np.concatenate([rows[link], 0 * rows[link][:1]]) for link in self.links
@@ -70,7 +70,7 @@ class Steer(AimedAttack):
             tuple(self.channels or range(width)) * (link in self.links)
             for link, width in (("sensor", model.p), ("actuator", model.m))
         )
-        if self.along_packet and not (model.C @ model.x_target)[list(sensors)].any():
+        if self.along_packet and not model.y_target[list(sensors)].any():
             raise InputError(
                 "along_packet", "it needs sensors with a controller.setpoint other than 0; omit it."
             )

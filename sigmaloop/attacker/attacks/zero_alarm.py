@@ -118,7 +118,8 @@ class _FilterCopy:
             self._mean = self._mean + apply(model.K, self.y - self.expected)
             for _ in range(step - self._step):  # on the wall clock, a packet may never come by
                 self._predict()
-        self._step, self.y, self.expected = step, signal, apply(model.C, self._mean)
+        self._step, self.y = step, signal
+        self.expected = apply(model.C, self._mean) + model.output_offset
 
     def _predict(self) -> None:
         model, command = self._model, self._command
@@ -126,4 +127,5 @@ class _FilterCopy:
             command = (apply(model.L, self._mean) + model.feedforward).clip(
                 model.u_min, model.u_max
             )
-        self._mean, self._command = apply(model.A, self._mean) + apply(model.B, command), None
+        self._mean = apply(model.A, self._mean) + apply(model.B, command) + model.drift
+        self._command = None

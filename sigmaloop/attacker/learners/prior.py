@@ -51,6 +51,7 @@ class StatePrior:
 def decoded_residual(model: Model, prediction: Array, packet: Array) -> Array:
     """z = W Y − C x⁻ as a matrix on (θ, 1)."""
     residual = stacks.product(-model.C, prediction)
+    residual[:, :, -1] -= model.output_offset
     for channel in range(model.p):
         first = model.n + channel * model.p
         residual[:, channel, first : first + model.p] += packet

@@ -1,6 +1,7 @@
 """NumPy's .npy and .npz files. Nothing in them is unpickled."""
 
 import math
+import tokenize
 import zipfile
 import zlib
 from pathlib import Path
@@ -12,15 +13,31 @@ from numpy.lib import format as npy
 from sigmaloop.base.errors import InputError
 from sigmaloop.base.limits import MAX_FILE_BYTES
 from sigmaloop.base.text import too_large
+from sigmaloop.plant.files.spreadsheet import read_xlsx
 from sigmaloop.plant.files.workspace import Unusable, Workspace
 
-_DAMAGE = (ValueError, EOFError, OSError, RuntimeError, zipfile.BadZipFile, zlib.error)
+_DAMAGE = (
+    ValueError,
+    SyntaxError,
+    TypeError,
+    tokenize.TokenError,
+    EOFError,
+    OSError,
+    RuntimeError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
 
 
-def read_npz(path: Path, key: str) -> Workspace:
+def read_zip(path: Path, key: str) -> Workspace | str:
+    """An .npz file, or an Excel workbook."""
     workspace = Workspace(f"'{path.name}'")
     try:
         with zipfile.ZipFile(path) as archive:
+            if "xl/workbook.xml" in archive.namelist():
+                if (size := sum(item.file_size for item in archive.infolist())) > MAX_FILE_BYTES:
+                    raise too_large(path, key, size)
+                return read_xlsx(path, key, size)
             members = [item for item in archive.infolist() if item.filename.endswith(".npy")]
             if (size := sum(item.file_size for item in members)) > MAX_FILE_BYTES:
                 raise too_large(path, key, size)
@@ -32,9 +49,7 @@ def read_npz(path: Path, key: str) -> Workspace:
     except _DAMAGE as error:
         raise InputError(key, f"'{path}' is damaged; save it again with numpy.savez.") from error
     if not members:
-        raise InputError(
-            key, f"'{path}' is a zip file or spreadsheet; unpack it, or save each matrix as CSV."
-        )
+        raise InputError(key, f"'{path}' is a zip file with no arrays in it; unpack it.")
     return workspace
 
 

@@ -5,42 +5,49 @@ from collections.abc import Mapping
 from sigmaloop.base.errors import InputError, suggest, under
 from sigmaloop.base.limits import MAX_SIGNALS, MAX_STATES
 from sigmaloop.base.matrices import as_matrix
+from sigmaloop.plant.files.account import delay_keys, describe
 from sigmaloop.plant.files.keys import known_keys
 from sigmaloop.plant.files.partners import partner
-from sigmaloop.plant.files.sampling import timebase_keys
+from sigmaloop.plant.files.sampling import check_rivals, timebase_keys
 from sigmaloop.plant.files.workspace import Unusable, Workspace, join, leaf, scope
+from sigmaloop.plant.remarks import Remarks
 from sigmaloop.plant.statespace import check_count
+from sigmaloop.plant.timebase import in_words
 from sigmaloop.spec.component import Table
 
-ROLES = ("A", "B", "C", "D", "E", "Q", "R", "x0")
+ROLES = ("A", "B", "C", "D", "E", "G", "Q", "R", "N", "x0")
 
 
-def plant_keys(workspace: Workspace, keys: Table) -> Table:
-    """The matrices, `continuous` and `dt` that the file adds to the user's own `keys`."""
+def plant_keys(workspace: Workspace, keys: Table, remarks: Remarks) -> Table:
+    """The matrices, delays and time base that the file adds to the user's own `keys`."""
     picked = _picked(workspace, keys)
     anchor = picked.get("A") or _find_system(workspace, keys.get("system"))
+    names = picked | {"A": anchor}
     found = {role: value_of(workspace, name, role) for role, name in picked.items() if role != "A"}
     if leaf(anchor).upper() == "ABCD":
         found = _unpack(workspace, anchor) | found
+    elif "A" not in picked and (den := _denominator(workspace, anchor)):
+        names = picked | {"num": anchor, "den": den}
+        found |= {role: value_of(workspace, names[role], role) for role in ("num", "den")}
     else:
         found["A"] = value_of(workspace, anchor, "A")
         check_count(min(workspace.shape(anchor), default=0), "A", "states", MAX_STATES)
-        names = picked | {"A": anchor}
-        for role in "BCDE":
-            if (
-                role not in keys
-                and role not in picked
-                and (name := partner(workspace, role, names))
-            ):
-                names[role] = name
-                found[role] = value_of(workspace, name, role)
-    return found | timebase_keys(workspace, anchor, keys)
+        for role in (role for role in "BCDE" if role not in keys and role not in picked):
+            if name := partner(workspace, role, names):
+                names[role], found[role] = name, value_of(workspace, name, role)
+    timebase, reason = timebase_keys(workspace, anchor, keys)
+    check_rivals(workspace, anchor, timebase["continuous"], remarks, picked="A" in picked)
+    delays, delay_names = delay_keys(workspace, anchor, keys, remarks)
+    taken = [name for role, name in names.items() if role not in keys] + delay_names
+    describe(workspace, anchor, taken, in_words(**timebase) + reason, remarks)
+    return found | timebase | delays
 
 
 def value_of(workspace: Workspace, name: str, role: str) -> object:
     value = workspace.variables[name]
     if isinstance(value, Unusable):
-        owner = scope(name) if leaf(name) == "A" and scope(name) else name
+        is_model = leaf(name) == "A" and scope(name) and not workspace.beside(name)
+        owner = scope(name) if is_model else name
         raise InputError(role, f"{owner} in {workspace.origin} {value.problem}.")
     return value
 
@@ -82,9 +89,16 @@ def _look_up(workspace: Workspace, name: str, home: str, role: str) -> str:
 
 
 def _find_system(workspace: Workspace, system: object) -> str:
-    """The name of the plant's A, or of its packed ABCD."""
+    """The name of the plant's A, or of its packed ABCD, or of its numerator."""
     named = [name for name in workspace.variables if leaf(name).upper() in ("A", "ABCD")]
-    candidates = [name for name in named if _could_be_system(workspace, name)] or named
+    candidates = [name for name in named if _could_be_system(workspace, name)]
+    homes = {scope(name) for name in candidates}
+    candidates += [
+        name
+        for name in workspace.variables
+        if _denominator(workspace, name) and scope(name) not in homes
+    ]
+    candidates = candidates or named
     if system is not None:
         scopes = sorted({scope(name) for name in candidates} - {""})
         exact = [name for name in candidates if scope(name) == system]
@@ -109,6 +123,16 @@ def _find_system(workspace: Workspace, system: object) -> str:
         f"{workspace.origin} holds several models, {workspace.listing(candidates)}; "
         f"pick one, as {' or '.join(cures)}.",
     )
+
+
+def _denominator(workspace: Workspace, name: str) -> str | None:
+    """The one beside `name`, if that is a numerator."""
+    if leaf(name).lower() not in ("num", "numerator"):
+        return None
+    found = [
+        each for each in workspace.beside(name) if leaf(each).lower() in ("den", "denominator")
+    ]
+    return found[0] if found else None
 
 
 def _could_be_system(workspace: Workspace, name: str) -> bool:

@@ -22,6 +22,7 @@ _GROUPED = re.compile(r"[+−-]?[1-9]\d{0,2}[,.]\d{3}")
 _STARTS_WITH_NUMBER = re.compile(r"""\s*["']?[+−–-]?[.,]?\d[\d.eEdD+-]*["']?([,;|\t]| +\S?\d)""")
 _ENDS_IN_NUMBER = re.compile(r"""(^|[\s,;|])["']?[+−–-]?[.,]?\d[\d.,eEdD+-]*["']?[\s,;|]*$""")
 _PROSE = re.compile(r"[^\W\d]{2}:? +[\d.:/-]+$")
+_QUOTED_NAME = re.compile(r'"[^"]*"[^"]+')
 _INDEX_TITLES = ("", "#", "index", "idx", "id", "row", "no", "nr", "state", "unnamed: 0")
 _MAX_LINE_LENGTH = 100 * MAX_STATES
 _MAX_LINES = 10 * MAX_STATES  # with room for blank lines and notes
@@ -51,7 +52,10 @@ def parse_delimited(
         del lines[0]
     delimiter = declared[1] if declared else _delimiter(lines, path, key, decimal, usual)
     try:
-        rows = _body([(number, _cells(line, delimiter)) for number, line in lines])
+        rows = _without_r_names(
+            [(number, _cells(line, delimiter)) for number, line in lines], lines
+        )
+        rows = _body(rows)
     except csv.Error:
         rows = []
     if not rows:
@@ -59,6 +63,16 @@ def parse_delimited(
     check_count(max(len(rows), len(rows[0][1])), key, "rows or columns", MAX_STATES)
     mark = decimal or _decimal_mark(rows, delimiter, path, usual)
     return Sheet(_numbers(rows, mark, path, key), mark, _has_column_numbers(rows))
+
+
+def _without_r_names(rows: list[Line], lines: list[tuple[int, str]]) -> list[Line]:
+    """R's write.table begins each row with its name, often a number, and has no heading for it."""
+    if len(rows) < 2 or any(len(cells) != len(rows[0][1]) + 1 for _, cells in rows[1:]):
+        return rows
+    quoted = all(_QUOTED_NAME.fullmatch(line) for _, line in lines[1:])
+    if quoted or (rows[0][1] in (["V1"], ["x"]) and _counts([cells[0] for _, cells in rows[1:]])):
+        return [(number, cells[1:]) for number, cells in rows[1:]]
+    return rows
 
 
 def _delimiter(

@@ -6,7 +6,11 @@ from sigmaloop.base.errors import InputError, suggest
 from sigmaloop.spec.component import Table
 
 # Other tools' names for our keys, which no spelling distance would find.
-_KNOWN_ELSEWHERE = {"ts": "dt", "sample_time": "dt", "path": "file", "struct": "system"}
+_KNOWN_ELSEWHERE = {
+    "ts": "dt", "sample_time": "dt", "path": "file", "struct": "system", "s": "N",
+    "cross_covariance": "N", "delay": "input_delay", "dead_time": "input_delay",
+    "numerator": "num", "denominator": "den", "equilibrium": "operating_point",
+}  # fmt: skip
 
 
 def known_keys(table: Mapping[str, object], known: Sequence[str]) -> Table:

@@ -7,27 +7,25 @@ from typing import Any
 
 from sigmaloop.base.errors import InputError, under
 from sigmaloop.base.matrices import as_matrix
-from sigmaloop.base.text import read_bytes, read_text, typed_path
-from sigmaloop.plant.files.archives import read_npy, read_npz
+from sigmaloop.base.text import typed_path
 from sigmaloop.plant.files.choose import ROLES, plant_keys, value_of
 from sigmaloop.plant.files.delimited import Sheet, parse_delimited
-from sigmaloop.plant.files.jsonfile import parse_json
+from sigmaloop.plant.files.formats import read_file
 from sigmaloop.plant.files.keys import known_keys
-from sigmaloop.plant.files.market import parse_market
-from sigmaloop.plant.files.matlab import read_mat
 from sigmaloop.plant.files.workspace import Unusable, Workspace
-from sigmaloop.plant.timebase import checked_timebase, settle_timebase
+from sigmaloop.plant.remarks import Remarks
+from sigmaloop.plant.timebase import checked_timebase, in_words, settle_timebase
 from sigmaloop.spec.component import Table
 
 FILE_KEYS = ("file", "system", "variables", "decimal")
 
 # A line break may be the "\n" of a Windows path.
 _FILE_NAME = re.compile(r"(?:[^\[\n]*|[^\[%#]*)\.(?![eEdD][+-]?\d+$)[A-Za-z]\w*")
-_MATRIX_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".mtx", ".mm", ".npy", ".json", ".mat")
+_MATRIX_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".mtx", ".mm", ".npy", ".json", ".mat", ".xlsx")
 _LITERAL = re.compile(r"^[ \t]*(?:\w+\s*=\s*)?(\[[\s\[]*[+−-]?\.?\d)", re.M)
 
 
-def read_files(keys: Table, folder: Path) -> Table:
+def read_files(keys: Table, folder: Path, remarks: Remarks) -> Table:
     """`keys` with matrices in place of file names. What is typed in overrides a file."""
     paths = {role: _path(keys[role], folder, role) for role in ROLES if _names_file(keys.get(role))}
     file = keys.get("file")
@@ -41,7 +39,7 @@ def read_files(keys: Table, folder: Path) -> Table:
     elif file is not None and _is_folder(path := _path(file, folder, "file")):
         paths = _matrix_files(path, keys) | paths
     elif file is not None:
-        found = plant_keys(_read_workspace(path), keys)
+        found = plant_keys(_read_workspace(path), keys, remarks)
     for key in ("system", "variables"):
         if key in keys and not found:
             raise InputError(key, "applies only to a file of several matrices; leave it out.")
@@ -49,9 +47,14 @@ def read_files(keys: Table, folder: Path) -> Table:
     typed = {key: value for key, value in keys.items() if key not in FILE_KEYS}
     timebase = {key: found[key] for key in ("continuous", "dt") if key in found}
     merged = found | typed | timebase | _read_matrices(paths, keys.get("decimal"))
+    how = ""
     if "A" in paths and not found:
         continuous, dt = checked_timebase(keys.get("continuous"), keys.get("dt"))
         settle_timebase(None, continuous, dt, f"'{paths['A'].name}'")
+        how = f", as {in_words(continuous, dt)} (the scenario says so)"
+    if paths:
+        sources = ", ".join(f"{role} from '{paths[role].name}'" for role in ROLES if role in paths)
+        remarks.notes.append(f"plant: read {sources}{how}.")
     for role in ROLES:
         if isinstance(merged.get(role), Sheet):
             merged[role] = _without_column_numbers(merged[role], role, merged.get("A"), paths[role])
@@ -78,7 +81,7 @@ def _is_folder(path: Path) -> bool:
 
 
 def _matrix_files(folder: Path, keys: Table) -> dict[str, Path]:
-    """The files of a folder that are named like A.csv, model_A.txt or model.A."""
+    """The files of a folder that are named like A.csv, A_matrix.csv, model_A.txt or model.A."""
     try:
         files = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
     except OSError as error:
@@ -86,6 +89,8 @@ def _matrix_files(folder: Path, keys: Table) -> dict[str, Path]:
     paths = {}
     for role in (role for role in "ABCDE" if role not in keys):
         matches = [path for path in files if _role_of(path) == role]
+        # A name that ends in the letter is meant, beside others such as A_old.csv.
+        matches = [each for each in matches if _last_word(each) == role] or matches
         names = ", ".join(path.name for path in matches or files[:12]) or "nothing"
         if len(matches) > 1 or (not matches and role in "ABC"):
             raise InputError(
@@ -104,14 +109,22 @@ def _matrix_files(folder: Path, keys: Table) -> dict[str, Path]:
     return paths
 
 
+def _last_word(path: Path) -> str:
+    return re.split(r"[-_. ]", path.stem)[-1].upper()
+
+
 def _role_of(path: Path) -> str:
-    if path.suffix.lower() in _MATRIX_SUFFIXES:
-        return re.split(r"[-_. ]", path.stem)[-1].upper()
-    return path.suffix[1:].upper() or path.name.upper()
+    if path.suffix.lower() not in _MATRIX_SUFFIXES:
+        return path.suffix[1:].upper() or path.name.upper()
+    words = re.sub(r"MATRIX|MTX|MAT(?![A-Z]{2})", " ", path.stem.upper())
+    letters = re.findall(r"(?<![^-_. ])[A-E](?![^-_. ])", words)
+    # In A_d the second letter is the time base, and in model_c_A the first.
+    is_suffixed = re.search(r"[ABCD][-_. ][cd]$", path.stem)
+    return str(letters[-2] if is_suffixed and len(letters) > 1 else letters[-1]) if letters else ""
 
 
 def _read_workspace(path: Path) -> Workspace:
-    content = _read(path, "file")
+    content = read_file(path, "file")
     if not isinstance(content, Workspace):
         raise InputError(
             "file",
@@ -128,7 +141,7 @@ def _read_matrices(paths: Mapping[str, Path], decimal: object) -> Table:
     usual = None
     # A and C go first: their known widths reveal the decimal mark of a one-column B.
     for role in sorted(paths, key=lambda role: (role not in ("A", "C"), role)):
-        content = _read(paths[role], role)
+        content = read_file(paths[role], role)
         if isinstance(content, Workspace):
             content = _only_matrix(content, role)
         elif isinstance(content, Unusable):
@@ -141,29 +154,6 @@ def _read_matrices(paths: Mapping[str, Path], decimal: object) -> Table:
             usual = usual or content.decimal
         matrices[role] = content
     return matrices
-
-
-def _read(path: Path, key: str) -> object:
-    """A workspace, a matrix, or text yet to be parsed. The content decides, then the suffix."""
-    head, suffix = read_bytes(path, key, 8), path.suffix.lower()
-    if head.startswith(b"PK\3\4") or suffix == ".npz":
-        return read_npz(path, key)
-    if head.startswith(b"\x93NUMPY"):
-        return read_npy(path, key)
-    if head.startswith(b"MATLAB ") or suffix == ".mat":
-        return read_mat(path, key)
-    if suffix in (".pkl", ".pickle"):
-        raise InputError(key, f"'{path}' is a pickle, which is never loaded; use numpy.savez.")
-    if suffix in (".m", ".mlx", ".py"):
-        raise InputError(
-            key, f"'{path}' is a program; run it, and save A, B and C as .mat or .npz."
-        )
-    text = read_text(path, key)
-    if text.lstrip()[:14].lower() == "%%matrixmarket":
-        return parse_market(text, path, key)
-    if suffix == ".json" or text.lstrip().startswith("{"):
-        return parse_json(text, path, key)
-    return text
 
 
 def _only_matrix(workspace: Workspace, role: str) -> object:

@@ -34,6 +34,8 @@ def partner(workspace: Workspace, role: str, names: Mapping[str, str]) -> str | 
     twins = [name for name in fitting if suffix and leaf(name).lower() == role.lower() + suffix]
     if plain and not twins:
         return plain[0]
+    if len(twins) == 1 and not plain:
+        return twins[0]
     choices = twins + plain or sorted(fitting, key=lambda name: leaf(name)[:1].upper() != role)
     if not choices:
         return None

@@ -7,15 +7,18 @@ import numpy as np
 from sigmaloop.base.errors import InputError
 from sigmaloop.base.matrices import as_matrix
 from sigmaloop.plant.files.workspace import Workspace, leaf, scope
+from sigmaloop.plant.remarks import Remarks
 from sigmaloop.plant.timebase import UNSPECIFIED, checked_timebase, settle_timebase
 from sigmaloop.spec.component import Table
 
 _SAMPLE_TIME = re.compile(r"t_?s|dt|tsam|sampl(e|ing)[_ ]?(time|period)", re.I)
 _OTHER_A = re.compile(r"a_?(d|c|k|z|dis[ck]\w*|cont\w*)|phi", re.I)
+_CONTINUOUS_NAME = re.compile(r"continuous|(^|[._])(cont|ct)($|[._])|(^|\.)a_?c(ont\w*)?$", re.I)
+_SAMPLED_NAME = re.compile(r"discrete|sampled|(^|\.)(a_?(d|k|z|dis[ck]\w*)|phi)$", re.I)
 
 
-def timebase_keys(workspace: Workspace, anchor: str, keys: Table) -> Table:
-    """`continuous` and `dt` of the model whose A is `anchor`, given the user's `keys`."""
+def timebase_keys(workspace: Workspace, anchor: str, keys: Table) -> tuple[Table, str]:
+    """`continuous` and `dt` of the model whose A is `anchor`, and what decided them."""
     continuous, dt = checked_timebase(keys.get("continuous"), keys.get("dt"))
     origin = workspace.origin
     name, Ts = _sample_time(workspace, anchor, settled=continuous is not None and dt is not None)
@@ -36,8 +39,72 @@ def timebase_keys(workspace: Workspace, anchor: str, keys: Table) -> Table:
         Ts = None  # the zero describes another matrix
     if stated is not None and (Ts is None or (Ts == 0) != stated):
         Ts = 0.0 if stated else UNSPECIFIED
+    reason = "the scenario says" if continuous is not None else "the file says"
+    if continuous is None and stated is None and Ts is not None:
+        reason = f"it has {name} = {Ts:g}"
+    if Ts is None and (others := _rivals(workspace, anchor)):
+        origin = f"{anchor} in {origin}, which also holds {workspace.listing(others)},"
     continuous, dt = settle_timebase(Ts, continuous, dt, origin)
-    return {"continuous": continuous, "dt": dt}
+    return {"continuous": continuous, "dt": dt}, f" ({reason})".replace("says)", "says so)")
+
+
+def check_rivals(
+    workspace: Workspace, anchor: str, continuous: bool, remarks: Remarks, *, picked: bool
+) -> None:
+    """Ask, where the names and the numbers say that the other time base's matrix was taken."""
+    kind, rivals = "continuous" if continuous else "discrete", _rivals(workspace, anchor)
+    contradicted = _named_continuous(anchor) == (not continuous)
+    better = [
+        name
+        for name in rivals
+        if _named_continuous(name) == continuous != _named_continuous(anchor)
+        and (contradicted or _commute(workspace, anchor, name))
+    ]
+    if better and not picked:
+        raise InputError(
+            "variables",
+            f"{workspace.origin} holds one model in continuous and in sampled form, "
+            f"{workspace.listing([anchor, better[0]])}, and the {kind} one seems to be "
+            f'{better[0]}; name the one to use, as variables = {{ A = "{better[0]}" }}.',
+        )
+    if better or contradicted:
+        remarks.warnings.append(
+            f"plant: {anchor} is taken as {kind}, though the names in {workspace.origin} say "
+            "that it is not; check `continuous`."
+        )
+    elif rivals:
+        remarks.notes.append(
+            f"plant: {workspace.origin} also holds {workspace.listing(rivals)}, which is not used."
+        )
+
+
+def _rivals(workspace: Workspace, anchor: str) -> list[str]:
+    """The other matrices, anywhere in the file, that could be this A before or after sampling."""
+    shape = workspace.shape(anchor)
+    return [
+        name
+        for name in workspace.variables
+        if name != anchor and (leaf(name) == "A" or _OTHER_A.fullmatch(leaf(name)))
+        if leaf(name) != "phi" and len(shape) == 2 and workspace.shape(name) == shape
+    ]
+
+
+def _named_continuous(name: str) -> bool | None:
+    for meaning, words in ((True, _CONTINUOUS_NAME), (False, _SAMPLED_NAME)):
+        if words.search(name):
+            return meaning
+    return None
+
+
+def _commute(workspace: Workspace, first: str, second: str) -> bool:
+    """Every way of sampling gives a function of A, and so a matrix that commutes with it."""
+    try:
+        A, B = (as_matrix(workspace.variables[name], "A") for name in (first, second))
+        with np.errstate(all="ignore"):
+            gap = np.linalg.norm(A @ B - B @ A) / np.linalg.norm(A) / np.linalg.norm(B)
+    except ValueError:
+        return False
+    return not np.array_equal(A, B) and not gap > 1e-3  # published matrices have four digits
 
 
 def _sample_time(workspace: Workspace, anchor: str, settled: bool) -> tuple[str, float | None]:
@@ -72,6 +139,10 @@ def _stated_continuous(workspace: Workspace, anchor: str) -> bool | None:
 def _doubt(workspace: Workspace, anchor: str, Ts: float) -> str | None:
     """Why a loose Ts may not describe A: workspaces often hold a model before and after c2d."""
     shape = workspace.shape(anchor)
+    if workspace.doubts:
+        return workspace.doubts[0]
+    if Ts > 0 and leaf(anchor).lower().startswith("num"):
+        return "that may be only the rate at which to sample it"
     if len(shape) != 2 or shape[0] != shape[1]:
         return None
     others = [

@@ -25,7 +25,14 @@ class Workspace:
 
     origin: str  # the file, as messages name it
     variables: Table = field(default_factory=dict)
-    objects: set[str] = field(default_factory=set)  # scopes that are saved `ss` objects
+    objects: set[str] = field(default_factory=set)  # scopes that are saved model objects
+    others: dict[str, str] = field(default_factory=dict)  # what is no matrix, and what it is
+    doubts: list[str] = field(default_factory=list)  # why a loose Ts may not describe A
+    warnings: dict[str, list[str]] = field(default_factory=dict)  # by scope; "" is for any
+
+    def warn(self, scope: str, sentence: str) -> None:
+        """To be said if the model in that scope is the one chosen."""
+        self.warnings.setdefault(scope, []).append(sentence)
 
     def beside(self, name: str) -> list[str]:
         """The other variables in the scope of `name`."""
@@ -53,12 +60,14 @@ class Workspace:
     def listing(self, names: Iterable[str] | None = None) -> str:
         """Names and sizes for a message; by default of everything, with matrices first."""
         if names is None:
-            names = sorted(self.variables, key=lambda name: np.prod(self.shape(name)) <= 1)
+            matrices = sorted(self.variables, key=lambda name: np.prod(self.shape(name)) <= 1)
+            names = [*matrices, *self.others]
         names = list(names)
         entries = [
-            f"{name} ({'×'.join(map(str, self.shape(name)))})".removesuffix(" ()")
+            f"{name} ({self.others.get(name) or '×'.join(map(str, self.shape(name)))})"
             for name in names[:_LISTED]
         ]
+        entries = [entry.removesuffix(" ()") for entry in entries]
         more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
         return ", ".join(entries) + more or "no variables"
 

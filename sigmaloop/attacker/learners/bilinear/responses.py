@@ -22,6 +22,7 @@ class Responses:
         self.A = model.A * unit / unit[:, None]
         self.B = model.B / unit[:, None]
         self.C = model.C * unit
+        self._drift, self._output_offset = model.drift / unit, model.output_offset
         # x_k = bases[k]·c_k + offset_k, and c_k = links[k]·(c_{k+1} − shift_k).
         self.bases = [np.eye(n)]
         self.links: list[Array] = []
@@ -47,7 +48,7 @@ class Responses:
         outputs = np.zeros((trials, steps, len(self.C)))
         shifts = []
         for k, basis in enumerate(self.bases[1:]):
-            pushed = offset @ self.A.T + inputs[:, k] @ self.B.T
+            pushed = offset @ self.A.T + inputs[:, k] @ self.B.T + self._drift
             shifts.append(pushed @ basis)
             offset = pushed - shifts[k] @ basis.T
             outputs[:, k + 1] = offset @ self.C.T
@@ -55,6 +56,6 @@ class Responses:
         for k in reversed(range(steps - 1)):
             coordinates = (coordinates - shifts[k]) @ self.links[k].T
             outputs[:, k] += coordinates @ (self.C @ self.bases[k]).T
-        sequence = outputs.reshape(trials, -1)
+        sequence = (outputs + self._output_offset).reshape(trials, -1)
         smallest: Array = sequence - sequence @ self.free @ self.free.T
         return smallest

@@ -70,7 +70,7 @@ def extend(model: Model, known: Equations, steps: Sequence[Overheard], part: sli
         law[:, :, -1] += feedforward
         rows[:, k] = law
         prediction = stacks.product(model.A, estimate)
-        prediction[:, :, -1] += apply(model.B, commands[:, k])
+        prediction[:, :, -1] += apply(model.B, commands[:, k]) + model.drift
         # A command that went unheard still reached the filter, and the law says what it was.
         unheard = ~heard[:, k]
         if unheard.any():

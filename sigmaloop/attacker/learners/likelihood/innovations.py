@@ -48,7 +48,7 @@ def gather(model: Model, steps: Sequence[Overheard], part: slice, first: StatePr
         gain = P @ C.T @ whiten.mT
         rows.append(whiten @ decoded_residual(model, prediction, outputs[:, k]))
         prediction = A @ (prediction + gain @ rows[-1])
-        prediction[:, :, -1] += inputs[:, k] @ B.T
+        prediction[:, :, -1] += inputs[:, k] @ B.T + model.drift
         P = A @ (P - gain @ gain.mT) @ A.T + model.Q
         if not known[:, k].all():
             P = P + ~known[:, k, None, None] * input_doubt

@@ -1,0 +1,41 @@
+"""Keys with an entry a state, for a plant to which delays or noise have added states."""
+
+import contextlib
+from collections.abc import Callable
+
+import numpy as np
+
+from sigmaloop.base.errors import InputError
+from sigmaloop.base.matrices import as_covariance, as_matrix, as_vector
+from sigmaloop.plant.plant import Plant, auxiliary_states
+from sigmaloop.scenario.tables import match
+from sigmaloop.spec.component import Table
+
+
+def pad_for_added_states(tables: dict[str, Table], plant: Plant) -> None:
+    """What is given for the user's own states leaves the others free of cost, gain and limits."""
+    if not any(auxiliary := auxiliary_states(plant)):
+        return
+    added, own = len(auxiliary), plant.n - len(auxiliary)
+
+    def vector(value: object, filling: float) -> object:
+        return [*as_vector(value, "", own, infinite=True).tolist(), *[filling] * added]
+
+    def matrix(value: object, rows: int | None, columns: int | None) -> object:
+        widths = (0, added * (rows is None)), (0, added * (columns is None))
+        return np.pad(as_matrix(value, "", (rows or own, columns or own)), widths).tolist()
+
+    paddings: dict[tuple[str, str], Callable[[object], object]] = {
+        ("controller", "state_weight"): lambda v: matrix(as_covariance(v, "", own), None, None),
+        ("controller", "L"): lambda value: matrix(value, plant.m, None),
+        ("estimator", "K"): lambda value: matrix(value, None, plant.p),
+        ("estimator", "x0"): lambda value: vector(value, 0.0),
+        ("safety", "min"): lambda value: vector(value, -np.inf),
+        ("safety", "max"): lambda value: vector(value, np.inf),
+    }
+    tables["controller"].setdefault(match("state_weight", tables["controller"]), 1.0)
+    for (name, key), padded in paddings.items():
+        if (typed := match(key, tables[name])) in tables[name]:
+            # A value of the full size stands, and a wrong one is reported where it is read.
+            with contextlib.suppress(InputError):
+                tables[name][typed] = padded(tables[name][typed])

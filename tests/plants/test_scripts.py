@@ -1,0 +1,91 @@
+"""MATLAB scripts, which are parsed and never run."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from sigmaloop import InputError
+from sigmaloop.base.matlab_formulas import evaluate
+from tests.plants.reading import assert_is_model, load, warnings
+
+PLAIN = "A = [0.8 0; 0.5 1];\nB = [1; 0.5];\nC = [2 1; 0 1];\nTs = 0.1;\n"
+# The values are Octave's.
+FORMULAS = {
+    "[1 -2]": [[1, -2]],
+    "[1 - 2]": [[-1]],
+    "[1 -2 + 3, -2^2]": [[1, 1, -4]],
+    "2^-1^2": [[0.25]],
+    "-2^2'": [[-4]],
+    "[1 2]' * [3 4]": [[3, 4], [6, 8]],
+    "[[1; 2] [3 4]']": [[1, 3], [2, 4]],
+    "[1 (2)]": [[1, 2]],
+    "1/2/4*2": [[0.25]],
+    "[1 2].^2./[2 8]": [[0.5, 0.5]],
+    "1./[2 4]": [[0.5, 0.25]],
+    "[1d1, .5e1\n 3., sqrt(4)]": [[10, 5], [3, 2]],
+    "blkdiag(1, [2 3])": [[1, 0, 0], [0, 2, 3]],
+}
+
+
+@pytest.fixture
+def script(tmp_path):
+    def read(text, **keys):
+        (tmp_path / "m.m").write_text(text, "utf-8")
+        return load(tmp_path / "m.m", **keys)
+
+    return read
+
+
+@pytest.mark.parametrize("formula", FORMULAS)
+def test_arithmetic_is_matlabs(formula):
+    assert evaluate(formula).tolist() == FORMULAS[formula]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        PLAIN,
+        "clear all; clc\n% A = 5\n%{\nB = 7\n%}\n" + PLAIN + "disp('A = 3; 50%')\nplot(eig(A))",
+        "k = 0.4; A = [2*k, ... the first row\n 0\n 0.5 1], B = [1 .5]'\nC = [2 1; 0 1]; Ts = 1/10",
+        "A = 7;\n" + PLAIN + "function helper()\nA = 3;\nend",
+        PLAIN.replace("Ts = 0.1", "sys = ss(A, B, C, 0, 0.1)"),
+        "sys = ss([0.8 0; 0.5 1], [1; 0.5], [2 1; 0 1], 0, 0.1);",
+        "m.A = [0.8 0; 0.5 1]; m.B = [1; 0.5]; m.C = [2 1; 0 1]; m.Ts = 0.1;",
+    ],
+)
+def test_plain_assignments(script, text):
+    assert_is_model(script(text))
+
+
+@pytest.mark.parametrize(
+    ("more", "reason"),
+    [
+        ("A(1, 2) = 3;", "is changed in line 5"),
+        ("A = inv(A);", "uses inv"),
+        ("A = ++A;", "not plain"),
+        ("A++;", "is changed"),
+        ("A += 1;", "is changed"),
+        ("[A, B] = c2d(A, B, Ts);", "is changed"),
+        ("if fast, A = 2 * A; end", "under a condition"),
+        ("for k = 1:3\n B = B / 2;\nend", "in a loop"),
+        ("load other.mat", "may be changed by load"),
+        ("more_parameters", "may be changed by more_parameters"),
+        ("A = system('touch ran');", "uses system"),
+    ],
+)
+def test_a_stale_value_is_never_taken(script, more, reason):
+    with pytest.raises(InputError, match=f"{reason}.*never run"):
+        script(PLAIN + more)
+
+
+def test_the_calls_tell_the_time_base(script):
+    plant = script("A = -1; B = 1; C = 1; Ts = 0.1;\nsys = ss(A, B, C, 0);\nsd = c2d(sys, Ts);")
+    assert_allclose(plant.A, np.exp(-0.1))
+    with pytest.raises(InputError, match="also calls c2d"):
+        script(PLAIN + "[F, G] = c2d(A, B, Ts);")
+
+
+def test_a_delay_is_used_or_warned_of(script):
+    assert script("G = tf(1, [1 1]);\nG.InputDelay = 0.2;", dt=0.1).n == 3
+    assert script(PLAIN + "sys = ss(A, B, C, 0, Ts); sys.InputDelay = 2;").n == 4
+    assert "sets a delay" in warnings(script(PLAIN + "sys = ss(A, B, C, 0, Ts, 'InputDelay', 2);"))
