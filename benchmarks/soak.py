@@ -1,54 +1,97 @@
 """A bounded soak on loopback: killed nodes, a long run and hostile packets. It stops by itself.
 
-python -m benchmarks.soak [--short]
+python -m benchmarks.soak [--short] [--part kills|long|hostile]
 """
 
 import argparse
 import random
+import shutil
 import sys
 import tempfile
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import psutil
 
 import launch
+from launch.reports.writing import write_report
 from protocol.messages import ROLES
 from tests import hostile
 from tests.rings import is_gone, node_processes, nodes_but_the_attacker
-from tests.support import command, paper_scenario, rows_written, signal, started, wait_until
+from tests.support import paper_scenario, rows_written, signal, started, wait_until
 
 FLAT = 2.0  # megabytes of growth that still count as flat
+WORDS = {"bits": 14, "range": [-200, 200], "word": 16}
+# Refused packets raise no alarm here, so a response must leave the genuine ones alone.
+WATCHFUL = {"detector": {"false_alarm_rate": 1e-3, "alarm_on_rejected": False}}
+DEFENCES = {
+    "givens": {"coding": {"kind": "givens", "period": 5}},
+    "keyed-rollback": WATCHFUL | {"coding": {"kind": "keyed"}, "response": {"rollback": 10}},
+    "aead-discard": WATCHFUL | {"coding": {"kind": "aead"}, "response": {"discard": True}},
+    "modular-trip": WATCHFUL
+    | {
+        "links": {"sensor": WORDS, "actuator": WORDS},
+        "coding": {"kind": "modular", "actuator": {"kind": "modular"}},
+        "response": {"discard": True, "trip": {"alarms": 8, "within": 10}},
+        "actuator": {"watchdog": 3},
+    },
+}
 
 
 def killed_nodes(folder, runs, choose):
-    """The time of the kill is counted from when the process exists, so start-up is covered too."""
-    faults, slowest = Counter(), 0.0
-    for index in range(runs):
-        out, victim = folder / f"kill-{index}", choose.choice(ROLES)
-        with started("run", "miao", "--set", "steps=10000000", "--out", out) as run:
-            nodes = wait_until(lambda run=run: len(found := node_processes(run)) == 6 and found)
-            time.sleep(choose.uniform(0, 2.5))
-            nodes[victim].kill()
-            killed = time.monotonic()
-            while run.poll() is None and time.monotonic() < killed + 20:
-                time.sleep(0.01)
-            slowest = max(slowest, time.monotonic() - killed)
-            faults["hangs"] += run.poll() is None
-            faults["leftover processes"] += sum(not is_gone(node) for node in nodes.values())
-            run.kill()
-            faults["wrong verdicts"] += run.wait() != 1 or victim not in run.stderr.read()
-        faults["unreadable folders"] += not opens_whole(out)
-    print(f"{runs} kills: {describe(faults)}; the slowest ended {slowest:.1f} s after its kill")
+    """Two at a time. A run's folder is checked while the next ones start."""
+    scenarios = [folder / f"{name}.toml" for name in DEFENCES]
+    for file, tables in zip(scenarios, DEFENCES.values(), strict=True):
+        file.write_text(paper_scenario(steps=10**7, **tables).to_toml())
+    plans = [
+        (choose.choice(scenarios), choose.choice(ROLES), choose.uniform(-1, 1), folder / str(index))
+        for index in range(runs)
+    ]
+    faults, slowest, running = Counter(), 0.0, 0
+    with ThreadPoolExecutor(2) as pool:
+        for out, found, seconds in pool.map(lambda plan: kill_one(*plan), plans):
+            faults.update(found | {"unreadable folders": int(not opens_whole(out))})
+            slowest, running = max(slowest, seconds), running + (rows_written(out) > 0)
+            shutil.rmtree(out)
+    print(
+        f"{runs:,} kills, {running:,} of them after the first row: {describe(faults)}; "
+        f"the slowest ended {slowest:.1f} s after its kill"
+    )
     return not faults.total()
 
 
+def kill_one(scenario, victim, moment, out):
+    """A positive `moment` is in seconds from the first row, and a negative one is in start-up."""
+    with started("run", scenario, "--out", out) as run:
+        nodes = wait_until(lambda: len(found := node_processes(run)) == 6 and found)
+        if moment > 0:
+            wait_until(lambda: rows_written(out) > 0)
+        time.sleep(moment / 2 if moment > 0 else -2.5 * moment)
+        nodes[victim].kill()
+        killed = time.monotonic()
+        while run.poll() is None and time.monotonic() < killed + 20:
+            time.sleep(0.01)
+        seconds = time.monotonic() - killed
+        faults = {
+            "hangs": int(run.poll() is None),
+            "leftover processes": sum(not is_gone(node) for node in nodes.values()),
+        }
+        run.kill()
+        faults["wrong verdicts"] = int(run.wait() != 1 or victim not in run.stderr.read())
+    return out, faults, seconds
+
+
 def opens_whole(folder):
-    result = launch.RunResult.open(folder)
-    whole = list(result.trace.get("step", [])) == list(range(result.summary["steps"]))
-    return whole and command("report", folder).returncode == 0
+    try:
+        result = launch.RunResult.open(folder)
+        if folder.name.endswith("0"):  # a report takes as long as a run
+            write_report(folder, parquet=False)
+    except ValueError:
+        return False
+    return list(result.trace.get("step", [])) == list(range(result.summary["steps"]))
 
 
 def long_run(folder, steps):
@@ -70,7 +113,13 @@ def long_run(folder, steps):
 
 
 def hostile_packets(folder, count):
-    scenario = paper_scenario(steps=count // 50, coding={"kind": "givens", "period": 5})
+    share = count // len(DEFENCES)
+    passed = [pestered_ring(folder / name, name, share) for name in DEFENCES]
+    return all(passed)
+
+
+def pestered_ring(folder, defence, count):
+    scenario = paper_scenario(steps=count // 50, **DEFENCES[defence])
     samples = []
     with nodes_but_the_attacker(scenario, folder) as (processes, bundle):
         nodes = {role: psutil.Process(each.pid) for role, each in processes.items()}
@@ -82,7 +131,8 @@ def hostile_packets(folder, count):
     same = np.array_equal(signal(pestered.trace, "xhat"), signal(clean.trace, "xhat"))
     growth, _ = growth_and_peak(samples)
     print(
-        f"{sent:,} hostile frames and packets: {counted:,} counted, {crashes} crashes, "
+        f"{defence}: {count:,} hostile messages, of {sent:,} frames and packets: "
+        f"{counted:,} counted, {crashes} crashes, "
         f"the estimate {'unchanged' if same else 'CHANGED'}, "
         f"and no node grew by more than {growth:.1f} MB"
     )
@@ -109,17 +159,18 @@ def describe(faults):
 
 def main():
     options = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    options.add_argument("--short", action="store_true", help="a twentieth of each part")
+    options.add_argument("--short", action="store_true", help="a small share of each part")
+    options.add_argument("--part", choices=["kills", "long", "hostile"], help="only this one")
     options.add_argument("--seed", type=int, default=0, help="picks the victims and the times")
     arguments = options.parse_args()
-    share = 20 if arguments.short else 1
+    kills, steps, messages = (8, 50_000, 10_000) if arguments.short else (1000, 10**6, 10**6)
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        passed = [
-            killed_nodes(folder, 100 // share, random.Random(arguments.seed)),
-            long_run(folder, 10**6 // share),
-            hostile_packets(folder, 10**5 // share),
-        ]
+        parts = {
+            "kills": lambda: killed_nodes(Path(name), kills, random.Random(arguments.seed)),
+            "long": lambda: long_run(Path(name), steps),
+            "hostile": lambda: hostile_packets(Path(name), messages),
+        }
+        passed = [run() for part, run in parts.items() if arguments.part in (None, part)]
     sys.exit(0 if all(passed) else 1)
 
 

@@ -81,20 +81,19 @@ def packet(step, *values):
     return msgpack.packb([step, struct.pack(f"<{len(values)}d", *values)])
 
 
-def unfit_packets(step, width):
-    """Packets that are refused before their values are looked at."""
-    fine = [1.0] * width
+def unfit_packets(step, payload):
+    """Packets that are refused before their values are looked at. `payload` has the right size."""
     return {
         "not a bin": 7,
         "not msgpack": b"\xc1",
-        "truncated": packet(step, *fine)[:-1],
+        "truncated": msgpack.packb([step, payload])[:-1],
         "nested": b"\x91" * 1000 + b"\x00",
-        "wrongly typed": msgpack.packb([step, fine]),
-        "too short": packet(step, *fine[1:]),
-        "too long": packet(step, *fine, 1.0),
-        "future-dated": packet(step + 1, *fine),
-        "far in the future": packet(2**53, *fine),
-        "replayed": packet(step - 1, *fine),
+        "wrongly typed": msgpack.packb([step, list(payload)]),
+        "too short": msgpack.packb([step, payload[:-8]]),
+        "too long": msgpack.packb([step, payload + bytes(8)]),
+        "future-dated": msgpack.packb([step + 1, payload]),
+        "far in the future": msgpack.packb([2**53, payload]),
+        "replayed": msgpack.packb([step - 1, payload]),
     }
 
 
@@ -127,10 +126,10 @@ def pester(bundle, each_envelope, after_each=lambda: None):
                 outbox = outboxes[origin]
                 if kind == "envelope":
                     step, _, packets, *_ = fields
-                    width = len(msgpack.unpackb(packets[0])[1]) // 8
+                    unfit = unfit_packets(step, msgpack.unpackb(packets[0])[1])
                     future = msgpack.packb([kind, origin, step + 1, *fields[1:]])
                     messages = [[frame] for frame in (*frames.values(), future, previous[origin])]
-                    choices = [*messages, [b"x", future] * 25, *unfit_packets(step, width).values()]
+                    choices = [*messages, [b"x", future] * 25, *unfit.values()]
                     for turn in itertools.islice(turns, each_envelope):
                         choice = choices[turn % len(choices)] if turn % 997 else [oversized]
                         if isinstance(choice, list):

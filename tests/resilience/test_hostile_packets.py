@@ -39,10 +39,10 @@ def test_a_malformed_frame_is_counted_alarmed_on_and_harmless(role, name):
 
 
 @pytest.mark.parametrize("role", RECEIVERS)
-@pytest.mark.parametrize("name", hostile.unfit_packets(5, 2))
+@pytest.mark.parametrize("name", hostile.unfit_packets(5, bytes(16)))
 def test_an_unfit_packet_does_not_spoil_the_genuine_one(role, name):
     width, rejected, _ = RECEIVERS[role]
-    unfit = hostile.unfit_packets(5, width)[name]
+    unfit = hostile.unfit_packets(5, bytes(8 * width))[name]
     meddle = at_step(role, 5, lambda genuine: [replace(genuine, packets=[unfit, *genuine.packets])])
     trace = play(memory_ring(CODED), meddle)
     assert trace[rejected].tolist() == trace["attacked"].tolist() == ONLY_STEP_5
