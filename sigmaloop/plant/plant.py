@@ -62,6 +62,9 @@ class Plant:
     operating_point : mapping, optional
         The `x`, `u` and `y` about which the model was linearised. Signals, limits and `x0`
         are then absolute.
+    added_states : int
+        How many of the last states only hold a delayed signal or a noise, and so get no default
+        limit or weight. Those that the delays and N append are counted by themselves.
 
     Raises
     ------
@@ -89,6 +92,7 @@ class Plant:
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
     operating_point: OperatingPoint | None
+    added_states: int
 
     def __init__(
         self,
@@ -113,6 +117,7 @@ class Plant:
         input_delay: object = None,
         output_delay: object = None,
         operating_point: Mapping[str, object] | None = None,
+        added_states: int = 0,
     ) -> None:
         with under("plant"):
             continuous, dt = checked_timebase(continuous, dt)
@@ -135,6 +140,8 @@ class Plant:
                 _labels(inputs, "inputs", "u", m),
                 _labels(outputs, "outputs", "y", p),
             )
+            if type(added_states) is not int or not 0 <= added_states < n:
+                raise InputError("added_states", f"must be a whole number from 0 to {n - 1}.")
             start = None if x0 is None else as_vector(x0, "x0", n)
             point = read_operating_point(operating_point, model)
             late_in = read_delay(input_delay, "input_delay", m, step)
@@ -150,6 +157,8 @@ class Plant:
                 f"plant.Q: it is 1×1, and is taken as that much noise on each of the {n} states; "
                 "if one noise enters through a matrix, give that as G."
             )
+        if added_states or form.has_added_states:
+            added_states += len(form.states) - n
         arrays = dict(zip("ABCQR", [*form.model[:3], *form.noise[:2]], strict=True))
         vars(self).update(
             {key: _read_only(array) for key, array in arrays.items()},
@@ -157,7 +166,7 @@ class Plant:
             operating_point=point
             and OperatingPoint(*map(_read_only, (form.padded(point.x), point.u, point.y))),
             dt=dt, name=name, source=source, states=form.states, inputs=form.inputs,
-            outputs=form.outputs, _remarks=form.remarks, _is_auxiliary=tuple(form.is_auxiliary),
+            outputs=form.outputs, _remarks=form.remarks, added_states=added_states,
         )  # fmt: skip
 
     @property
@@ -229,6 +238,7 @@ class Plant:
             "x0": None if self.x0 is None else self.x0.tolist(),
             "operating_point": self.operating_point
             and {key: each.tolist() for key, each in self.operating_point._asdict().items()},
+            "added_states": self.added_states or None,
             "states": _unless_default(self.states, "x"),
             "inputs": _unless_default(self.inputs, "u"),
             "outputs": _unless_default(self.outputs, "y"),
@@ -242,11 +252,6 @@ class Plant:
 def remarks_of(plant: Plant) -> Remarks:
     remarks: Remarks = vars(plant)["_remarks"]
     return remarks
-
-
-def auxiliary_states(plant: Plant) -> tuple[bool, ...]:
-    """For each state that was appended, whether it stands for a delay or a noise."""
-    return tuple(vars(plant)["_is_auxiliary"])
 
 
 def _is_one_by_one(Q: object) -> bool:

@@ -26,7 +26,7 @@ class StandardForm:
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
     remarks: Remarks = field(default_factory=Remarks)
-    is_auxiliary: list[bool] = field(default_factory=list)  # of each appended state
+    has_added_states: bool = False
 
     def sample(self, inputs: Delay, outputs: Delay, dt: float | None) -> None:
         """`dt` is None for a model that is discrete already."""
@@ -62,12 +62,12 @@ class StandardForm:
         return np.pad(state, (0, len(self.states) - len(state)))
 
     def _grow(self, model: Matrices, labels: Sequence[str], cause: str | None) -> None:
-        """Without a `cause` the states count as the plant's own, as they do in stored scenarios."""
+        """States with no `cause` alone count as the plant's own, as in stored scenarios."""
         Q, R, N = self.noise
         self.model, self.states = model, (*self.states, *labels)
         self.noise = Noise(np.pad(Q, (0, len(labels))), R, np.pad(N, ((0, len(labels)), (0, 0))))
-        self.is_auxiliary += [cause is not None] * len(labels)
         if cause:
+            self.has_added_states = True
             count = f"{len(labels)} more state{'s' * (len(labels) > 1)}"
             self.remarks.notes.append(f"plant: it has {count} for {cause}.")
 

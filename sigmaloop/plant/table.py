@@ -19,7 +19,7 @@ from sigmaloop.spec.component import Table
 _MODEL_KEYS = (*FILE_KEYS, "A", "B", "C", "D", "E", "num", "den", "continuous", "feedthrough")
 _OVERRIDES = (
     "G", "Q", "R", "N", "dt", "x0", "input_delay", "output_delay", "operating_point", "label",
-    "source", "states", "inputs", "outputs",
+    "source", "states", "inputs", "outputs", "added_states",
 )  # fmt: skip
 KEYS = ("name", *_MODEL_KEYS, *_OVERRIDES)
 

@@ -7,16 +7,16 @@ import numpy as np
 
 from sigmaloop.base.errors import InputError
 from sigmaloop.base.matrices import as_covariance, as_matrix, as_vector
-from sigmaloop.plant.plant import Plant, auxiliary_states
+from sigmaloop.plant.plant import Plant
 from sigmaloop.scenario.tables import match
 from sigmaloop.spec.component import Table
 
 
 def pad_for_added_states(tables: dict[str, Table], plant: Plant) -> None:
     """What is given for the user's own states leaves the others free of cost, gain and limits."""
-    if not any(auxiliary := auxiliary_states(plant)):
+    if not (added := plant.added_states):
         return
-    added, own = len(auxiliary), plant.n - len(auxiliary)
+    own = plant.n - added
 
     def vector(value: object, filling: float) -> object:
         return [*as_vector(value, "", own, infinite=True).tolist(), *[filling] * added]

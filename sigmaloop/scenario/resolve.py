@@ -186,6 +186,7 @@ def _resolve(table: Table, plant: Plant, plugins: Sequence[Plugin]) -> Resolved:
         clock=clock,
         truth=truth,
         safety=safety,
+        added_states=plant.added_states,
     )
     warnings = (
         *remarks_of(plant).warnings,

@@ -157,6 +157,7 @@ class Experiment:
     clock: Clock = Clock()
     truth: Dynamics | None = extension(None)  # None: the plant is just as the defender models it
     safety: Safety | None = extension(None)  # None: ten times each state's normal size
+    added_states: int = extension(0)  # so many last states hold a delayed signal or a noise
 
     @property
     def model(self) -> Model:

@@ -87,5 +87,6 @@ def _normal_limits(experiment: Experiment) -> Limits:
     )
     # A state that no noise reaches has no normal size, and rounding alone would pass its limits.
     slack = np.where(normal > 0, NORMAL_SIZES * normal, np.inf)
+    slack[model.n - experiment.added_states :] = np.inf
     path = np.vstack([path, rest])
     return Limits(source, path.min(axis=0) - slack, path.max(axis=0) + slack, rest, normal)

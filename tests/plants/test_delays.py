@@ -7,7 +7,7 @@ from scipy import signal
 
 from sigmaloop import InputError, Plant, Scenario
 from tests.plants.reading import outputs
-from tests.support import assert_rate, model_of, trials
+from tests.support import assert_rate, by_formula, model_of, trials
 
 DT, FINE, STEPS = 0.1, 10, 30
 
@@ -60,3 +60,11 @@ def test_an_unstable_plant_with_dead_time_is_held_and_its_keys_are_for_its_own_s
     (file := tmp_path / "a.toml").write_text(scenario.to_toml(), "utf-8")
     assert_allclose(model_of(Scenario.load(file)).L, model_of(scenario).L, rtol=0)
     assert Scenario.load(file).to_toml() == scenario.to_toml()
+
+
+def test_a_remembered_command_is_no_state_that_can_be_unsafe(tmp_path):
+    (file := tmp_path / "a.toml").write_text("[plant]\nA = 0.9\nB = 1\nC = 1\ninput_delay = 2")
+    file.write_text(Scenario.load(file).to_toml(), "utf-8")
+    stored = Scenario.load(file)
+    for scenario in (stored, stored.replace({"safety.max": 30})):
+        assert np.isfinite(by_formula(scenario).limits.upper).tolist() == [True, False, False]

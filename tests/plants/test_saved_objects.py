@@ -64,8 +64,10 @@ def test_an_object_without_its_numbers_is_named_with_the_cure(tmp_path, kind):
         load(saved(tmp_path, kind, {}))
 
 
-def test_octaves_loose_variables():
-    assert_is_model(load(OCTAVE / "loose.txt"))
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "  \n"])
+def test_octaves_loose_variables(tmp_path, line_end):
+    (tmp_path / "m.txt").write_text((OCTAVE / "loose.txt").read_text().replace("\n", line_end))
+    assert_is_model(load(tmp_path / "m.txt"))
 
 
 def test_octaves_objects():

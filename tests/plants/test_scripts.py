@@ -89,3 +89,8 @@ def test_a_delay_is_used_or_warned_of(script):
     assert script("G = tf(1, [1 1]);\nG.InputDelay = 0.2;", dt=0.1).n == 3
     assert script(PLAIN + "sys = ss(A, B, C, 0, Ts); sys.InputDelay = 2;").n == 4
     assert "sets a delay" in warnings(script(PLAIN + "sys = ss(A, B, C, 0, Ts, 'InputDelay', 2);"))
+
+
+def test_a_script_that_assigns_nothing(script):
+    with pytest.raises(InputError, match="holds no numbers"):
+        script("% to do\nclc")

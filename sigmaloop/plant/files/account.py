@@ -14,7 +14,7 @@ from sigmaloop.spec.component import Table
 _DELAY = re.compile(r"(in|input|out|output|io)[_ ]?delays?", re.I)
 _SOME_DELAY = re.compile(r"delay|dead_? ?time|(^|\.)t_?d$", re.I)
 _ABOUT_THE_MODEL = re.compile(
-    r"[gqrnkl]|x_?0|[qr]_?[nwv]|[bd]_?[wd]|\w*(offset|noise|covariance)\w*"
+    r"(?-i:[GQRNKL])|x_?0|[qr]_?[nwv]|[bd]_?[wd]|\w*(offset|noise|covariance)\w*"
     r"|[xuy]_?(0|op|eq|ss|s|bar|trim)|operating_?point|time_?unit",
     re.I,
 )

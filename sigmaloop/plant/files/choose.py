@@ -108,6 +108,8 @@ def _find_system(workspace: Workspace, system: object) -> str:
             raise InputError("system", f"{workspace.origin} has no model {system!r}; {hint}")
     if len(candidates) == 1:
         return candidates[0]
+    if not workspace.variables and not workspace.others:
+        raise InputError("file", f"{workspace.origin} holds no numbers; give it A, B and C.")
     if not candidates:
         raise InputError(
             "variables",

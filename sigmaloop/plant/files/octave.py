@@ -41,7 +41,9 @@ class _Reader:
 
     def variable(self) -> tuple[str, object]:
         name, *lines = self.blocks.popleft().split("\n")
-        header = dict(line[2:].split(": ", 1) for line in lines if _is_header(line))
+        header = dict(
+            line[2:].split(": ", 1) for line in map(str.rstrip, lines) if _is_header(line)
+        )
         words = " ".join(line for line in lines if not line.startswith("#")).split()
         return name.strip(), self._value(header["type"].removeprefix("global "), header, words)
 
