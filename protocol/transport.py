@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 IDLE = 0.1  # the longest that any call here blocks, in seconds
 
-_LINGER_MS = 1000
+_LINGER = 1.0  # seconds for which a closing socket still tries to send
 _INBOX_FRAMES = 32
 _TELEMETRY_FRAMES = 4
 TELEMETRY_BUFFER = 2**16  # bytes in the kernel; with more, a slow monitor would lag unnoticed
@@ -56,6 +56,7 @@ class Sockets:
         self._failures: dict[Role | None, int] = {}
         self._outboxes: dict[Role, Socket] = {}
         self._redial_at: dict[Role | None, float] = {}
+        self._lingers: dict[Role, float] = {}
         try:
             self._inbox = self._bind(listen, listening)
             for role, address in peers.items():
@@ -102,11 +103,15 @@ class Sockets:
             role for role, count in self._failures.items() if count >= 3 and role not in ATTACKED
         ]
 
+    def linger(self, role: Role, seconds: float) -> None:
+        """Let `close` wait so long for a slow peer to take what is still queued."""
+        self._lingers[role] = min(max(seconds, _LINGER), 10**6)
+
     def close(self) -> None:
         if self._authenticator:
             self._authenticator.stop()
-        for outbox in self._outboxes.values():
-            outbox.close(_LINGER_MS)
+        for role, outbox in self._outboxes.items():
+            outbox.close(round(1000 * self._lingers.get(role, _LINGER)))
         self._context.destroy()
 
     def _read_events(self) -> None:

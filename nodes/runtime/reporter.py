@@ -81,6 +81,7 @@ class Reporter:
         node = self._node
         owed = bool(node.rows or self._unsent or node.role == "plant")
         patience = node.bundle.clock.timeout if state is NodeState.FINISHED else 1.0
+        self._sockets.linger("monitor", patience)  # what was sent may still be in our own queue
         began = time.monotonic()
         while not self._send(state, reason, wait=owed) and owed:
             gone = node.bundle.clock.real_time and node.role != "plant"

@@ -8,6 +8,8 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
@@ -18,7 +20,11 @@ import launch
 from launch.provisioning import default_addresses, provision
 from nodes.monitor.recording import folder as run_folder
 from nodes.monitor.recording.latency import Laps
+from nodes.roles.build import build_node
+from nodes.runtime.reporter import Reporter
+from protocol import telemetry
 from protocol.addresses import Address
+from protocol.messages import NodeState
 from protocol.transport import Sockets
 from sigmaloop import InputError, Scenario
 from tests.support import (
@@ -246,3 +252,24 @@ def test_jitter_is_warned_of_for_any_detector_with_memory(kind, warned, tmp_path
         detector={"kind": kind}, links={"sensor": {"jitter": 2}}, plugins=[tmp_path / "own.py"]
     )
     assert sum("overtake" in each for each in scenario.warnings) == warned
+
+
+def test_a_finished_node_waits_for_a_slow_monitor_to_take_its_last_rows():
+    """A large plant's rows overflow the kernel's buffers, and so wait in the node itself."""
+    scenario = paper_scenario(clock={"timeout": PATIENCE})
+    bundle = provision(scenario, default_addresses(), curve=False)["plant"]
+    with zmq.Context() as context, context.socket(zmq.PULL) as monitor:
+        monitor.rcvhwm, monitor.rcvbuf, monitor.rcvtimeo = 1, 2**16, 1000 * PATIENCE
+        address = Address("127.0.0.1", monitor.bind_to_random_port("tcp://127.0.0.1"))
+        sockets = Sockets(bundle, Address("127.0.0.1", 0), {"monitor": address}, None)
+        for _ in range(3):
+            wait_until(lambda: sockets.send("monitor", bytes(2**22), wait=True))
+        node, process = build_node(bundle), SimpleNamespace(stopping=False)
+        Reporter(node, sockets, process).close(NodeState.FINISHED)
+        closing = threading.Thread(target=sockets.close)
+        closing.start()
+        closing.join(2)
+        assert closing.is_alive()
+        frames = [monitor.recv() for _ in range(4)]
+        closing.join()
+    assert telemetry.decode(frames[-1]).state is NodeState.FINISHED
