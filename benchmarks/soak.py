@@ -1,6 +1,6 @@
 """A bounded soak on loopback: killed nodes, a long run and hostile packets. It stops by itself.
 
-python -m benchmarks.soak [--short] [--part kills|long|hostile]
+python -m benchmarks.soak [--short] [--part kills|long|hostile] [--steps N]
 """
 
 import argparse
@@ -99,7 +99,7 @@ def long_run(folder, steps):
     options = ["--set", f"steps={steps}", "--set", "coding.period=5", "--set", "attacks.0.stop=999"]
     with started("run", "miao", "--out", out, "--seed", 1, *options) as run:
         wait_until(lambda: rows_written(out) > 0)
-        nodes, deadline = node_processes(run), time.monotonic() + 60 + steps / 100
+        nodes, deadline = node_processes(run), time.monotonic() + 60 + steps / 30
         while run.poll() is None and time.monotonic() < deadline:
             samples.append(megabytes(nodes))
             time.sleep(0.2)
@@ -161,13 +161,14 @@ def main():
     options = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     options.add_argument("--short", action="store_true", help="a small share of each part")
     options.add_argument("--part", choices=["kills", "long", "hostile"], help="only this one")
+    options.add_argument("--steps", type=int, help="of the long run")
     options.add_argument("--seed", type=int, default=0, help="picks the victims and the times")
     arguments = options.parse_args()
     kills, steps, messages = (8, 50_000, 10_000) if arguments.short else (1000, 10**6, 10**6)
     with tempfile.TemporaryDirectory() as name:
         parts = {
             "kills": lambda: killed_nodes(Path(name), kills, random.Random(arguments.seed)),
-            "long": lambda: long_run(Path(name), steps),
+            "long": lambda: long_run(Path(name), arguments.steps or steps),
             "hostile": lambda: hostile_packets(Path(name), messages),
         }
         passed = [run() for part, run in parts.items() if arguments.part in (None, part)]

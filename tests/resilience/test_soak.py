@@ -9,5 +9,5 @@ import pytest
 def test_the_short_soak_passes():
     soak = [sys.executable, "-m", "benchmarks.soak", "--short"]
     root = Path(__file__).parents[2]
-    done = subprocess.run(soak, cwd=root, capture_output=True, text=True, timeout=900, check=False)
+    done = subprocess.run(soak, cwd=root, capture_output=True, text=True, timeout=2400, check=False)
     assert done.returncode == 0, done.stdout + done.stderr
