@@ -94,3 +94,26 @@ def test_a_delay_is_used_or_warned_of(script):
 def test_a_script_that_assigns_nothing(script):
     with pytest.raises(InputError, match="holds no numbers"):
         script("% to do\nclc")
+
+
+@pytest.mark.parametrize(
+    ("more", "matrices"),
+    [
+        ("sys = ss(A, 2*B, C, 0, 0.1);", (0.5, 2, 1)),
+        ("sys = ss(A, B, -C, 0, 0.1);", (0.5, 1, -1)),
+        ("sys = ss(A, B, C, 0, 0.1); A = 0.9;", (0.5, 1, 1)),
+        ("sys = ss(A, B, C, 0, 0.1); sys.B = 3;", (0.5, 3, 1)),
+        ("sys = ss(A, B, C, 0, 0.1); D = 4;", (0.5, 1, 1)),
+    ],
+)
+def test_an_object_that_differs_from_the_loose_matrices_is_a_second_model(script, more, matrices):
+    text = "A = 0.5; B = 1; C = 1;\n" + more
+    with pytest.raises(InputError, match="sys"):
+        script(text, continuous=False)
+    plant = script(text, system="sys")
+    assert (plant.A.item(), plant.B.item(), plant.C.item(), plant.dt) == (*matrices, 0.1)
+
+
+def test_an_object_keeps_a_feedthrough_that_has_no_name(script):
+    with pytest.raises(InputError, match="feedthrough"):
+        script("A = 0.5; B = 1; C = 1; sys = ss(A, B, C, 2, 0.1);", system="sys")

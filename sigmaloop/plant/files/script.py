@@ -43,17 +43,17 @@ def parse_script(text: str, path: Path) -> Workspace:
     for index, (line, statement) in enumerate(statements):
         if not script.take(statement, line, first=index == 0):
             break
-    has_matrices = bool({"A", "a"} & script.values.keys())
+    repeats = script.take_repeated_models()
     for name, value in script.values.items():
-        if not (isinstance(value, Saved) and has_matrices and name in script.models_of_a):
-            add_value(workspace, name, value)
-    _say_what_the_calls_state(workspace, script, " ".join(each for _, each in statements))
+        add_value(workspace, name, value)
+    _say_what_the_calls_state(workspace, script, repeats, " ".join(each for _, each in statements))
     return workspace
 
 
-def _say_what_the_calls_state(workspace: Workspace, script: "_Script", code: str) -> None:
-    models = [script.values.get(name) for name in script.models_of_a]
-    times = {model.properties["ts"].item() for model in models if isinstance(model, Saved)}
+def _say_what_the_calls_state(
+    workspace: Workspace, script: "_Script", repeats: list[Saved], code: str
+) -> None:
+    times = {model.properties["ts"].item() for model in repeats}
     if times == {0} and "continuous" not in script.values:
         workspace.variables["continuous"] = True
     elif len(times) == 1:
@@ -85,8 +85,28 @@ def _split(text: str) -> Iterator[tuple[int, str]]:
 class _Script:
     def __init__(self) -> None:
         self.values: Table = {}
-        self.models_of_a: list[str] = []  # made by ss(A, …), so they are that same model
         self._depth, self._budget = 0, Budget()
+
+    def take_repeated_models(self) -> list[Saved]:
+        """Remove the objects that only repeat A, B, C and D. Their other properties go to those."""
+        repeats = {name: each for name, each in self.values.items() if self._repeats(each)}
+        for name, model in repeats.items():
+            del self.values[name]
+            for key in model.properties.keys() - {*_FIELDS["ss"], "ts"}:
+                self.values[key] = model.properties[key]
+        return list(repeats.values())
+
+    def _repeats(self, model: object) -> bool:
+        if not (isinstance(model, Saved) and model.classname == "ss"):
+            return False
+
+        def agrees(key: str) -> bool:
+            own, loose = model.properties[key], self.values.get(key.upper(), self.values.get(key))
+            if key == "d" and not np.any(own):  # a zero D need have no size, nor be named
+                return loose is None or (isinstance(loose, np.ndarray) and not loose.any())
+            return isinstance(loose, np.ndarray) and np.array_equal(own, loose)
+
+        return all(map(agrees, _FIELDS["ss"]))
 
     def take(self, statement: str, line: int, *, first: bool) -> bool:
         """False if nothing after this statement can run."""
@@ -116,19 +136,17 @@ class _Script:
     def _assign(self, name: str, formula: str, line: int) -> None:
         owner, _, field = name.rpartition(".")
         try:
-            value = self._value(name, formula)
+            value = self._value(formula)
         except NotPlain as reason:
             self._spoil(name, f"{reason} (line {line})")
             return
-        if isinstance(model := self.values.get(owner), Saved) and owner not in self.models_of_a:
+        if isinstance(model := self.values.get(owner), Saved):
             model.properties[field.lower()] = value
-        elif isinstance(model, Saved):  # a property of the model that the loose matrices make
-            self.values[field] = value
         else:
             self._forget(name)
             self.values[name] = value
 
-    def _value(self, name: str, formula: str) -> object:
+    def _value(self, formula: str) -> object:
         if not (call := _MODEL.fullmatch(formula)):
             return evaluate(formula, self.values, self._budget)
         texts, fields = [each for _, each in _split(call[2])], _FIELDS[call[1]]
@@ -136,7 +154,6 @@ class _Script:
         Ts, *more = arguments[len(fields) :] or [np.zeros((1, 1))]
         if len(arguments) < len(fields) or more or Ts.size != 1:
             raise NotPlain(f"calls {call[1]} in a way that is not worked out")
-        self.models_of_a += [name] * (texts[0] in ("A", "a") and call[1] == "ss")
         return Saved(call[1], dict(zip(fields, arguments, strict=False)) | {"ts": Ts})
 
     def _command(self, word: str, statement: str, line: int) -> None:
