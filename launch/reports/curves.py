@@ -59,8 +59,8 @@ ROC = CurveKind(
     "roc", "roc", "ROC curves",
     "The share of trials, and of their twins, in which the first detector's statistic passes a "
     "threshold between the attack's first step and the end of the run, as that threshold falls. "
-    "The diagonal is chance. An alarm for a rejected packet, or for total silence, counts at every "
-    "threshold; those of further detectors and of the actuator's gate do not count.",
+    "The diagonal is chance. A link's alarm, for a rejected packet, a silence or the actuator's "
+    "gate, counts at every threshold; those of further detectors do not count.",
     "false-alarm probability", "detection probability", _draw_roc, _finish_roc,
 )  # fmt: skip
 SURVIVAL = CurveKind(

@@ -86,6 +86,14 @@ def as_covariance(value: object, key: str, size: int) -> Array:
     return np.where(matrix == matrix.T, matrix, matrix / 2 + matrix.T / 2) + 0.0
 
 
+def was_repaired(value: object, covariance: Array) -> bool:
+    """Whether `as_covariance` had to change a matrix that was slightly indefinite."""
+    given = _as_array(value, "")
+    return given.shape == covariance.shape and not np.allclose(
+        given / 2 + given.T / 2, covariance, rtol=1e-12, atol=0
+    )
+
+
 def parse_number(word: str) -> float | None:
     """The value of a number written with a decimal point, or None if `word` is not one."""
     plain = plain_symbols(word).strip().translate(_SPELLINGS)

@@ -6,7 +6,8 @@ import numpy as np
 
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.errors import InputError
-from sigmaloop.base.matrices import as_covariance, as_matrix
+from sigmaloop.base.matrices import as_covariance, as_matrix, was_repaired
+from sigmaloop.plant.remarks import Remarks
 from sigmaloop.plant.statespace import Matrices, check_states, zero_order_hold
 
 
@@ -19,7 +20,7 @@ class Noise(NamedTuple):
 
 
 def read_noise(
-    model: Matrices, Q: object, R: object, G: object, N: object, dt: float | None
+    model: Matrices, Q: object, R: object, G: object, N: object, dt: float | None, remarks: Remarks
 ) -> Noise:
     """With `dt` the model is continuous, and the noise in G is held through each step, as u is."""
     n, p = len(model.A), len(model.C)
@@ -32,6 +33,12 @@ def read_noise(
             raise
         raise InputError("Q", f"{error.problem} If it enters through a matrix, give G.") from None
     sensors = as_covariance(R, "R", p)
+    remarks.warnings += [
+        f"plant.{key}: it has a slightly negative eigenvalue, as from too few digits, so the "
+        "nearest covariance was taken."
+        for key, given, taken in (("Q", Q, own), ("R", R, sensors))
+        if was_repaired(given, taken)
+    ]
     cross = np.zeros((width, p)) if N is None else as_matrix(N, "N", (width, p))
     if cross.any():
         try:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
 from typing import Literal
 
@@ -124,7 +125,10 @@ class Plant:
             if is_system(A):
                 if not (B is None and C is None and D is None):
                     raise InputError("", "a system brings its own B, C and D; leave them out.")
-                system = system_keys(A)
+                by_state = not isinstance(Q, Real) or any(
+                    each is not None for each in (x0, states, G)
+                )
+                system = system_keys(A, states_matter=by_state)
                 A, B, C, D = (system[key] for key in "ABCD")
                 continuous, dt = settle_timebase(system["Ts"], continuous, dt, "the system")
                 states = system["states"] if states is None else states
@@ -133,12 +137,14 @@ class Plant:
 
             model = checked_matrices(A, B, C, D)
             (n, m), p, step = model.B.shape, len(model.C), sampling_step(continuous, dt)
+            remarks = Remarks()
             form = StandardForm(
                 model,
-                read_noise(model, Q, R, G, N, step),
+                read_noise(model, Q, R, G, N, step, remarks),
                 _labels(states, "states", "x", n),
                 _labels(inputs, "inputs", "u", m),
                 _labels(outputs, "outputs", "y", p),
+                remarks,
             )
             if type(added_states) is not int or not 0 <= added_states < n:
                 raise InputError("added_states", f"must be a whole number from 0 to {n - 1}.")

@@ -9,24 +9,31 @@ from sigmaloop.plant.timebase import UNSPECIFIED
 from sigmaloop.plant.transfer import from_polynomials, from_roots
 from sigmaloop.spec.component import Table
 
+# A program may rely on the states of the companion form, so an object keeps that form for as long
+# as it can be solved.
+_SOLVABLE = 1e8
+
 
 def is_system(value: object) -> bool:
     return hasattr(value, "dt") and not hasattr(value, "__array__")
 
 
-def system_keys(system: Any) -> Table:
-    """A, B, C, D, the sample time Ts as MATLAB writes it, and the signals' names or None."""
-    discrete = bool(system.dt)
+def system_keys(system: Any, *, states_matter: bool) -> Table:
+    """A, B, C, D, the sample time Ts as MATLAB writes it, and the signals' names or None.
+
+    Where `states_matter`, a transfer function gets the companion form however it is conditioned.
+    """
+    form = bool(system.dt), np.inf if states_matter else _SOLVABLE
     if hasattr(system, "A"):
         matrices = (system.A, system.B, system.C, getattr(system, "D", None))
     elif hasattr(system, "num") and isinstance(system.num, list):
-        matrices = from_polynomials(system.num, system.den, discrete)
+        matrices = from_polynomials(system.num, system.den, *form)
     elif hasattr(system, "zeros") and hasattr(system, "gain"):
-        matrices = from_roots([[system.zeros]], [[system.poles]], [[system.gain]], discrete)
+        matrices = from_roots([[system.zeros]], [[system.poles]], [[system.gain]], *form)
     elif hasattr(system, "num"):
         numerators = np.atleast_2d(system.num)  # scipy.signal: one input, a row for each output
         matrices = from_polynomials(
-            [[row] for row in numerators], [[system.den]] * len(numerators), discrete
+            [[row] for row in numerators], [[system.den]] * len(numerators), *form
         )
     else:
         raise InputError(

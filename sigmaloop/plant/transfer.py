@@ -14,7 +14,7 @@ from sigmaloop.plant.statespace import Matrices, check_states
 Grid = Sequence[Sequence[object]]  # an entry for each output and input
 
 _MOST_POLES = 200  # of one entry; roots of a longer polynomial have no correct digit
-_TAME = 1e4  # the largest spread of the poles' speeds that suits a companion form
+TAME = 1e4  # the largest spread of the poles' speeds that suits a companion form
 
 
 class _Entry(NamedTuple):
@@ -26,20 +26,24 @@ class _Entry(NamedTuple):
     d: float
 
 
-def from_polynomials(numerators: Grid, denominators: Grid, discrete: bool) -> Matrices:
+def from_polynomials(
+    numerators: Grid, denominators: Grid, discrete: bool, tame: float = TAME
+) -> Matrices:
     """Coefficients fall from the highest power of s or z."""
     return _joined(
         [
-            [_of_polynomials(num, den, discrete) for num, den in zip(*rows, strict=True)]
+            [_of_polynomials(num, den, discrete, tame) for num, den in zip(*rows, strict=True)]
             for rows in _same_size(numerators, denominators)
         ]
     )
 
 
-def from_roots(zeros: Grid, poles: Grid, gains: Grid, discrete: bool) -> Matrices:
+def from_roots(
+    zeros: Grid, poles: Grid, gains: Grid, discrete: bool, tame: float = TAME
+) -> Matrices:
     return _joined(
         [
-            [_of_roots(*entry, discrete=discrete) for entry in zip(*rows, strict=True)]
+            [_of_roots(*entry, discrete=discrete, tame=tame) for entry in zip(*rows, strict=True)]
             for rows in _same_size(zeros, poles, gains)
         ]
     )
@@ -52,7 +56,7 @@ def _same_size(*grids: Grid) -> list[tuple[Sequence[object], ...]]:
     return list(zip(*grids, strict=True))
 
 
-def _of_polynomials(numerator: object, denominator: object, discrete: bool) -> _Entry:
+def _of_polynomials(numerator: object, denominator: object, discrete: bool, tame: float) -> _Entry:
     top = np.trim_zeros(_coefficients(numerator, "num"), "f")
     bottom = np.trim_zeros(_coefficients(denominator, "den"), "f")
     if not bottom.size:
@@ -63,7 +67,7 @@ def _of_polynomials(numerator: object, denominator: object, discrete: bool) -> _
         if not np.isfinite(np.concatenate([top, bottom, top / top[:1]])).all():
             raise InputError("den", "the coefficients overflow; rescale time or the signals.")
     poles = np.roots(bottom).astype(complex)
-    if _is_tame(poles, discrete) or not top.size:
+    if _is_tame(poles, discrete, tame) or not top.size:
         return _companion(top, bottom)
     return _cascade(np.roots(top).astype(complex), poles, top[0], discrete)
 
@@ -73,14 +77,14 @@ def _coefficients(given: object, key: str) -> Array:
     return as_matrix(flat, key, (1, None)).ravel()
 
 
-def _of_roots(*given: object, discrete: bool) -> _Entry:
+def _of_roots(*given: object, discrete: bool, tame: float) -> _Entry:
     zeros, poles, gains = (np.asarray(each, complex).ravel() for each in given)
     _check_orders(len(zeros), len(poles))
     for roots in (zeros, poles, gains):
         if not (np.isfinite(roots).all() and np.isrealobj(np.real_if_close(np.poly(roots), 1e6))):
             raise InputError("", "complex zeros and poles must be finite, and in conjugate pairs.")
     gain = float(gains[0].real)
-    if _is_tame(poles, discrete):
+    if _is_tame(poles, discrete, tame):
         return _companion(gain * _polynomial(zeros), _polynomial(poles))
     return _cascade(zeros, poles, gain, discrete)
 
@@ -101,9 +105,9 @@ def _speeds(roots: ComplexArray, discrete: bool) -> Array:
     return np.asarray(abs(roots - discrete), np.float64)
 
 
-def _is_tame(poles: ComplexArray, discrete: bool) -> bool:
+def _is_tame(poles: ComplexArray, discrete: bool, tame: float) -> bool:
     speeds = _speeds(poles, discrete)
-    return bool(abs(np.log(speeds[speeds > 1e-7])).sum() <= np.log(_TAME))
+    return bool(abs(np.log(speeds[speeds > 1e-7])).sum() <= np.log(tame))
 
 
 def _companion(top: Array, bottom: Array) -> _Entry:

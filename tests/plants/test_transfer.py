@@ -1,5 +1,6 @@
 """Transfer functions, against their own polynomials."""
 
+import control
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -73,3 +74,12 @@ def test_outputs_that_share_an_unstable_pole_share_its_state():
 def test_faults(table, message):
     with pytest.raises(InputError, match=message):
         Plant.from_table(table)
+
+
+@pytest.mark.parametrize(("poles", "keys"), [([10, 20, 100], {}), ([1e3, 1e4, 1e5], {"x0": 1})])
+def test_an_object_keeps_the_states_that_programs_rely_on(poles, keys):
+    den = np.poly(-np.array(poles, float))
+    companion = np.vstack([-den[1:], np.eye(2, 3)])
+    expected = Plant(companion, [1, 0, 0], [0, 0, 1], continuous=True, dt=1e-4)
+    plant = Plant(control.tf([1], den), dt=1e-4, **keys)
+    assert np.array_equal(plant.A, expected.A) and np.array_equal(plant.C, expected.C)

@@ -55,8 +55,7 @@ def add_value(workspace: Workspace, name: str, value: Any, depth: int = 0) -> No
             else:
                 add_value(workspace, f"{name}{{{index + 1}}}", elements[index], depth + 1)
     elif hasattr(value, "dtype") and value.dtype.kind in "biufc":
-        # Logical arrays count as numbers in MATLAB, where C = eye(n) > 0 is a way to pick states.
-        workspace.variables[name] = value.astype(np.uint8) if value.dtype.kind == "b" else value
+        workspace.variables[name] = _numeric(value)
     elif kind:
         workspace.others[name] = f"an object of class {kind}"
 
@@ -129,6 +128,11 @@ def _plain(value: Any) -> Any:
     value = members.get("value", members.get("poly", value))
     if value.dtype.kind not in "biufc":
         raise TypeError
+    return _numeric(value)
+
+
+def _numeric(value: Any) -> Any:
+    """Logical arrays count as numbers in MATLAB, where C = eye(n) > 0 is a way to pick states."""
     return value.astype(np.uint8) if value.dtype.kind == "b" else value
 
 

@@ -39,13 +39,13 @@ def timebase_keys(workspace: Workspace, anchor: str, keys: Table) -> tuple[Table
         Ts = None  # the zero describes another matrix
     if stated is not None and (Ts is None or (Ts == 0) != stated):
         Ts = 0.0 if stated else UNSPECIFIED
-    reason = "the scenario says" if continuous is not None else "the file says"
+    reason = "the scenario says so" if continuous is not None else "the file says so"
     if continuous is None and stated is None and Ts is not None:
         reason = f"it has {name} = {Ts:g}"
     if Ts is None and (others := _rivals(workspace, anchor)):
         origin = f"{anchor} in {origin}, which also holds {workspace.listing(others)},"
     continuous, dt = settle_timebase(Ts, continuous, dt, origin)
-    return {"continuous": continuous, "dt": dt}, f" ({reason})".replace("says)", "says so)")
+    return {"continuous": continuous, "dt": dt}, f" ({reason})"
 
 
 def check_rivals(
