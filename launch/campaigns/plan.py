@@ -16,8 +16,8 @@ from sigmaloop.base.limits import MAX_STEPS, MAX_TRIALS
 from sigmaloop.scenario.files import locate, read_toml
 from sigmaloop.scenario.scenario import Scenario, experiment_of
 from sigmaloop.scenario.settings import MAX_SEED
-from sigmaloop.scenario.tables import checked, match, spelling, take
 from sigmaloop.spec.component import Plugin, Table, parameter
+from sigmaloop.spec.tables import checked, match, spelling, take
 
 FORMAT = 1
 _SEEDS_A_CAMPAIGN = 10**6  # part of what a seed means, and no fewer than MAX_TRIALS

@@ -15,8 +15,8 @@ from launch.campaigns.columns import one_line
 from sigmaloop.base.errors import InputError
 from sigmaloop.base.limits import MAX_SWEEP_CELLS
 from sigmaloop.plant.plant import Plant
-from sigmaloop.scenario.tables import as_table, match, spelling
 from sigmaloop.spec.component import Table
+from sigmaloop.spec.tables import as_table, match, spelling
 
 Label = str | int | float
 

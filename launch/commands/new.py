@@ -55,7 +55,7 @@ def new(
 def _plant_table(plant: str, assignments: list[str]) -> Table:
     from sigmaloop.plant.built_in import PLANTS
     from sigmaloop.scenario.overrides import overridden, parse_assignment
-    from sigmaloop.scenario.tables import match
+    from sigmaloop.spec.tables import match
 
     name, path = match(plant, PLANTS), Path(plant)
     is_bare_word = plant == path.stem and not os.path.lexists(path)

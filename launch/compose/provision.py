@@ -16,8 +16,8 @@ from sigmaloop.base.errors import InputError
 from sigmaloop.base.text import read_bytes
 from sigmaloop.scenario.files import built_in_scenarios, locate, read_toml
 from sigmaloop.scenario.scenario import Scenario, experiment_of
-from sigmaloop.scenario.tables import match
 from sigmaloop.spec.experiment import Clock
+from sigmaloop.spec.tables import match
 
 VARIABLE = "SIGMALOOP_SCENARIO"
 

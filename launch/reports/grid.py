@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from launch.reports import wording
-from sigmaloop.scenario.tables import spelling
 from sigmaloop.spec.component import Table
+from sigmaloop.spec.tables import spelling
 
 CellRow = Table
 GridAxis = Table  # as in the manifest: its name, keys and labels

@@ -8,8 +8,8 @@ import numpy as np
 from sigmaloop.base.errors import InputError
 from sigmaloop.base.matrices import as_covariance, as_matrix, as_vector
 from sigmaloop.plant.plant import Plant
-from sigmaloop.scenario.tables import match
 from sigmaloop.spec.component import Table
+from sigmaloop.spec.tables import match
 
 
 def pad_for_added_states(tables: dict[str, Table], plant: Plant) -> None:

@@ -11,7 +11,6 @@ from sigmaloop.base.errors import InputError, under
 from sigmaloop.plugins import registry
 from sigmaloop.scenario.builder import ComponentBuilder, kind_class
 from sigmaloop.scenario.settings import AutoPeriodSettings
-from sigmaloop.scenario.tables import as_table, checked, match, spelling, take
 from sigmaloop.simulation.contest import Contest, Stage
 from sigmaloop.simulation.period import PeriodSearch, search_period
 from sigmaloop.spec.component import ComponentSpec, Plugin, Table
@@ -25,6 +24,7 @@ from sigmaloop.spec.experiment import (
     Scheme,
 )
 from sigmaloop.spec.model import Model
+from sigmaloop.spec.tables import as_table, checked, match, spelling, take
 from sigmaloop.spec.units import in_units, link_noise
 
 _HEADROOM = 4  # M over the attack's bound, as in the defaults 2 and 0.5

@@ -12,11 +12,11 @@ from sigmaloop.defender.detectors.calibration import chi2_quantile
 from sigmaloop.link.codes.base import Code
 from sigmaloop.plugins import registry
 from sigmaloop.scenario.settings import CodingSettings
-from sigmaloop.scenario.tables import checked, keys_of, match, table_of, take
 from sigmaloop.simulation.assembly import KEYLESS, prepared_code
 from sigmaloop.spec.component import Component, ComponentSpec, Family, Link, Plugin, Table
 from sigmaloop.spec.experiment import NO_CODE, AttackPlan, LinkPlan, Scheme
 from sigmaloop.spec.model import Model
+from sigmaloop.spec.tables import checked, keys_of, match, table_of, take
 from sigmaloop.spec.units import in_units, link_noise
 
 _DEFAULT_KINDS: dict[Family, str] = {"code": "none", "detector": "chi2"}

@@ -16,8 +16,8 @@ from sigmaloop.plant.plant import Plant
 from sigmaloop.plugins import registry
 from sigmaloop.scenario.files import built_in_scenarios, read_toml
 from sigmaloop.scenario.settings import AlarmSettings, CodingSettings
-from sigmaloop.scenario.tables import Declarations, keys_of, plain
 from sigmaloop.spec.component import Family, Plugin
+from sigmaloop.spec.tables import Declarations, keys_of, plain
 
 _WIDTH, _MARGIN = 100, 32
 _FAMILIES: dict[str, tuple[Family, str, Declarations]] = {

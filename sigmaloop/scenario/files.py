@@ -8,9 +8,9 @@ import tomli_w
 
 from sigmaloop.base.errors import InputError, suggest
 from sigmaloop.base.text import read_text, typed_path
-from sigmaloop.scenario.tables import match
 from sigmaloop.scenario.typed_toml import parse_toml
 from sigmaloop.spec.component import Table
+from sigmaloop.spec.tables import match
 
 BUILT_IN = Path(__file__).parent / "built_in"
 

@@ -15,11 +15,11 @@ from sigmaloop.scenario.builder import ComponentBuilder
 from sigmaloop.scenario.converters import fitted, read_converter
 from sigmaloop.scenario.detector_memory import remembers_residuals
 from sigmaloop.scenario.settings import AlarmSettings, CommandLimits, ConverterSettings
-from sigmaloop.scenario.tables import as_table, checked, keys_of, table_of, take
 from sigmaloop.spec.component import LINKS, Link, Table
 from sigmaloop.spec.experiment import ActuatorPlan, Clock, EstimatorPlan, Faults, LinkPlan, Scheme
 from sigmaloop.spec.model import Model
 from sigmaloop.spec.quantisation import Converter
+from sigmaloop.spec.tables import as_table, checked, keys_of, table_of, take
 
 _KEYED_GATE = 7.0  # a genuine command passes it about once in 10¹¹ steps
 _ABSURD = 1e6  # times the usual size of a command

@@ -9,9 +9,9 @@ import numpy as np
 from sigmaloop.base.errors import InputError
 from sigmaloop.base.oversize import check_dotted_keys
 from sigmaloop.scenario.builder import kind_class
-from sigmaloop.scenario.tables import keys_of, match, spelling
 from sigmaloop.scenario.typed_toml import parse_toml
 from sigmaloop.spec.component import Family, Plugin, Table
+from sigmaloop.spec.tables import keys_of, match, spelling
 
 _FAMILIES: dict[str, Family] = {"coding": "code", "detector": "detector", "attacks": "attack"}
 _OMITTED = ("omit", "never")  # TOML has no null

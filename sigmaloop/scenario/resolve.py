@@ -25,16 +25,6 @@ from sigmaloop.scenario.links import (
 from sigmaloop.scenario.model import DesignRequest, designed_model
 from sigmaloop.scenario.response import read_response, response_warnings
 from sigmaloop.scenario.safety import read_safety, safety_warnings
-from sigmaloop.scenario.tables import (
-    as_table,
-    as_tables,
-    checked,
-    keys_of,
-    match,
-    table_of,
-    take,
-    take_options,
-)
 from sigmaloop.simulation.period import PeriodSearch
 from sigmaloop.spec.component import ComponentSpec, Plugin, Table
 from sigmaloop.spec.experiment import (
@@ -46,6 +36,16 @@ from sigmaloop.spec.experiment import (
     LinkPlan,
 )
 from sigmaloop.spec.model import Model
+from sigmaloop.spec.tables import (
+    as_table,
+    as_tables,
+    checked,
+    keys_of,
+    match,
+    table_of,
+    take,
+    take_options,
+)
 from sigmaloop.spec.truth import Dynamics, dynamics_of
 
 Settings = TypeVar("Settings")

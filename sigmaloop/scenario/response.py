@@ -8,10 +8,10 @@ from sigmaloop.defender.detectors.calibration import chi2_quantile
 from sigmaloop.plant.plant import Plant
 from sigmaloop.scenario import footprint
 from sigmaloop.scenario.settings import ResponseSettings
-from sigmaloop.scenario.tables import as_table, checked, table_of, take
 from sigmaloop.spec.component import Table
 from sigmaloop.spec.experiment import EstimatorPlan
 from sigmaloop.spec.response import Screening, TripRule
+from sigmaloop.spec.tables import as_table, checked, table_of, take
 
 _DISAGREEMENT = 1e-3  # the share of honest measurements that seem not to fit the model
 

@@ -11,10 +11,10 @@ from sigmaloop.scenario.files import locate, read_toml
 from sigmaloop.scenario.overrides import overridden
 from sigmaloop.scenario.resolve import check_top_level, read_plant, resolve
 from sigmaloop.scenario.settings import MAX_SEED
-from sigmaloop.scenario.tables import spelling, take
 from sigmaloop.simulation.period import PeriodSearch
 from sigmaloop.spec.component import Plugin, Table
 from sigmaloop.spec.experiment import Experiment
+from sigmaloop.spec.tables import spelling, take
 
 Plugins = Iterable[str | Path]
 

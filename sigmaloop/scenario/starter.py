@@ -11,9 +11,9 @@ from sigmaloop.base.text import typed_path
 from sigmaloop.plant.built_in.limits import LIMITS
 from sigmaloop.plant.files.choose import ROLES
 from sigmaloop.scenario.scenario import Scenario, experiment_of
-from sigmaloop.scenario.tables import match, spelling
 from sigmaloop.spec.component import Table
 from sigmaloop.spec.model import Model
+from sigmaloop.spec.tables import match, spelling
 
 _PATH_KEYS = ("file", *ROLES)
 _START, _LONGEST_ATTACK = 100, 300

@@ -7,8 +7,8 @@ import pytest
 
 from protocol import plain
 from sigmaloop import InputError, parameter
-from sigmaloop.scenario.tables import take_options
 from sigmaloop.spec.component import ComponentSpec, extension
+from sigmaloop.spec.tables import take_options
 
 
 @dataclass(frozen=True, kw_only=True)
