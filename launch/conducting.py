@@ -117,7 +117,9 @@ def conduct(
             say(f"{folder} already holds this campaign, finished; --force would run it again.")
         else:
             run_blocks(folder, plan, manifest, runner, chunk, progress, say)
-            write_tables(folder, plan)
+            for warning in write_tables(folder, plan):
+                say(f"warning: {warning}")
+                manifest["warnings"].append(warning)
             campaign_folder.write_manifest(folder, manifest | {"finished": True})
         campaign_folder.discard_blocks(folder)
         result = CampaignResult.open(folder)

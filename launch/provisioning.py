@@ -111,7 +111,8 @@ def _parts(scenario: Scenario, clock: Clock) -> dict[Role, object]:
     estimator_keys = {name: key(name) for name in ("watermark", "sensor faults", "actuator faults")}
     return {
         "plant": PlantPart(
-            experiment.model, experiment.x0, key("noise"), actuator.on_missing, experiment.truth
+            experiment.model, experiment.x0, key("noise"), actuator.on_missing, experiment.truth,
+            actuator.first_input,
         ),
         "sensor": SensorPart(estimator.link, sensor_link_key, key("sensor code")),
         "attacker": AttackerPart(

@@ -26,6 +26,7 @@ class PlantPart:
     noise_key: bytes
     on_missing: OnMissing  # on the wall clock, when a command is not back in time
     truth: Dynamics | None = extension(None)
+    first_input: Array | float = extension(0.0)
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ _HOMES = {
     "InputError": "base.errors",
     "Learner": "attacker.learners.base",
     "Model": "spec.model",
+    "NonlinearPlant": "plant.nonlinear.base",
     "Overheard": "attacker.learners.base",
     "Plant": "plant.plant",
     "RunError": "base.errors",
@@ -38,6 +39,7 @@ __all__ = [
     "InputError",
     "Learner",
     "Model",
+    "NonlinearPlant",
     "Overheard",
     "Plant",
     "RunError",
@@ -55,6 +57,7 @@ if TYPE_CHECKING:
     from sigmaloop.base.errors import InputError, RunError
     from sigmaloop.defender.detectors.base import Detector, Evidence
     from sigmaloop.link.codes.base import Code
+    from sigmaloop.plant.nonlinear.base import NonlinearPlant
     from sigmaloop.plant.plant import Plant
     from sigmaloop.scenario.scenario import Scenario
     from sigmaloop.spec.component import parameter

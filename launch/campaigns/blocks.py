@@ -12,7 +12,7 @@ from launch.campaigns.chunk import Block, Chunk
 from launch.campaigns.columns import csv_line
 from launch.campaigns.plan import Plan, first_seed
 from sigmaloop.scenario.scenario import experiment_of
-from sigmaloop.spec.experiment import Experiment, Faults
+from sigmaloop.spec.experiment import Experiment, Faults, widest_batch
 from sigmaloop.theory.givens import PASSING_SHARE
 
 _WIDEST = 8192  # past this, a step's arrays leave the processor's cache
@@ -51,6 +51,8 @@ def bytes_a_trial(experiment: Experiment) -> int:
     floats = 400 + (40 + 8 * delayed) * (n + m + p)
     # After a lost or rejected packet each trial has its own covariance, in the twin as well.
     floats += (10 + 2 * delayed) * (n + p) ** 2
+    if estimator.physics:  # the extended filter moves 2n + 1 states through each stage
+        floats += 30 * n * (2 * n + 1)
     if estimator.screening:  # a prior for each step that it may go back, and a second filter
         floats += (estimator.screening.rollback + 12) * (n + p) ** 2
     floats += (estimator.actuator.trip.within if estimator.actuator.trip else 0) // 2
@@ -75,7 +77,9 @@ def bytes_a_trial(experiment: Experiment) -> int:
 def _block_count(plan: Plan, cell: int) -> int:
     experiment = experiment_of(plan.cells[cell].scenario)
     widest = min(_WIDEST, max(2 * _NARROWEST, _STEPS_A_BLOCK // experiment.steps))
-    widest = max(1, min(widest, _BYTES_A_BLOCK // bytes_a_trial(experiment)))
+    widest = max(
+        1, min(widest, _BYTES_A_BLOCK // bytes_a_trial(experiment), widest_batch(experiment))
+    )
     spread = min(_BLOCKS_WANTED // len(plan.cells), plan.trials // (4 * _NARROWEST))
     if len(plan.cells) == 1 and plan.trials >= 2 * _NARROWEST:
         spread = max(spread, 2)

@@ -12,9 +12,14 @@ from launch.campaigns.plan import Plan
 from launch.campaigns.summary import NEEDED, summarise
 from sigmaloop.base.arrays import Array
 from sigmaloop.scenario.scenario import experiment_of
+from sigmaloop.simulation.false_alarms import rate_warning
+
+_CELLS_NAMED = 20
 
 
-def write_tables(folder: Path, plan: Plan) -> None:
+def write_tables(folder: Path, plan: Plan) -> list[str]:
+    """Gives what the results warn of."""
+    far: dict[int, str] = {}
     axes = ["cell", *[axis.name for axis in plan.axes]]
     with (
         replacing(folder / CELLS) as cells,
@@ -26,14 +31,25 @@ def write_tables(folder: Path, plan: Plan) -> None:
         curves.write(b"cell,curve,x,y\n")
         for cell in plan.cells:
             experiment = experiment_of(cell.scenario)
-            row, lines = summarise(
-                _copy_rows(folder, plan, cell.number, trials), experiment, plan.window
-            )
+            kept = _copy_rows(folder, plan, cell.number, trials)
+            row, lines = summarise(kept, experiment, plan.window)
+            alarms, steps = (float(np.nansum(kept[name])) for name in ("baseline_alarms", "steps"))
+            if warning := rate_warning(experiment, alarms, steps):
+                far[cell.number] = warning
             values = [row[name] for name in CELL_COLUMNS]
             cells.write(csv_line([cell.number, *cell.labels, *values]).encode())
             for name, (xs, ys) in lines.items():
                 for x, y in dict.fromkeys(zip(xs.tolist(), ys.tolist(), strict=True)):
                     curves.write(f"{cell.number},{name},{x:.10g},{y:.10g}\n".encode())
+    return [_in_cells(far)] if far else []
+
+
+def _in_cells(warnings: dict[int, str]) -> str:
+    """One cell's sentence stands for them all."""
+    first, *others = warnings
+    numbers = ", ".join(map(str, others[:_CELLS_NAMED])) + ", …" * (len(others) > _CELLS_NAMED)
+    more = f" The rate is far off in cell{'s' * (len(others) > 1)} {numbers} too."
+    return f"in cell {first}, {warnings[first]}{more * bool(others)}"
 
 
 def _copy_rows(folder: Path, plan: Plan, cell: int, trials: BinaryIO) -> dict[str, Array]:

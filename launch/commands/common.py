@@ -26,7 +26,7 @@ SetOption = Annotated[
 PluginOption = Annotated[
     list[Path] | None,
     typer.Option(
-        "--plugin", metavar="FILE", help="Runs a Python file of your own attacks, codes and so on."
+        "--plugin", metavar="FILE", help="Runs a Python file of your own parts, or an FMU."
     ),
 ]
 ForceOption = Annotated[bool, typer.Option("--force", help="Replace what the folder holds.")]

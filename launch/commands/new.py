@@ -32,8 +32,9 @@ def new(
     if file.suffix.lower() != ".toml":
         raise InputError("FILE", f"'{file}' must end in .toml; a plant goes after --plant.")
     table = _plant_table(plant, assignments or [])
+    plugins = [plant] * _is_fmu(plant)  # whoever names one here passes it
     try:
-        scenario = Scenario(plant=table)
+        scenario = Scenario(plant=table, plugins=plugins)
     except InputError as error:
         raise _with_option(error) from None
     common.say_remarks(scenario)
@@ -49,18 +50,23 @@ def new(
             "FILE", f"'{file}' cannot be written ({error.strerror}); choose another place."
         ) from None
     common.show(file)
-    common.say(f"Next: sigmaloop analyse {shlex.quote(str(file))}")
+    passing = "".join(f" --plugin {shlex.quote(each)}" for each in plugins)
+    common.say(f"Next: sigmaloop analyse {shlex.quote(str(file))}{passing}")
+
+
+def _is_fmu(plant: str) -> bool:
+    return plant.lower().endswith(".fmu")
 
 
 def _plant_table(plant: str, assignments: list[str]) -> Table:
-    from sigmaloop.plant.built_in import PLANTS
+    from sigmaloop.plant.table import BUILT_IN_NAMES
     from sigmaloop.scenario.overrides import overridden, parse_assignment
     from sigmaloop.spec.tables import match
 
-    name, path = match(plant, PLANTS), Path(plant)
+    name, path = match(plant, BUILT_IN_NAMES), Path(plant)
     is_bare_word = plant == path.stem and not os.path.lexists(path)
-    is_name = is_bare_word or (name in PLANTS and not path.is_file())
-    table = {"name": name} if is_name else {"file": plant}
+    is_name = is_bare_word or (name in BUILT_IN_NAMES and not path.is_file())
+    table = {"name": name} if is_name else {"fmu" if _is_fmu(plant) else "file": plant}
     overrides = dict(map(parse_assignment, assignments))
     for key in overrides:
         if not key.lower().startswith("plant."):

@@ -106,6 +106,8 @@ def _print_results(scenario: "Scenario", result: "RunResult") -> None:
 
     if late := too_fast(result.summary):
         common.show(f"WARNING: {late}")
+    for warning in result.summary.get("warnings", ()):
+        common.show(f"WARNING: {warning}")
     bound = experiment_of(scenario).residual_bound
     common.show(scenario.title)
     for label, value in [*_lines(result.summary, bound), ("results", result.folder)]:

@@ -96,6 +96,8 @@ def run_local(scenario: Scenario, folder: Path, progress: Progress) -> Table:
                 overdue = plant.rows and time.monotonic() > summary_due
                 if len(plant.rows) >= ROWS_A_MESSAGE or overdue or not ring.frames:
                     record()
+                    if monitor.failure:
+                        raise RunError(monitor.failure)
         except (RunError, KeyboardInterrupt) as error:
             with contextlib.suppress(RunError):
                 summarise(run_folder.UNFINISHED)

@@ -79,8 +79,9 @@ def run(
     for warning in run_warnings(scenario, engine):
         warnings.warn(warning, stacklevel=2)
     result = run_quietly(scenario, out, engine, force=force, capture=capture, progress=progress)
-    if late := too_fast(result.summary):
-        warnings.warn(late, stacklevel=2)
+    for warning in (too_fast(result.summary), *result.summary.get("warnings", ())):
+        if warning and warning not in scenario.warnings:
+            warnings.warn(warning, stacklevel=2)
     return result
 
 

@@ -43,8 +43,8 @@ def write_run_report(result: RunResult) -> Path:
             "notice",
         )
     try:
-        if late := too_fast(summary):
-            page.paragraph(late[0].upper() + late[1:], "notice")
+        for warning in filter(None, (too_fast(summary), *summary.get("warnings", ()))):
+            page.paragraph(warning[0].upper() + warning[1:], "notice")
         page.facts(_facts(summary))
     except (TypeError, ValueError, AttributeError, KeyError):
         raise InputError("", f"{folder} has a damaged summary.json; run it again.") from None

@@ -58,7 +58,9 @@ class Monitor:
     def release(self, *, final: bool = False) -> Columns | None:
         """The trace's new rows. A call has a high fixed cost, so let some steps gather."""
         rows = self.join.release(final=final)
-        return self.recorder.record(rows) if rows else None
+        columns = self.recorder.record(rows) if rows else None
+        self.failure = self.failure or self.recorder.failure
+        return columns
 
     def is_over(self, now: float) -> bool:
         """Whether the run has ended well. On the wall clock, `release` may have a last few rows."""

@@ -64,6 +64,8 @@ class _Service:
         try:
             self._listen()
             self._finish()
+            if failure := self._monitor.recorder.failure:
+                raise RunError(failure)
         except RunError as error:
             if not isinstance(error, run_folder.WriteError):  # later rows would leave a gap
                 with contextlib.suppress(run_folder.WriteError):

@@ -57,7 +57,7 @@ class AttackerNode(RelayNode):
                 widths[leak.link], leak.code, converter=scheme.converter, words=scheme.words
             )
             secrets[leak.link] = prepared_code(link, [leak.seed])
-        self._adversary = build_adversary(plan, [part.own_key], secrets, narrate=True)
+        self._adversary = build_adversary(plan, [part.own_key], lambda _: secrets, narrate=True)
         self._alters_commands = self._adversary.alters("actuator")
         self._hears_commands = not self._adversary.ignores("actuator")
         self._step = -1

@@ -14,7 +14,8 @@ from protocol.parts import PlantPart
 from protocol.telemetry import Detail, LastPlantRow, PlantRow, PlantSignals, join_signals
 from sigmaloop.base.arrays import Array, squared_norms
 from sigmaloop.base.errors import RunError
-from sigmaloop.plant.dynamics import TruePlant, first_state, noise
+from sigmaloop.plant.dynamics import first_state, noise
+from sigmaloop.simulation.assembly import build_plant
 from sigmaloop.spec.truth import plan_plant
 
 _KEYING_LAPS = 8  # two are needed when nobody interferes
@@ -33,7 +34,7 @@ class PlantNode(Node):
         super().__init__(bundle)
         self._part = part = bundle.part_as(PlantPart)
         plan = plan_plant(part.model, part.x0, part.truth)
-        self._plant = TruePlant(plan.dynamics, first_state(plan, [part.noise_key]))
+        self._plant = build_plant(plan, first_state(plan, [part.noise_key]), [part.noise_key])
         self._noise = noise(plan.dynamics, [part.noise_key])
         self._next_noise = next(self._noise)
         self._limit, self._inputs = plan.divergence_limit**2, part.model.m
@@ -42,7 +43,7 @@ class PlantNode(Node):
         self._lap = 1
         self._tripped = False
         self._keying: Keying = {}
-        self._applied = np.zeros((1, self._inputs))
+        self._applied = np.zeros((1, self._inputs)) + part.first_input
         self.due = -math.inf
 
     def wake(self, now: float) -> Outgoing:
@@ -98,8 +99,8 @@ class PlantNode(Node):
 
     def _advance(self, now: float, missed: bool, latencies: list[float]) -> Outgoing:
         signals = PlantSignals(self._plant.x, self._applied, self._w, self._v, self._y)
+        self._plant.advance(self._applied, self._w)  # a step in which it fails has no row
         self.rows.append(partial(_row, self._step, signals, missed, latencies, self._tripped))
-        self._plant.advance(self._applied, self._w)
         self._step += 1
         if self._step < self._last_step:
             return self._sample(now)

@@ -88,7 +88,7 @@ def _staged(experiment: Experiment, size: Table) -> Experiment:
             at_its_plainest(estimator),
             link=replace(estimator.link, faults=Faults(), missing_limit=0),
         ),
-        attacker=AttackerPlan(model, *schemes, (plan,)),
+        attacker=AttackerPlan(model, *schemes, (plan,), experiment.attacker.physics),
         clock=Clock(),
     )
 
@@ -104,7 +104,7 @@ def _watch(experiment: Experiment, bounds: Array) -> tuple[Array, Array, Mask]:
     with np.errstate(all="ignore"):
         for step, (w, v) in zip(range(experiment.steps), disturbances, strict=False):
             frame, usual = loop.step(step, w, v), twin.step(step, w, v)
-            measures = scorecard.measure(frame, usual)
+            measures = scorecard.measure(step, frame, usual)
             watched &= np.logical_not(measures["diverged"])
             np.fmax(damages, measures["delta_e"], out=damages, where=watched)
             # A rejected packet leaves no residual to compare, but gives the attacker away.

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sigmaloop.base.arrays import Array
-from sigmaloop.defender.detectors.calibration import chi2_quantile
-from sigmaloop.scenario.builder import chi2_rate
+from sigmaloop.scenario.builder import chi2_level
 from sigmaloop.spec.experiment import Experiment
 from sigmaloop.theory.limits import Limits, judged_limits
 from sigmaloop.theory.reach import reach
@@ -23,7 +22,7 @@ class Harm:
 
 def possible_harm(experiment: Experiment) -> Harm:
     model, limits = experiment.model, judged_limits(experiment)
-    threshold = chi2_quantile(model.p, chi2_rate(experiment.estimator.detectors))
+    threshold = chi2_level(experiment.estimator.detectors, model.p)
     furthest, steps = reach(model, threshold, experiment.steps, limits.room.min(axis=0))
     times = tuple(int(each) if np.isfinite(each) else None for each in steps)
     return Harm(limits, furthest, times, tuple(_assumptions(experiment, threshold)))
@@ -34,6 +33,13 @@ def is_exact(experiment: Experiment) -> bool:
     estimator = experiment.estimator
     plain = estimator.link.code.kind == estimator.actuator.link.code.kind == "none"
     return plain and not any(_departures(experiment))
+
+
+def departs(experiment: Experiment) -> bool:
+    """Whether the true plant moves otherwise than its model. Noise and loads only add to that."""
+    truth, model = experiment.plant.dynamics, experiment.model
+    same = all(np.array_equal(getattr(truth, key), getattr(model, key)) for key in "ABC")
+    return bool(truth.physics or truth.fmu or truth.mismatch or not same)
 
 
 def _assumptions(experiment: Experiment, threshold: float) -> Iterator[str]:
@@ -53,6 +59,8 @@ def _departures(experiment: Experiment) -> Iterator[str]:
         )
     elif others:
         yield f"The {others} detector is left out, so the figure is an upper bound."
+    if departs(experiment):
+        yield "It is for the linear model, and not for the true plant, on which the trials run."
     if np.isfinite([model.u_min, model.u_max, estimator.actuator.gate]).any():
         yield "The actuator's limits and gate are left out; the trials include them."
     if estimator.link.converter:

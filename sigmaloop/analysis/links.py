@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sigmaloop.defender.detectors.calibration import chi2_quantile
-from sigmaloop.scenario.builder import chi2_rate
+from sigmaloop.scenario.builder import chi2_level
 from sigmaloop.scenario.converters import effective_bits
 from sigmaloop.spec.component import LINKS, Link
 from sigmaloop.spec.experiment import Experiment, payload_width
@@ -39,7 +38,9 @@ def link_figures(experiment: Experiment) -> Iterator[LinkFigures]:
         if words and words.modulus:
             in_range = (converter.levels / words.modulus) ** plan.width
             if name == "sensor":
-                share = _quiet_share(experiment.model, converter, chi2_rate(estimator.detectors))
+                share = _quiet_share(
+                    experiment.model, converter, chi2_level(estimator.detectors, plan.width)
+                )
                 passes = in_range * share
         size = (words.bits // 8 if words else 8) * payload_width(scheme, plan.width)
         bits = math.log2(converter.levels), float(effective_bits(plan).min())
@@ -67,9 +68,9 @@ def link_in_words(figures: LinkFigures) -> str:
     return sentence
 
 
-def _quiet_share(model: Model, converter: Converter, false_alarm_rate: float) -> float:
+def _quiet_share(model: Model, converter: Converter, threshold: float) -> float:
     """The volume of {zᵀS⁻¹z ≤ τ} over that of the converter's range, in the steady state."""
-    p, threshold = model.p, chi2_quantile(model.p, false_alarm_rate)
+    p = model.p
     ball = p / 2 * math.log(math.pi * threshold) - math.lgamma(p / 2 + 1)
     box = np.log(converter.levels * converter.step).sum()
     return math.exp(min(ball + np.linalg.slogdet(model.S)[1] / 2 - box, 0))

@@ -10,19 +10,23 @@ from scipy import linalg
 
 from sigmaloop.analysis.advice import Progress, advice, remedies
 from sigmaloop.analysis.exposure import measure_exposure
-from sigmaloop.analysis.harm import Harm, is_exact, possible_harm
+from sigmaloop.analysis.harm import Harm, departs, is_exact, possible_harm
 from sigmaloop.analysis.headline import tried_verdict, untried_verdict
 from sigmaloop.analysis.links import link_figures
 from sigmaloop.analysis.margins import judge, mode_verdict
 from sigmaloop.analysis.result import Analysis
-from sigmaloop.analysis.threats.search import search
+from sigmaloop.analysis.threats.search import CONFIRMING_TRIALS, search
 from sigmaloop.analysis.threats.simple import BLANKING
 from sigmaloop.analysis.threats.threat import NO_ATTACK, Search
 from sigmaloop.analysis.trips.protection import MOST_STATES, protection
+from sigmaloop.base.errors import InputError
 from sigmaloop.defender.detectors.base import Detector
-from sigmaloop.plant.plant import Plant
+from sigmaloop.plant.plant import Plant, origin_of
 from sigmaloop.plugins.registry import build
 from sigmaloop.scenario.scenario import Scenario, as_scenario, experiment_of, period_search_of
+from sigmaloop.simulation.false_alarms import rate_warning
+from sigmaloop.spec.experiment import widest_batch
+from sigmaloop.spec.physics import ESTIMATED_STATE
 from sigmaloop.theory import margin as margins
 from sigmaloop.theory.equations import slowest_pole
 from sigmaloop.theory.modes import describe, unstable_modes
@@ -70,7 +74,9 @@ def analyse(
     scenario = Scenario(plant=scenario) if isinstance(scenario, Plant) else as_scenario(scenario)
     harm = possible_harm(experiment_of(scenario))
     analysis = _by_formula(scenario, harm)
-    analysis = replace(analysis, caveats=(*scenario.notes, *_caveats(analysis)))
+    analysis = replace(
+        analysis, caveats=(*scenario.notes, *_model_caveats(scenario), *_caveats(analysis))
+    )
     return (
         _by_trial(analysis, scenario, harm, progress or (lambda *_: None)) if trials else analysis
     )
@@ -132,6 +138,12 @@ def _by_formula(scenario: Scenario, harm: Harm) -> Analysis:
 
 
 def _by_trial(analysis: Analysis, scenario: Scenario, harm: Harm, progress: Progress) -> Analysis:
+    if widest_batch(experiment_of(scenario)) == 1:
+        raise InputError(
+            "--no-trials",
+            "this FMU allows one instance in a process, and the trials need hundreds; "
+            "add this option.",
+        )
     found = search(scenario, partial(progress, "attacking"), thorough=True)
     vulnerable, headline = tried_verdict(found, harm, analysis.states)
     if vulnerable is None and analysis.vulnerable:  # the run is too long to try, but not to compute
@@ -161,7 +173,25 @@ def _by_trial(analysis: Analysis, scenario: Scenario, harm: Harm, progress: Prog
     )
 
 
+def _model_caveats(scenario: Scenario) -> Iterator[str]:
+    experiment, origin = experiment_of(scenario), origin_of(scenario.plant)
+    if departs(experiment):
+        yield (
+            "The formulas (the reach, modes, zeros, margins, outages and the period) are for "
+            f"{'the model' if origin.is_linear else 'the linearisation'}. The trials run on the "
+            "true plant, but their attacks are planned on that model too: an attacker who knows "
+            "the plant better may do more."
+        )
+    if origin.fmu and not origin.fmu.states:
+        yield ESTIMATED_STATE
+    if len(experiment.model.targets) > 1 or experiment.plant.dynamics.disturbances:
+        yield "The formulas leave out [[events]], and the trials include them."
+
+
 def _trial_caveats(found: Search, scenario: Scenario) -> Iterator[str]:
+    steps = found.shortest * CONFIRMING_TRIALS
+    if far := rate_warning(experiment_of(scenario), found.twin_alarm_rate * steps, steps):
+        yield far[0].upper() + far[1:]
     if not found.complete:
         yield f"The attacks were tried on the first {found.horizon:,} steps alone."
     if found.shortest < found.horizon:

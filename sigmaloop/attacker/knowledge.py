@@ -9,7 +9,7 @@ from sigmaloop.attacker.learners.base import Learner, Overheard
 from sigmaloop.base.arrays import Array, Mask, apply_each
 from sigmaloop.link.codes.base import Code
 from sigmaloop.link.codes.quantised import ModularCounts
-from sigmaloop.spec.model import Model
+from sigmaloop.spec.model import Model, by_step
 from sigmaloop.spec.units import in_units
 
 # The steps at the end of an epoch that are heard for the sake of the filter's state. Between the
@@ -89,7 +89,8 @@ class Eavesdropper(CodeKnowledge):
         narrate: bool,
     ) -> None:  # fmt: skip
         super().__init__()
-        self._learner, self._model, self._trials = learner, model, trials
+        self._learner, self._models, self._trials = learner, by_step(model), trials
+        self._model = self._models(0)
         self._start, self._observe, self._period = start, observe, learner.scheme.period
         self._narrate = narrate
         self._started = False
@@ -128,7 +129,9 @@ class Eavesdropper(CodeKnowledge):
 
     def overhear(self, step: int, overheard: Overheard) -> None:
         """Take in a finished step."""
-        if self._last_heard != step - 1:  # learners need consecutive steps
+        # Learners need consecutive steps, at one set-point.
+        if self._last_heard != step - 1 or self._model is not self._models(step):
+            self._model = self._models(step)
             self._learner.hears_step_zero = step == 0
             self._learner.prepare(self._model, self._trials)
             self._heard = 0

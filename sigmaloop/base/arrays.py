@@ -115,6 +115,7 @@ def read_only(record: Record) -> Record:
     for value in vars(record).values():
         if isinstance(value, np.ndarray):
             value.flags.writeable = False
-        elif dataclasses.is_dataclass(value):
-            read_only(value)
+        for inner in value if isinstance(value, tuple) else [value]:
+            if dataclasses.is_dataclass(inner):
+                read_only(inner)
     return record

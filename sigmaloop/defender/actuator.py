@@ -25,7 +25,8 @@ class Actuator:
         self._ordinary = np.minimum(plan.gate, plan.absurd)
         self._surely_ordinary = float(self._ordinary.min(initial=np.inf))
         self._is_ordinary = self._one_is_ordinary if trials == 1 else self._all_are_ordinary
-        self._applied = self._rest = np.zeros((trials, plan.link.width), order="F")
+        self._rest = np.zeros((trials, plan.link.width), order="F")
+        self._applied = self._rest + plan.first_input
         self._newest: Count = -1
 
     def step(self, step: int, packets: Sequence[Packet]) -> tuple[Array, LinkReport]:

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from sigmaloop.base.arrays import Array
+from sigmaloop.base.arrays import Array, choose
 from sigmaloop.base.keystream import Keys
 from sigmaloop.base.records import StepRecord
 from sigmaloop.defender.actuator import actuator_for
 from sigmaloop.defender.alarms import DetectorBank, Reading, step_alarm
-from sigmaloop.defender.controller import Controller
+from sigmaloop.defender.controller import controller_for
 from sigmaloop.defender.detectors.base import Detector
+from sigmaloop.defender.extended import ExtendedFilter
 from sigmaloop.defender.kalman import VaryingFilter
 from sigmaloop.defender.screening import ScreeningTracker
 from sigmaloop.defender.tracker import LateTracker, Tracker
@@ -20,8 +21,9 @@ from sigmaloop.link.codes.base import Code
 from sigmaloop.link.codes.fixed import Uncoded
 from sigmaloop.link.packets import Flags, Packet
 from sigmaloop.link.quantisation import rounded
-from sigmaloop.link.receiver import LinkReport, receiver_for
+from sigmaloop.link.receiver import Arrival, LinkReport, receiver_for
 from sigmaloop.spec.experiment import EstimatorPlan, Faults
+from sigmaloop.theory.motion import Motion
 
 
 class Decision(StepRecord):
@@ -42,18 +44,24 @@ class Estimator:
         detectors: Sequence[Detector],
         keys: Keys,
         trials: int,
+        motion: Motion | None = None,
     ) -> None:
+        """With `motion`, the filter is the extended one."""
         model, window = plan.model, plan.link.faults.window
         self.receiver = receiver_for(plan.link, code, lambda: keys("sensor faults"))
         self._detectors = DetectorBank(detectors, model, trials)
-        parts = VaryingFilter(model, trials), self._detectors, self.receiver
+        self._kalman = (
+            ExtendedFilter(model, trials, motion) if motion else VaryingFilter(model, trials)
+        )
+        parts = self._kalman, self._detectors, self.receiver
         self._tracker = LateTracker(*parts, window) if window else Tracker(*parts)
         if plan.screening:
             self._tracker = ScreeningTracker(*parts, window, plan.screening)
         self._trip = Counter(plan.actuator.trip, trials) if plan.actuator.trip else None
         self._converter = plan.actuator.link.converter
-        self._controller = Controller(model, keys, trials)
-        self._applied = self._rest = np.zeros((trials, model.m), order="F")
+        self._controller = controller_for(model, keys, trials)
+        self._rest = np.zeros((trials, model.m), order="F")
+        self._applied = self._rest + plan.actuator.first_input
         self._holds = plan.actuator.on_missing == "hold"
         # Acknowledgements are modelled by a copy of the actuator that suffers the same faults.
         self._echo = None
@@ -66,9 +74,10 @@ class Estimator:
 
     def decide(self, step: int, packets: Sequence[Packet]) -> Decision:
         """Test and filter what has arrived, and only then work out the command."""
-        reading = self._tracker.correct(step, self.receiver.accept(step, packets))
+        arrivals = self.receiver.accept(step, packets)
+        reading = self._tracker.correct(step, arrivals)
         link, xhat = self.receiver.report(reading.missing), self._tracker.mean
-        u = self._controller.command(step, xhat)
+        u = self._controller.command(step, xhat, lambda: self._output(arrivals, reading))
         if self._converter:  # the filter must know the command as the actuator will
             u = rounded(self._converter, u)
         halted = self._trip.note(step_alarm(reading, link)[0]) if self._trip else False
@@ -85,3 +94,11 @@ class Estimator:
         self._tracker.predict(self._applied)
         for detector in self._detectors.followers:
             detector.advance(self._applied)
+
+    def _output(self, arrivals: list[Arrival], reading: Reading) -> Array:
+        """The step's newest measurement. Without one to trust, the filter's own idea of it."""
+        y = self._kalman.steady.output(self._tracker.mean)
+        trusted = np.logical_not(reading.missing | reading.discarded)
+        for packet, signal in arrivals:
+            y = choose(packet.mask & trusted & (reading.measured == packet.step), signal, y)
+        return y

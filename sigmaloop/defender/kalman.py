@@ -39,6 +39,7 @@ class Innovation(NamedTuple):
     finite: Mask  # there was a measurement, made of numbers
     plausible: Mask  # and it is small enough to use
     gain: Array | None  # (trials, n, p), or None for the steady gain
+    slopes: Array | None = None  # (trials, p, n), or None for the model's C
 
 
 class SteadyFilter:
@@ -47,7 +48,7 @@ class SteadyFilter:
     def __init__(self, model: Model, trials: int) -> None:
         whiten = np.asarray(np.linalg.inv(np.linalg.cholesky(model.S)), np.float64)
         self._A = affine_map(model.A, model.drift, trials)
-        self._C = affine_map(model.C, model.output_offset, trials)
+        self.output = affine_map(model.C, model.output_offset, trials)
         self._B, self._K, self._whiten = (
             linear_map(matrix, trials) for matrix in (model.B, model.K, whiten)
         )
@@ -57,7 +58,7 @@ class SteadyFilter:
         self.largest_g = self.largest_residual**2 / float(np.trace(model.S))
 
     def innovate(self, mean: Array, y: Array) -> Evidence:
-        z = y - self._C(mean)
+        z = y - self.output(mean)
         whitened = self._whiten(z)
         return Evidence(y, z, whitened, squared_norms(whitened))
 
@@ -96,11 +97,12 @@ class VaryingFilter:
         plausible = finite & (size <= self.steady.largest_residual)
         if prior.covariance is None and plausible.all():
             return Innovation(evidence, finite, plausible, None)
-        whiten, gain = covariance.gains(self._model, self._covariance(prior))
+        slopes = self._output_slopes(prior.mean)
+        whiten, gain = covariance.gains(self._model, self._covariance(prior), slopes)
         z = choose(finite, evidence.z, 0.0)
         whitened = apply_each(whiten, z)
         evidence = Evidence(choose(finite, y, 0.0), z, whitened, squared_norms(whitened))
-        return Innovation(evidence, finite, plausible, gain)
+        return Innovation(evidence, finite, plausible, gain, slopes)
 
     def update(self, prior: Estimate, innovation: Innovation, used: Mask) -> Estimate:
         """Correct the estimate in the trials where the measurement is `used`."""
@@ -108,13 +110,13 @@ class VaryingFilter:
         if gain is None and used.all():
             return Estimate(self.steady.update(prior.mean, z), None)
         K = covariance.masked(self._model.K if gain is None else gain, used)
-        P = covariance.corrected(self._model, self._covariance(prior), K)
+        P = covariance.corrected(self._model, self._covariance(prior), K, innovation.slopes)
         return Estimate(prior.mean + apply_each(K, z), P)
 
     def predict(self, estimate: Estimate, applied: Array) -> Estimate:
         mean, P = self.steady.predict(estimate.mean, applied), estimate.covariance
         if P is not None and (P := covariance.predicted(self._model, P)) is not None:
-            P /= np.maximum(np.einsum("tii->t", P) / self._largest_trace, 1)[:, None, None]
+            P = self._bounded(P)
         return Estimate(mean, P)
 
     def explicit(self, prior: Estimate) -> Estimate:
@@ -135,9 +137,17 @@ class VaryingFilter:
         # A trial that used an exact measurement has no S to invert, and no excess either.
         prior = np.where(excess > 0, P, model.P)
         prior = np.asarray(prior, order=stacks.layout(*prior.shape))
-        whiten = covariance.gains(model, prior).whiten
-        seen = stacks.product(whiten, stacks.product(model.C, prior))
+        C = self._output_slopes(estimate.mean)
+        whiten = covariance.gains(model, prior, C).whiten
+        seen = stacks.product(whiten, stacks.product(model.C if C is None else C, prior))
         return Estimate(estimate.mean, P + excess * stacks.product(seen.mT, seen))
+
+    def _output_slopes(self, mean: Array) -> Array | None:
+        return None
+
+    def _bounded(self, P: Array) -> Array:
+        P /= np.maximum(np.einsum("tii->t", P) / self._largest_trace, 1)[:, None, None]
+        return P
 
     def _covariance(self, prior: Estimate) -> Array:
         return self._model.P[None] if prior.covariance is None else prior.covariance

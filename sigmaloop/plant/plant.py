@@ -1,7 +1,8 @@
 """The plant: a discrete linear model with its noise and the names of its signals."""
 
+import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
 from typing import Literal
@@ -13,14 +14,18 @@ from sigmaloop.base.errors import InputError, under
 from sigmaloop.base.matrices import as_vector
 from sigmaloop.plant.delays import read_delay
 from sigmaloop.plant.noise import read_noise
+from sigmaloop.plant.nonlinear.control_systems import KIND, as_plugin, is_nonlinear_system
+from sigmaloop.plant.origin import Origin
 from sigmaloop.plant.remarks import Remarks
 from sigmaloop.plant.standard_form import StandardForm, read_operating_point
 from sigmaloop.plant.statespace import checked_matrices
 from sigmaloop.plant.systems import is_system, system_keys
-from sigmaloop.plant.table import plant_arguments
+from sigmaloop.plant.table import PlantKeys, plant_arguments
 from sigmaloop.plant.timebase import checked_timebase, sampling_step, settle_timebase
+from sigmaloop.plant.truth import MATRICES
 from sigmaloop.spec.component import Table
 from sigmaloop.spec.operating_point import OperatingPoint
+from sigmaloop.spec.tables import as_table
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -34,7 +39,8 @@ class Plant:
     ----------
     A : matrix or system
         The state matrix; or a python-control or scipy.signal system, which brings its own
-        B, C and D.
+        B, C and D. A nonlinear one of python-control is run as it is, and these matrices are
+        then its linearisation at the equilibrium that `operating_point` asks for.
     B, C, D : matrix
         B is None for a plant with no input. A matrix is nested lists, an array or MATLAB
         text such as "[0.8 0; 0.5 1]".
@@ -120,6 +126,18 @@ class Plant:
         operating_point: Mapping[str, object] | None = None,
         added_states: int = 0,
     ) -> None:
+        if is_nonlinear_system(A):
+            keys = {
+                "kind": KIND, "B": B, "C": C, "D": D, "Q": Q, "R": R, "G": G, "N": N, "dt": dt,
+                "x0": x0, "label": name or None, "source": source or None, "states": states,
+                "inputs": inputs, "outputs": outputs, "input_delay": input_delay,
+                "output_delay": output_delay, "operating_point": operating_point,
+                "continuous": continuous, "feedthrough": feedthrough,
+            }  # fmt: skip
+            vars(self).update(
+                vars(plant_from(plant_arguments(as_table(keys), Path(), [as_plugin(A)])))
+            )
+            return
         with under("plant"):
             continuous, dt = checked_timebase(continuous, dt)
             if is_system(A):
@@ -173,6 +191,7 @@ class Plant:
             and OperatingPoint(*map(_read_only, (form.padded(point.x), point.u, point.y))),
             dt=dt, name=name, source=source, states=form.states, inputs=form.inputs,
             outputs=form.outputs, _remarks=form.remarks, added_states=added_states,
+            _origin=Origin(),
         )  # fmt: skip
 
     @property
@@ -212,10 +231,7 @@ class Plant:
         >>> Plant.from_table({"name": "cart-pendulum", "dt": 0.01})
         Plant(name='cart-pendulum', n=4, m=1, p=2, dt=0.01)
         """
-        arguments, remarks = plant_arguments(table, Path(folder))
-        plant = Plant(**arguments)
-        vars(plant)["_remarks"] = remarks + remarks_of(plant)
-        return plant
+        return plant_from(plant_arguments(table, Path(folder)))
 
     def to_table(self) -> Table:
         """Give the plant as a self-contained [plant] table.
@@ -231,6 +247,10 @@ class Plant:
         >>> Plant(0.5, 1, 2).to_table()
         {'continuous': False, 'A': [[0.5]], 'B': [[1.0]], 'C': [[2.0]], 'Q': 1.0, 'R': 1.0}
         """
+        origin = origin_of(self)
+        if origin.table:
+            return copy.deepcopy(origin.table)
+        truth = {key: each.tolist() for key, each in origin.true_matrices.items()}
         table = {
             "label": self.name or None,
             "source": self.source or None,
@@ -248,11 +268,43 @@ class Plant:
             "states": _unless_default(self.states, "x"),
             "inputs": _unless_default(self.inputs, "u"),
             "outputs": _unless_default(self.outputs, "y"),
+            "truth": truth | ({"error": origin.error} if origin.error else {}) or None,
         }
         return {key: value for key, value in table.items() if value is not None}
 
     def __repr__(self) -> str:
         return f"Plant(name={self.name!r}, n={self.n}, m={self.m}, p={self.p}, dt={self.dt})"
+
+
+def plant_from(keys: PlantKeys) -> Plant:
+    plant, origin = Plant(**keys.arguments), keys.origin
+    if keys.true_arguments:
+        origin = replace(origin, true_matrices=_differences(plant, keys))
+    vars(plant).update(_remarks=keys.remarks + remarks_of(plant), _origin=origin)
+    return plant
+
+
+def _differences(plant: Plant, keys: PlantKeys) -> dict[str, Array]:
+    """The true plant is given in the model's own form, and so is sampled and delayed like it."""
+    try:
+        truth = Plant(**keys.arguments | keys.true_arguments)
+    except InputError as error:
+        key = error.key.removeprefix("plant.")
+        if key in keys.true_arguments:
+            raise InputError(f"plant.truth.{key}", error.problem) from None
+        truth = None
+    if not truth or (truth.n, truth.m, truth.p) != (plant.n, plant.m, plant.p):
+        raise InputError("plant.truth", "its matrices must have the sizes of the model's own.")
+    return {
+        key: getattr(truth, key)
+        for key in MATRICES
+        if not np.array_equal(getattr(truth, key), getattr(plant, key))
+    }
+
+
+def origin_of(plant: Plant) -> Origin:
+    origin: Origin = vars(plant)["_origin"]
+    return origin
 
 
 def remarks_of(plant: Plant) -> Remarks:
@@ -281,9 +333,9 @@ def _unless_default(labels: tuple[str, ...], symbol: str) -> list[str] | None:
 
 
 def _read_only(array: Array) -> Array:
-    copy = np.ascontiguousarray(array + 0.0)  # adding 0 clears negative zeros
-    copy.flags.writeable = False
-    return copy
+    own = np.ascontiguousarray(array + 0.0)  # adding 0 clears negative zeros
+    own.flags.writeable = False
+    return own
 
 
 def _shortest_form(covariance: Array) -> object:

@@ -1,7 +1,9 @@
-"""The scenario's [plant] table: a built-in's name, a file, or matrices typed in."""
+"""The scenario's [plant] table: a built-in's name, a file, matrices, a class's kind or an FMU."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,39 +12,108 @@ from sigmaloop.base.matrices import as_matrix
 from sigmaloop.plant.built_in import PLANTS
 from sigmaloop.plant.files.keys import known_keys
 from sigmaloop.plant.files.load import FILE_KEYS, read_files
+from sigmaloop.plant.fmu.reading import read_fmu
+from sigmaloop.plant.linearising import as_stored
+from sigmaloop.plant.nonlinear import control_systems, kinds
+from sigmaloop.plant.nonlinear.base import NonlinearPlant
+from sigmaloop.plant.nonlinear.reading import read_nonlinear
+from sigmaloop.plant.origin import Origin
 from sigmaloop.plant.remarks import Remarks
 from sigmaloop.plant.statespace import checked_matrices, solve_descriptor
 from sigmaloop.plant.timebase import checked_timebase, settle_timebase
 from sigmaloop.plant.transfer import from_polynomials
-from sigmaloop.spec.component import Table
+from sigmaloop.plant.truth import Truth, read_truth
+from sigmaloop.spec.component import Component, Plugin, Table
 
-_MODEL_KEYS = (*FILE_KEYS, "A", "B", "C", "D", "E", "num", "den", "continuous", "feedthrough")
+_MODEL_KEYS = (
+    *FILE_KEYS, "A", "B", "C", "D", "E", "num", "den", "continuous", "feedthrough", "kind", "fmu",
+)  # fmt: skip
 _OVERRIDES = (
     "G", "Q", "R", "N", "dt", "x0", "input_delay", "output_delay", "operating_point", "label",
     "source", "states", "inputs", "outputs", "added_states",
 )  # fmt: skip
-KEYS = ("name", *_MODEL_KEYS, *_OVERRIDES)
+_NOT_FOR_MATRICES = ("parameters", "substeps", "timeout")
+KEYS = ("name", *_MODEL_KEYS, *_OVERRIDES, *_NOT_FOR_MATRICES, "truth")
+BUILT_IN_NAMES = (*PLANTS, *kinds.HOMES)
+
+FindKind = Callable[[str], tuple[type[Component], Plugin | None]]
 
 
-def plant_arguments(table: Mapping[str, object], folder: Path) -> tuple[Table, Remarks]:
-    """The keyword arguments of `Plant`. Paths in the table are relative to `folder`."""
+class PlantKeys(NamedTuple):
+    arguments: Table  # of `Plant`
+    true_arguments: Table  # those in which the true plant differs
+    origin: Origin
+    remarks: Remarks
+
+
+def plant_arguments(
+    table: Mapping[str, object], folder: Path, plugins: Sequence[Plugin] = (),
+    find: FindKind | None = None,
+) -> PlantKeys:  # fmt: skip
+    """Paths in the table are relative to `folder`. `find` knows the plug-ins' classes too."""
     remarks = Remarks()
     with under("plant"):
         if not isinstance(table, Mapping):
             raise InputError("", 'must be a table; write [plant] and under it name = "miao".')
         keys = known_keys(table, KEYS)
+        truth = read_truth(keys.pop("truth", {}), keys, folder)
         if "name" in keys:
-            name = _built_in_name(keys)
-            del keys["name"]
-            built_in = PLANTS[name]()
-            if "G" in keys:  # its own Q is for the states
-                built_in.pop("Q", None)
-            keys = built_in | read_files(keys, folder, remarks)
+            keys["name"] = _built_in_name(keys)
+            if keys["name"] in kinds.HOMES:
+                keys["kind"], find = keys.pop("name"), None
+        if "fmu" in keys:
+            truth.refuse("an FMU", "A", "B", "C", "error")
+            keys = read_files(keys, folder, remarks)
+            arguments, origin = read_fmu(keys, plugins, truth.parameters, remarks)
+        elif "kind" in keys:
+            truth.refuse("a nonlinear plant", "A", "B", "C")
+            cls, kind, plugin = _class(keys.pop("kind"), plugins, find)
+            arguments, origin = read_nonlinear(cls, kind, plugin, keys, truth.parameters, remarks)
         else:
-            keys = _own_model(read_files(keys, folder, remarks))
+            arguments, origin = _linear(keys, truth, folder, remarks), Origin()
+    if origin.table and truth.table:
+        origin.table["truth"] = as_stored(truth.table)
+    return PlantKeys(arguments, truth.matrices, replace(origin, error=truth.error), remarks)
+
+
+def _linear(keys: Table, truth: Truth, folder: Path, remarks: Remarks) -> Table:
+    for key in keys.keys() & set(_NOT_FOR_MATRICES):
+        raise InputError(key, "it is for a nonlinear plant or an FMU; leave this key out.")
+    truth.refuse("a linear plant", "parameters")
+    if "name" in keys:
+        built_in = PLANTS[keys.pop("name")]()
+        if "G" in keys:  # its own Q is for the states
+            built_in.pop("Q", None)
+        keys = built_in | read_files(keys, folder, remarks)
+    else:
+        keys = read_files(keys, folder, remarks)
+        if "E" in keys:
+            truth.refuse("a model with E", "A", "B")
+        keys = _own_model(keys)
     if "label" in keys:
         keys["name"] = keys.pop("label")
-    return keys, remarks
+    return keys
+
+
+def _class(
+    kind: object, plugins: Sequence[Plugin], find: FindKind | None
+) -> tuple[type[NonlinearPlant], str, Plugin | None]:
+    kind = str(kind)
+    systems = [each for each in plugins if each.name == control_systems.PLUGIN_NAME]
+    if kind == control_systems.KIND and not systems:
+        raise InputError("kind", "a scenario holds no code; pass the system again, in `plugins`.")
+    if find:
+        with under("kind"):
+            cls, plugin = find(kind)
+        assert issubclass(cls, NonlinearPlant)
+        return cls, cls.kind if plugin else kind, plugin
+    if kind == control_systems.KIND:
+        return control_systems.class_of(systems[0]), kind, systems[0]
+    if kind not in kinds.HOMES:
+        raise InputError(
+            "kind", f"{kind!r} is no built-in; give your own to Scenario, in `plugins`."
+        )
+    return kinds.built_in_class(kind), kind, None
 
 
 def _built_in_name(keys: Table) -> str:
@@ -54,8 +125,8 @@ def _built_in_name(keys: Table) -> str:
                 'the two (label = "..." names a plant of your own).',
             )
     name = str(keys["name"]).strip().lower().replace("_", "-").replace(" ", "-")
-    if name not in PLANTS:
-        hint = suggest(name, PLANTS)
+    if name not in BUILT_IN_NAMES:
+        hint = suggest(name, BUILT_IN_NAMES)
         raise InputError("name", f"there is no built-in plant {keys['name']!r}; {hint}")
     return name
 

@@ -16,6 +16,7 @@ from sigmaloop.base.arrays import AnyArray, Array, Mask
 from sigmaloop.base.keystream import seed_key
 from sigmaloop.defender.detectors.base import Detector, Evidence
 from sigmaloop.link.codes.base import Code
+from sigmaloop.plant.nonlinear.base import NonlinearPlant
 from sigmaloop.spec.component import Link
 from sigmaloop.spec.model import Model
 
@@ -112,6 +113,18 @@ def _round_trip(code: Code, answer: object, model: Model, link: Link) -> None:
             return
 
 
+def _rates(plant: NonlinearPlant, answer: object, x: Array, u: Array) -> Array:
+    return _array(answer, x.shape, "(trials, states)")
+
+
+def _outputs(plant: NonlinearPlant, answer: object, x: Array) -> Array:
+    return _array(answer, (len(x), len(plant.outputs)), "(trials, outputs)")
+
+
+def _derived(plant: NonlinearPlant, answer: object, x: Array) -> Array:
+    return _array(answer, (len(x), len(plant.derived)), "(trials, derived)")
+
+
 CHECKS: dict[str, dict[str, Method | None]] = {
     "attack": {
         "settle": None,
@@ -136,4 +149,5 @@ CHECKS: dict[str, dict[str, Method | None]] = {
         "advance": None,
     },
     "learner": {"prepare": None, "observe": None, "rotate": None, "guess": _guess},
+    "plant": {"f": _rates, "h": _outputs, "derive": _derived},
 }

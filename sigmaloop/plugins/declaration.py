@@ -3,6 +3,7 @@
 from dataclasses import MISSING, Field, fields
 from inspect import get_annotations
 
+from sigmaloop.plant.nonlinear.base import NonlinearPlant
 from sigmaloop.spec.component import Component
 
 # A class must define at least one of its family's.
@@ -11,6 +12,7 @@ _ESSENTIAL = {
     "code": ("sigma",),
     "detector": ("statistic",),
     "learner": ("guess",),
+    "plant": ("f",),
 }
 
 
@@ -25,9 +27,22 @@ def fault(cls: type[Component], family: str, base: type[Component]) -> str | Non
     methods = _ESSENTIAL[family]
     if all(getattr(cls, method) is getattr(base, method) for method in methods):
         return f"class {name} does nothing; give it a `{methods[0]}` method."
+    if issubclass(cls, NonlinearPlant):
+        return _plant_fault(cls)
     for key in fields(cls):
         if family == "learner" and key.init and key.default is key.default_factory is MISSING:
             return f"a scenario cannot set a learner's keys; give {name}.{key.name} a default."
+    return None
+
+
+def _plant_fault(cls: type[NonlinearPlant]) -> str | None:
+    if cls.h is NonlinearPlant.h:
+        return f"class {cls.__name__} has no sensors; give it an `h` method."
+    for key in ("states", "inputs", "outputs", "derived"):
+        names = getattr(cls, key)
+        listed = isinstance(names, list | tuple) and all(isinstance(each, str) for each in names)
+        if not listed or (not names and key in ("states", "outputs")):
+            return f'class {cls.__name__} must name its {key}, as in {key} = ["level [m]"].'
     return None
 
 

@@ -18,6 +18,7 @@ from sigmaloop.attacker.learners.base import Overheard
 from sigmaloop.base.errors import InputError, RunError
 from sigmaloop.plugins.answers import CHECKS, Method, WrongAnswer
 from sigmaloop.spec.component import Component
+from sigmaloop.spec.control import Compensator, Target
 from sigmaloop.spec.model import Model, Spread
 
 
@@ -67,7 +68,7 @@ def _wrapped(method: Method, name: str, check: Method | None, who: str, source: 
 def _copied(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return value.copy(order="K")
-    if isinstance(value, Overheard | Model | Spread):
+    if isinstance(value, Overheard | Model | Spread | Compensator | Target):
         return replace(value, **_copied(vars(value)))
     if isinstance(value, tuple):
         return getattr(value, "_make", tuple)(map(_copied, value))

@@ -1,5 +1,6 @@
 """Finding a component by its kind: built in, installed as an entry point, or in a user's file."""
 
+import base64
 import contextlib
 import copy
 import hashlib
@@ -9,6 +10,7 @@ import sys
 from collections.abc import Sequence
 from dataclasses import fields
 from functools import cache
+from os import PathLike
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, TypeVar
@@ -16,9 +18,12 @@ from typing import TYPE_CHECKING, TypeVar
 from sigmaloop.attacker.attacks.base import Attack
 from sigmaloop.attacker.learners.base import Learner
 from sigmaloop.base.errors import InputError, suggest
-from sigmaloop.base.text import read_text
+from sigmaloop.base.text import read_bytes, read_text
 from sigmaloop.defender.detectors.base import Detector
 from sigmaloop.link.codes.base import Code
+from sigmaloop.plant.nonlinear import control_systems
+from sigmaloop.plant.nonlinear import kinds as plants
+from sigmaloop.plant.nonlinear.base import NonlinearPlant
 from sigmaloop.plugins.declaration import fault
 from sigmaloop.plugins.guard import explain, guarded
 from sigmaloop.spec.component import Component, ComponentSpec, Family, Plugin, is_omitted
@@ -66,6 +71,7 @@ _BUILT_IN: dict[Family, dict[str, str]] = {
         "control-leak": "control_leak.learner:ControlLeak",
         "oracle": "base:Oracle",
     },
+    "plant": plants.HOMES,
 }
 # Somebody's plug-in may have had one of these kinds before we did, and then it keeps the name.
 _ADDED_LATER: dict[Family, tuple[str, ...]] = {
@@ -78,17 +84,30 @@ _BASES: dict[Family, type[Component]] = {
     "code": Code,
     "detector": Detector,
     "learner": Learner,
+    "plant": NonlinearPlant,
 }
 
 Built = TypeVar("Built", bound=Component)
 
 
-def read_plugin(path: str | Path) -> Plugin:
-    """Read and run the file, so that what is wrong with it is said at once."""
+def read_plugin(path: object) -> Plugin:
+    """Read and run the file, so that what is wrong with it is said at once.
+
+    An FMU is only read. A nonlinear system of python-control may stand in place of a path.
+    """
+    if control_systems.is_nonlinear_system(path):
+        return control_systems.as_plugin(path)
+    if not isinstance(path, str | PathLike):
+        raise InputError("plugins", f"give the paths of files, not a {type(path).__name__}.")
+    if Path(path).suffix.lower() == ".fmu":
+        return Plugin(
+            Path(path).name, base64.b64encode(read_bytes(Path(path), "--plugin")).decode()
+        )
     plugin = Plugin(Path(path).name, read_text(Path(path), "--plugin"))
     if not [kind for family in _BUILT_IN for kind in _defined_in(plugin, family)]:
         raise InputError(
-            plugin.name, "it defines nothing; subclass Attack, Learner, Detector or Code in it."
+            plugin.name,
+            "it defines nothing; subclass Attack, Learner, Detector, Code or NonlinearPlant in it.",
         )
     return plugin
 
@@ -187,6 +206,10 @@ def _installed(entry: "EntryPoint", family: Family) -> type[Component]:
 
 @cache
 def _defined_in(plugin: Plugin, family: Family) -> dict[str, type[Component]]:
+    if plugin.name == control_systems.PLUGIN_NAME and family == "plant":
+        return {control_systems.KIND: guarded(control_systems.class_of(plugin), family)}
+    if plugin.name == control_systems.PLUGIN_NAME or plugin.is_fmu:
+        return {}
     module = _execute(plugin)
     classes = [
         cls

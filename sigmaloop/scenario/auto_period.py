@@ -178,10 +178,12 @@ def _strongest_learners(model: Model) -> list[str]:
 
 
 def _stage(request: _Request) -> Stage:
-    """The loop at its best for an eavesdropper: a flawless network, and commands in clear."""
+    """The loop at its best for an eavesdropper: a flawless network, commands in clear, and a
+    plant that is just as the model has it.
+    """
     model, base = request.model, request.experiment
     builder = ComponentBuilder(model, 1, request.plugins)
-    estimator = at_its_plainest(base.estimator)
+    estimator = replace(at_its_plainest(base.estimator), physics=None)
 
     @cache
     def code(period: int) -> tuple[ComponentSpec, Scheme, Table]:
@@ -197,6 +199,7 @@ def _stage(request: _Request) -> Stage:
             attacker=AttackerPlan(model, scheme, UNCODED, (plan,)),
             residual_bound=request.terms.residual_bound or base.residual_bound,
             clock=Clock(),
+            truth=None,
         )
 
     return stage

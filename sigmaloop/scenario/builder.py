@@ -1,6 +1,8 @@
 """Checking the tables of codes, detectors and attacks, and letting each do its design work."""
 
-from collections.abc import Iterable, Sequence
+import contextlib
+import copy
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from sigmaloop.attacker.attacks.base import Attack
@@ -11,15 +13,16 @@ from sigmaloop.defender.detectors.base import Detector
 from sigmaloop.defender.detectors.calibration import chi2_quantile
 from sigmaloop.link.codes.base import Code
 from sigmaloop.plugins import registry
-from sigmaloop.scenario.settings import CodingSettings
+from sigmaloop.scenario.settings import CalibrationSettings, CodingSettings, KnowledgeSettings
 from sigmaloop.simulation.assembly import KEYLESS, prepared_code
 from sigmaloop.spec.component import Component, ComponentSpec, Family, Link, Plugin, Table
-from sigmaloop.spec.experiment import NO_CODE, AttackPlan, LinkPlan, Scheme
+from sigmaloop.spec.experiment import NO_CODE, AttackPlan, LinkPlan, Scheme, WrongModel
 from sigmaloop.spec.model import Model
-from sigmaloop.spec.tables import checked, keys_of, match, table_of, take
+from sigmaloop.spec.tables import as_table, checked, keys_of, match, table_of, take
 from sigmaloop.spec.units import in_units, link_noise
 
 _DEFAULT_KINDS: dict[Family, str] = {"code": "none", "detector": "chi2"}
+_USUAL_RATE = 0.01
 _SUBTABLES = ("actuator", "auto")  # of [coding]
 
 
@@ -54,6 +57,26 @@ def chi2_rate(detectors: Sequence[ComponentSpec]) -> float:
     return max(float(each.attributes["false_alarm_rate"]) for each in tests)
 
 
+def chi2_level(detectors: Sequence[ComponentSpec], outputs: int) -> float:
+    """The threshold of that detector, calibrated or not; or else of a χ² test at that rate."""
+    own = [float(each.attributes["threshold"]) for each in detectors if each.kind == "chi2"]
+    return min(own) if own else chi2_quantile(outputs, chi2_rate(detectors))
+
+
+def split_off(
+    family: Family, table: Table, shared: type, plugins: Sequence[Plugin]
+) -> tuple[Table, Table]:
+    """A component's own keys, and those of `shared` that are given, checked.
+
+    A plug-in that has a key of the same name keeps it.
+    """
+    with under("kind"):
+        cls, _ = kind_class(family, table.get(match("kind", table)), plugins)
+    own = dict(table)
+    given = as_table({key: take(own, key) for key in keys_of(shared).keys() - keys_of(cls).keys()})
+    return own, table_of(checked(shared, given)) if given else {}
+
+
 @dataclass
 class ComponentBuilder:
     """Settles a scenario's components against its model, and gathers what they warn of.
@@ -65,12 +88,13 @@ class ComponentBuilder:
     model: Model
     steps: int
     plugins: Sequence[Plugin]
-    false_alarm_rate: float = 0.01  # of the χ² test that an attack is sized to
+    threshold: float | None = None  # of the χ² test that an attack is sized to; None: at 1%
+    wrong_models: Callable[[float], Sequence[Model]] = lambda error: ()
     warnings: list[str] = field(default_factory=list)
 
     def code(self, table: Table, link: Link, key: str) -> tuple[ComponentSpec, Scheme, Table]:
         with under(key):
-            table, shared = self._split_coding(table)
+            table, shared = split_off("code", table, CodingSettings, self.plugins)
             others = ("units", *_SUBTABLES * (link == "sensor"))
             if table and match("kind", table) not in table:
                 raise InputError("kind", 'it is missing; add it, as in kind = "givens".')
@@ -87,24 +111,21 @@ class ComponentBuilder:
         spec = replace(self._spec("code", kind, code, plugin, key), units=units)
         return spec, Scheme(kind, code.period, code.tag_words, units), resolved
 
-    def _split_coding(self, table: Table) -> tuple[Table, Table]:
-        """The code's own keys, and `units` if it is given. A plug-in keeps a key of that name."""
-        with under("kind"):
-            cls, _ = kind_class("code", table.get(match("kind", table)), self.plugins)
-        own = dict(table)
-        if "units" in keys_of(cls) or (units := take(own, "units")) is None:
-            return own, {}
-        return own, table_of(checked(CodingSettings, {"units": units}))
-
     def detector(
         self, table: Table, key: str, others: Iterable[str]
-    ) -> tuple[ComponentSpec, Table]:
+    ) -> tuple[ComponentSpec, Table, bool]:
+        """The last is whether it is still to be calibrated by runs."""
         with under(key):
-            detector, kind, plugin = create("detector", table, others, self.plugins)
+            table, shared = split_off("detector", table, CalibrationSettings, self.plugins)
+            detector, kind, plugin = create("detector", table, [*others, "calibrate"], self.plugins)
             assert isinstance(detector, Detector)
-            resolved = {"kind": kind, **table_of(detector)}
+            resolved = {"kind": kind, **table_of(detector), **shared}
             detector.settle(self.model)
-        return self._spec("detector", kind, detector, plugin, key), resolved
+        return (
+            self._spec("detector", kind, detector, plugin, key),
+            resolved,
+            bool(shared.get("calibrate")),
+        )
 
     def attack(
         self,
@@ -115,19 +136,36 @@ class ComponentBuilder:
     ) -> tuple[AttackPlan, Table]:
         """`schemes` are the two links'. Only the oracle is told of `sensor_code`."""
         with under(key):
-            attack, kind, plugin = create("attack", table, (), self.plugins)
+            table, shared = split_off("attack", table, KnowledgeSettings, self.plugins)
+            attack, kind, plugin = create("attack", table, ["model_error"], self.plugins)
             assert isinstance(attack, Attack)
-            resolved = {"kind": kind, **table_of(attack)}
+            resolved = {"kind": kind, **table_of(attack), **shared}
             learner = self._learner(attack, schemes)
             _settle_timing(attack, self.steps, listens=bool(learner and learner.kind != "oracle"))
             _check_channels(attack, self.model)
             if isinstance(attack, BriefedAttack):
-                threshold = chi2_quantile(self.model.p, self.false_alarm_rate)
+                threshold = self.threshold or chi2_quantile(self.model.p, _USUAL_RATE)
                 told = learner and learner.kind == "oracle"
                 leaked = _keyless_sigma(sensor_code, self.model.p) if told else None
                 attack.briefing = Briefing(self.steps, threshold, schemes[0], schemes[1], leaked)
+            error = shared.get("model_error")
+            unsettled = copy.deepcopy(attack) if error else attack
             attack.settle(self.model)
-        return AttackPlan(self._spec("attack", kind, attack, plugin, key), learner), resolved
+            wrong = tuple(self._misplanned(unsettled, kind, plugin, error)) if error else ()
+            if error and not wrong:
+                raise InputError(
+                    "model_error", "no model that is so far off allows this attack; lower it."
+                )
+        return AttackPlan(self._spec("attack", kind, attack, plugin, key), learner, wrong), resolved
+
+    def _misplanned(
+        self, unsettled: Attack, kind: str, plugin: Plugin | None, error: float
+    ) -> Iterator[WrongModel]:
+        """The attack on each wrong model that allows it."""
+        for model in self.wrong_models(error):
+            with contextlib.suppress(InputError):
+                (attack := copy.deepcopy(unsettled)).settle(model)
+                yield WrongModel(model, registry.spec_of("attack", kind, attack, plugin))
 
     def _learner(self, attack: Attack, schemes: Sequence[Scheme]) -> ComponentSpec | None:
         if match(attack.learner, ["none"]) == "none":

@@ -13,15 +13,25 @@ from sigmaloop.defender.detectors.base import Detector
 from sigmaloop.link.codes.base import Code
 from sigmaloop.plant.built_in import PLANTS
 from sigmaloop.plant.plant import Plant
+from sigmaloop.plant.table import BUILT_IN_NAMES
 from sigmaloop.plugins import registry
 from sigmaloop.scenario.files import built_in_scenarios, read_toml
-from sigmaloop.scenario.settings import AlarmSettings, CodingSettings
+from sigmaloop.scenario.settings import (
+    AlarmSettings,
+    CalibrationSettings,
+    CodingSettings,
+    KnowledgeSettings,
+)
 from sigmaloop.spec.component import Family, Plugin
 from sigmaloop.spec.tables import Declarations, keys_of, plain
 
 _WIDTH, _MARGIN = 100, 32
 _FAMILIES: dict[str, tuple[Family, str, Declarations]] = {
-    "attacks": ("attack", "kind = ... under [[attacks]]", keys_of(Attack)),
+    "attacks": (
+        "attack",
+        "kind = ... under [[attacks]]",
+        keys_of(Attack) | keys_of(KnowledgeSettings),
+    ),
     "learners": ("learner", "learner = ... under [[attacks]]", keys_of(Learner)),
     "codes": (
         "code",
@@ -31,7 +41,7 @@ _FAMILIES: dict[str, tuple[Family, str, Declarations]] = {
     "detectors": (
         "detector",
         "kind = ... under [detector]",
-        keys_of(Detector) | keys_of(AlarmSettings),
+        keys_of(Detector) | keys_of(CalibrationSettings) | keys_of(AlarmSettings),
     ),
 }
 
@@ -39,19 +49,32 @@ _FAMILIES: dict[str, tuple[Family, str, Declarations]] = {
 def describe(topic: str, plugins: Sequence[Plugin]) -> str:
     if topic in _FAMILIES:
         return "\n".join(_kinds(*_FAMILIES[topic], plugins))
-    return "\n".join(_plants() if topic == "plants" else _scenarios())
+    return "\n".join(_plants(plugins) if topic == "plants" else _scenarios())
 
 
-def _plants() -> Iterator[str]:
+def _plants(plugins: Sequence[Plugin]) -> Iterator[str]:
     yield "Plants: name = ... under [plant], where Q, R, dt and x0 override a plant's own"
     for name, build in PLANTS.items():
-        plant = Plant(**build())
-        table = plant.to_table()
-        facts = [f"n/m/p = {plant.n}/{plant.m}/{plant.p}"]
-        facts += [f"{key} = {_short(table[key])}" for key in ("dt", "Q", "R") if key in table]
         yield _entry(name, _summary(build))
-        yield _entry("", ", ".join(facts))
-        yield _entry("", f"Source: {plant.source}")
+        yield from _facts(Plant(**build()))
+    yield "Nonlinear plants: name = ..., or kind = ... for your own; keys in [plant.parameters]"
+    for kind in registry.kinds("plant", plugins):
+        try:
+            cls, plugin = registry.find("plant", kind, plugins)
+        except InputError as error:
+            yield _entry(kind, str(error))
+            continue
+        yield _entry(kind, _summary(cls))
+        if kind in BUILT_IN_NAMES and not plugin:
+            yield from _facts(Plant.from_table({"name": kind}))
+        yield from _keys(keys_of(cls))
+
+
+def _facts(plant: Plant) -> Iterator[str]:
+    table, facts = plant.to_table(), [f"n/m/p = {plant.n}/{plant.m}/{plant.p}"]
+    facts += [f"{key} = {_short(table[key])}" for key in ("dt", "Q", "R") if key in table]
+    yield _entry("", ", ".join(facts))
+    yield _entry("", f"Source: {plant.source}")
 
 
 def _scenarios() -> Iterator[str]:

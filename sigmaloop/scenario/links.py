@@ -20,6 +20,7 @@ from sigmaloop.spec.experiment import ActuatorPlan, Clock, EstimatorPlan, Faults
 from sigmaloop.spec.model import Model
 from sigmaloop.spec.quantisation import Converter
 from sigmaloop.spec.tables import as_table, checked, keys_of, table_of, take
+from sigmaloop.theory.feedback import compensator_of, state_feedback_loop
 
 _KEYED_GATE = 7.0  # a genuine command passes it about once in 10¹¹ steps
 _ABSURD = 1e6  # times the usual size of a command
@@ -157,11 +158,16 @@ def _is_flawless(links: Iterable[LinkPlan], clock: Clock) -> bool:
 
 
 def _survives_delay(model: Model, delay: int) -> bool:
-    """Whether x⁺ = A x + B L x(k − delay) is stable. A loop too large to check passes."""
-    n, m, size = model.n, model.m, model.n + model.m * delay
-    if not (delay and m) or size > _LARGEST_CHECKED:
+    """Whether the loop is stable with commands so late. One too large to check passes."""
+    own = compensator_of(model)
+    n, m = model.n + len(own.F), model.m
+    if not (delay and m) or (size := n + m * delay) > _LARGEST_CHECKED:
         return True
-    loop = np.eye(size, k=-m)  # the commands on their way, newest first
+    loop = np.eye(size, k=-m)  # x and c, then the commands on their way, newest first
     loop[: n + m] = 0
-    loop[:n, :n], loop[:n, -m:], loop[n : n + m, :n] = model.A, model.B, model.L
+    loop[:n, :n] = state_feedback_loop(model.A, 0 * model.B, model.C, model.L, own)
+    loop[: model.n, -m:], loop[n : n + m, :n] = (
+        model.B,
+        np.hstack([model.L - own.D @ model.C, own.H]),
+    )
     return bool(abs(np.linalg.eigvals(loop)).max() < 1)

@@ -51,6 +51,8 @@ def overridden(table: Table, overrides: Mapping[str, object], plugins: Sequence[
             _drop_keys_of_old_kind(parent, _FAMILIES[top], str(value), plugins)
         elif [spelling(part) for part in path] == ["plant", "name"]:
             _drop_old_plant(parent)
+        elif [spelling(part) for part in path] == ["plant", "kind"] and name not in parent:
+            parent.clear()
         if omitted:
             parent.pop(name, None)
         else:

@@ -21,13 +21,16 @@ class Response(NamedTuple):
     trip: TripRule | None
     table: Table  # with the defaults filled in; empty if none was given
 
-    def screening(self, outputs: int, false_alarm_rate: float) -> Screening | None:
+    def screening(
+        self, outputs: int, false_alarm_rate: float, threshold: float
+    ) -> Screening | None:
+        """`threshold` is the χ² test's. If it was calibrated, these are scaled with it."""
         if not (self.settings.discard or self.settings.rollback):
             return None
+        scale = threshold / chi2_quantile(outputs, false_alarm_rate)
         largest_false = chi2_quantile(outputs, _DISAGREEMENT * false_alarm_rate)
-        return Screening(
-            self.settings.rollback, largest_false, chi2_quantile(outputs, _DISAGREEMENT)
-        )
+        agreement = chi2_quantile(outputs, _DISAGREEMENT)
+        return Screening(self.settings.rollback, scale * largest_false, scale * agreement)
 
 
 def read_response(table: Table, plant: Plant) -> Response:

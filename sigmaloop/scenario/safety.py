@@ -7,10 +7,13 @@ import numpy as np
 from sigmaloop.base.arrays import read_only
 from sigmaloop.base.errors import InputError
 from sigmaloop.base.matrices import as_vector
-from sigmaloop.plant.plant import Plant
+from sigmaloop.plant.plant import Plant, origin_of
 from sigmaloop.scenario.settings import SafetySettings
 from sigmaloop.spec.experiment import Experiment
 from sigmaloop.spec.safety import Safety
+from sigmaloop.theory.limits import limits_of
+
+_TOUCHING = 1e-9  # of the state's size
 
 
 def read_safety(given: SafetySettings, plant: Plant) -> Safety | None:
@@ -25,10 +28,18 @@ def read_safety(given: SafetySettings, plant: Plant) -> Safety | None:
         raise InputError("safety.min", f"it must be below safety.max, and is not for {name}.")
     if not np.isfinite([lower, upper]).any():
         raise InputError("safety", "it limits no state; give a finite limit, or remove the table.")
+    if bounds := origin_of(plant).saturation:
+        # A state stops at its bound, so reaching a limit that lies there must count as passing it.
+        assert plant.operating_point
+        own, rest = slice(len(bounds.x_min)), plant.operating_point.x
+        for limit, bound, inwards in ((lower, bounds.x_min, 1), (upper, bounds.x_max, -1)):
+            at_bound = np.flatnonzero(np.isfinite(bound) & (limit[own] == bound))
+            limit[at_bound] += inwards * _TOUCHING * np.maximum(abs(limit), abs(rest))[at_bound]
     return read_only(Safety(lower, upper))
 
 
 def safety_warnings(experiment: Experiment, plant: Plant) -> Iterator[str]:
+    yield from _out_of_reach(experiment, plant)
     if (safety := experiment.safety) is None:
         return
     places = {"starts": experiment.plant.start}
@@ -43,3 +54,18 @@ def safety_warnings(experiment: Experiment, plant: Plant) -> Iterator[str]:
                 "so are the limits."
             )
             return
+
+
+def _out_of_reach(experiment: Experiment, plant: Plant) -> Iterator[str]:
+    if not (bounds := origin_of(plant).saturation) or not plant.m:
+        return
+    limits, own = limits_of(experiment), slice(len(bounds.x_min))
+    for limit, bound, outwards in (
+        (limits.lower[own], bounds.x_min, -1),
+        (limits.upper[own], bounds.x_max, 1),
+    ):
+        for index in np.flatnonzero(np.isfinite(limit) & (outwards * limit > outwards * bound))[:1]:
+            yield (
+                f"safety: {plant.states[index]} stops at {bound[index]:g}, so it can never pass "
+                f"its limit of {limit[index]:.4g}; in [safety], put the limit there or nearer."
+            )

@@ -5,7 +5,7 @@ import secrets
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from sigmaloop.plant.plant import Plant, remarks_of
+from sigmaloop.plant.plant import Plant, origin_of, remarks_of
 from sigmaloop.plugins.registry import read_plugin
 from sigmaloop.scenario.files import locate, read_toml
 from sigmaloop.scenario.overrides import overridden
@@ -16,7 +16,7 @@ from sigmaloop.spec.component import Plugin, Table
 from sigmaloop.spec.experiment import Experiment
 from sigmaloop.spec.tables import spelling, take
 
-Plugins = Iterable[str | Path]
+Plugins = Iterable[object]  # paths, or a system of python-control
 
 
 class Scenario:
@@ -25,8 +25,9 @@ class Scenario:
     Parameters
     ----------
     plugins : paths
-        Python files that hold your own attacks, learners, detectors or codes. They are run.
-        A scenario file cannot name one, so opening somebody else's runs no code of theirs.
+        Python files that hold your own attacks, learners, detectors, codes or plants, which are
+        run. An FMU goes here too, and so does the python-control system of a stored scenario.
+        A scenario file cannot load one, so opening somebody else's runs no code of theirs.
     **tables
         The keys and tables of a scenario file. `plant` may also be a `Plant` or the name of
         a built-in.
@@ -140,7 +141,7 @@ class Scenario:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Which variables and time base were taken from the plant's files, and what was added."""
+        """What was taken from the plant's files, what was added, and where it was linearised."""
         return tuple(remarks_of(self.plant).notes)
 
     def to_toml(self) -> str:
@@ -171,8 +172,11 @@ class Scenario:
         if self._seed_drawn:
             take(table, "seed")
             table["seed"] = secrets.randbelow(MAX_SEED + 1)
+        plant = plant or read_plant(table, folder, plugins)
+        if (own := origin_of(plant).plugin) and own not in plugins:  # a copy will need it again
+            plugins = (*plugins, own)
         self._given, self._folder, self._plugins = table, folder, plugins
-        self._resolved = resolve(table, plant or read_plant(table, folder), plugins)
+        self._resolved = resolve(table, plant, plugins)
         return self
 
 

@@ -20,6 +20,9 @@ class RunSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class EstimatorSettings:
+    kind: Literal["kalman", "ekf"] | None = parameter(
+        None, doc='"ekf" follows a nonlinear plant\'s own equations; omitted: "kalman"'
+    )
     K: Matrix | None = parameter(None, doc="your own gain, x̂ = x⁻ + K z; omitted: Kalman's")
     x0: Matrix | None = parameter(None, doc="the first estimate; omitted: plant.x0, or the target")
 
@@ -31,6 +34,43 @@ class ControllerSettings:
     L: Matrix | None = parameter(None, doc="your own gain, u = L x̂ (sign included); omitted: LQR")
     setpoint: Matrix | None = parameter(None, doc="the outputs to hold; omitted: zero")
     watermark: Matrix | None = parameter(None, doc="the covariance of secret noise added to u")
+    integral_weight: Matrix | None = parameter(
+        None, doc="the LQR's cost on each output's integrated error; 0 leaves that one free"
+    )
+    anti_windup: bool | None = parameter(None, doc="false lets an integral wind up; omitted: true")
+
+
+@dataclass(frozen=True, kw_only=True)
+class PiSettings:
+    """One of [[controller.pi]]."""
+
+    output: int = parameter(0, doc="the output that it holds, from 0", ge=0)
+    input: int = parameter(0, doc="the input that it moves, from 0", ge=0)
+    kp: float = parameter(doc="the gain on the set-point less the output")
+    ki: float = parameter(0.0, doc="the gain on the integral of that over time")
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinearControllerSettings:
+    """[controller.linear], from the set-point less the outputs to the inputs."""
+
+    A: Matrix = parameter(doc="the controller's state matrix")
+    B: Matrix = parameter(doc="a column for each of the plant's outputs")
+    C: Matrix = parameter(doc="a row for each of the plant's inputs")
+    D: Matrix | None = parameter(None, doc="omitted: zero")
+    continuous: bool = parameter(doc="true has it sampled as the plant is; false takes it as it is")
+    W: Matrix | None = parameter(None, doc="adds W (clip(u) − u) to the next state; omitted: zero")
+
+
+@dataclass(frozen=True, kw_only=True)
+class EventSettings:
+    """One of [[events]]."""
+
+    start: int = parameter(doc="its first step", ge=1, le=MAX_STEPS)
+    stop: int | None = parameter(None, doc="a load's first step without it; omitted: never", ge=1)
+    setpoint: Matrix | None = parameter(None, doc="the outputs to hold from then on")
+    input: Matrix | None = parameter(None, doc="a load, added to the input of the true plant")
+    state: Matrix | None = parameter(None, doc="a load, added to its state in each step")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,6 +125,24 @@ class AlarmSettings:
         le=MAX_STEPS,
     )
     alarm_on_rejected: bool = parameter(True, doc="a malformed, forged or stale packet alarms")
+
+
+@dataclass(frozen=True, kw_only=True)
+class CalibrationSettings:
+    """The key that every detector has beside its class's own."""
+
+    calibrate: bool = parameter(
+        False, doc="set the threshold by attack-free runs of the true plant"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class KnowledgeSettings:
+    """The key that every attack has beside its class's own."""
+
+    model_error: float = parameter(
+        0.0, doc="the share by which the attacker's model is off", ge=0, le=1
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,9 +1,14 @@
 """From plans to running parts. The nodes and the batch engine both build theirs here."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from sigmaloop.attacker.adversary import Adversary, ScriptedAttack
 from sigmaloop.attacker.attacks.base import Attack
+from sigmaloop.attacker.attacks.briefing import BriefedAttack
+from sigmaloop.attacker.ensemble import Ensemble
 from sigmaloop.attacker.knowledge import (
     NO_KNOWLEDGE,
     CodeKnowledge,
@@ -14,17 +19,31 @@ from sigmaloop.attacker.knowledge import (
 )
 from sigmaloop.attacker.learners.base import Learner
 from sigmaloop.attacker.schedule import schedule_for
+from sigmaloop.base.arrays import Array
 from sigmaloop.base.keystream import Keys, derive
 from sigmaloop.defender.detectors.base import Detector
 from sigmaloop.defender.estimator import Estimator
 from sigmaloop.link.codes.base import Code
 from sigmaloop.link.codes.quantised import quantised
 from sigmaloop.link.codes.rescaled import Rescaled
+from sigmaloop.plant.dynamics import (
+    DisturbedPlant,
+    LinearPlant,
+    MismatchedPlant,
+    MovingPlant,
+    TruePlant,
+)
+from sigmaloop.plant.nonlinear.base import NonlinearPlant
+from sigmaloop.plant.nonlinear.motion import Motion, motion_of
 from sigmaloop.plugins.registry import build
 from sigmaloop.spec.component import LINKS, ComponentSpec, Link
-from sigmaloop.spec.experiment import AttackerPlan, EstimatorPlan, LinkPlan
+from sigmaloop.spec.experiment import MODEL_DRAWS, AttackerPlan, EstimatorPlan, LinkPlan
+from sigmaloop.spec.physics import Physics
+from sigmaloop.spec.truth import PlantPlan
 
 KEYLESS = ("none", "fixed", "designed")  # the codes that draw nothing
+
+Secrets = Callable[[Sequence[int]], Mapping[Link, Code]]  # the links' codes in some of the trials
 
 
 def build_code(link: LinkPlan) -> Code:
@@ -40,28 +59,79 @@ def prepared_code(link: LinkPlan, keys: Sequence[bytes]) -> Code:
     return code
 
 
+def build_motion(physics: Physics) -> Motion:
+    return motion_of(build(physics.equations, NonlinearPlant), physics)
+
+
+def build_plant(plan: PlantPlan, x: Array, keys: Sequence[bytes]) -> TruePlant:
+    """`keys` are those of the noise."""
+    dynamics, plant = plan.dynamics, _bare_plant(plan, x)
+    if dynamics.mismatch:
+        plant = MismatchedPlant(plant, dynamics.mismatch, keys)
+    return DisturbedPlant(plant, dynamics.disturbances) if dynamics.disturbances else plant
+
+
+def _bare_plant(plan: PlantPlan, x: Array) -> TruePlant:
+    if fmu := plan.dynamics.fmu:
+        from sigmaloop.plant.fmu.running import FmuPlant, OpaqueFmuPlant  # slow to import
+
+        return (FmuPlant if fmu.states else OpaqueFmuPlant)(plan, x)
+    if physics := plan.dynamics.physics:
+        return MovingPlant(build_motion(physics), x)
+    return LinearPlant(plan.dynamics, x)
+
+
 def build_estimator(plan: EstimatorPlan, code: Code, keys: Keys, trials: int) -> Estimator:
-    return Estimator(plan, code, [build(each, Detector) for each in plan.detectors], keys, trials)
+    detectors = [build(each, Detector) for each in plan.detectors]
+    motion = build_motion(plan.physics) if plan.physics else None
+    return Estimator(plan, code, detectors, keys, trials, motion)
 
 
 def build_adversary(
     plan: AttackerPlan,
     keys: Sequence[bytes],
-    secrets: Mapping[Link, Code] | None = None,
+    secrets: Secrets | None = None,
     *,
     narrate: bool = False,
 ) -> Adversary:
-    """`secrets` are the links' codes, for the oracle. `narrate` is as in `Eavesdropper`."""
+    """`secrets` are for the oracle alone. `narrate` is as in `Eavesdropper`."""
+    if not any(each.wrong_models for each in plan.attacks):
+        return _adversary(plan, keys, secrets and secrets(range(len(keys))), 0, narrate)
+    draws = np.array([derive(key, "model error")[0] % MODEL_DRAWS for key in keys])
+    members = []
+    for draw in np.unique(draws).tolist():
+        trials = np.flatnonzero(draws == draw)
+        own = [keys[trial] for trial in trials.tolist()]
+        members.append(
+            (
+                _adversary(plan, own, secrets and secrets(tuple(trials.tolist())), draw, narrate),
+                trials,
+            )
+        )
+    return members[0][0] if len(members) == 1 else Ensemble(members, plan, len(keys))
+
+
+def _adversary(
+    plan: AttackerPlan,
+    keys: Sequence[bytes],
+    codes: Mapping[Link, Code] | None,
+    draw: int,
+    narrate: bool,
+) -> Adversary:
     scripted = []
     for index, each in enumerate(plan.attacks):
-        attack = build(each.attack, Attack)
-        attack.prepare(plan.model, [derive(key, f"attack {index}") for key in keys])
+        wrong = each.wrong_models[draw % len(each.wrong_models)] if each.wrong_models else None
+        model, attack = (wrong or plan).model, build((wrong or each).attack, Attack)
+        if isinstance(attack, BriefedAttack) and plan.physics and not wrong:
+            attack.motion = build_motion(plan.physics)
+        attack.prepare(model, [derive(key, f"attack {index}") for key in keys])
         knowledge = dict.fromkeys(LINKS, NO_KNOWLEDGE)
         if each.learner and each.learner.kind == "oracle":
-            told = (secrets or {}).items()
+            told = (codes or {}).items()
             knowledge |= {link: known_code(code) for link, code in told if not code.tag_words}
         elif each.learner:
-            knowledge["sensor"] = _learnt(plan, attack, each.learner, len(keys), narrate)
+            own = replace(plan, model=model)
+            knowledge["sensor"] = _learnt(own, attack, each.learner, len(keys), narrate)
         scripted.append(ScriptedAttack(attack, schedule_for(attack), knowledge))
     return Adversary(scripted, plan, len(keys))
 

@@ -35,7 +35,7 @@ def simulate(
     with np.errstate(all="ignore"):  # a diverged trial may overflow, in its own lane only
         for step, (w, v) in zip(range(experiment.steps), disturbances, strict=False):
             frame = loop.step(step, w, v)
-            block.append(scorecard.measure(frame, twin.step(step, w, v)))
+            block.append(scorecard.measure(step, frame, twin.step(step, w, v)))
             errors.note(step)
             if on_step:
                 on_step(step, loop, frame, block[-1])

@@ -1,6 +1,6 @@
 """The whole loop without messages: a campaign's trials, and every run's attack-free twin."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from sigmaloop.attacker.adversary import Adversary
@@ -14,8 +14,14 @@ from sigmaloop.defender.trip import Interlock
 from sigmaloop.link.codes.base import Code
 from sigmaloop.link.packets import Count, Flags, Packet
 from sigmaloop.link.receiver import LinkReport
-from sigmaloop.plant.dynamics import TruePlant
-from sigmaloop.simulation.assembly import KEYLESS, build_adversary, build_estimator, prepared_code
+from sigmaloop.simulation.assembly import (
+    KEYLESS,
+    Secrets,
+    build_adversary,
+    build_estimator,
+    build_plant,
+    prepared_code,
+)
 from sigmaloop.spec.component import LINKS, Link
 from sigmaloop.spec.experiment import NO_CODE, Experiment, LinkPlan
 
@@ -84,6 +90,13 @@ def link_codes(experiment: Experiment, keys: Keys) -> dict[Link, Code]:
     }
 
 
+def leaked_codes(experiment: Experiment, keys: Keys) -> Secrets:
+    def in_some(trials: Sequence[int]) -> dict[Link, Code]:
+        return link_codes(experiment, lambda purpose: [keys(purpose)[each] for each in trials])
+
+    return in_some
+
+
 class ClosedLoop:
     """The parts that the nodes run, wired directly. A link's two ends share one code object.
 
@@ -95,11 +108,11 @@ class ClosedLoop:
     ) -> None:
         plan, attacker, trials = experiment.estimator, experiment.attacker, len(x)
         self.codes = link_codes(experiment, keys)
-        self.plant = TruePlant(experiment.plant.dynamics, x)
+        self.plant = build_plant(experiment.plant, x, keys("noise"))
         self.adversary = adversary or build_adversary(
             attacker,
             keys("attacker") if attacker.attacks else (),
-            self.codes if attacker.has_oracle else None,
+            leaked_codes(experiment, keys) if attacker.has_oracle else None,
         )
         self._estimator = build_estimator(plan, self.codes["sensor"], keys, trials)
         self._actuator = actuator_for(plan.actuator, self.codes["actuator"], keys, trials)

@@ -8,7 +8,7 @@ import numpy as np
 
 from sigmaloop.base.arrays import AnyArray, Array, Counts, Mask, apply, sums_of_squares
 from sigmaloop.base.limits import NEVER
-from sigmaloop.link.packets import Flags
+from sigmaloop.link.packets import Count, Flags
 from sigmaloop.link.quantisation import is_clipped
 from sigmaloop.simulation.closed_loop import Frame
 from sigmaloop.spec.component import Table
@@ -52,6 +52,9 @@ class Scorecard:
         self._state_breach = _BREACH**2 * float(model.spread.state @ model.spread.state)
         self._error_breach = _BREACH**2 * float(model.spread.error @ model.spread.error)
         self._targeted = bool(model.x_target.any() or model.u_target.any())
+        self._changes = np.array([each.step for each in model.targets[1:]])
+        self._x_targets = np.array([each.x for each in model.targets])
+        self._u_targets = np.array([each.u for each in model.targets])
         self._state_cost = _quadratic_form(model.state_weight)
         self._input_cost = _quadratic_form(model.input_weight)
         self.limits = limits_of(experiment)
@@ -71,7 +74,7 @@ class Scorecard:
         """The first step that has no row: that of divergence, or the one after a trip."""
         return np.asarray(np.minimum(self._first["diverged"], self._first["trip"] + 1))
 
-    def measure(self, frame: Frame, twin: Frame) -> Measures:
+    def measure(self, step: Count, frame: Frame, twin: Frame) -> Measures:
         """Each value is an array along the frame's first axis, or one number for all of it."""
         delta_x = frame.x - twin.x
         moved = sums_of_squares(delta_x) > self._state_breach
@@ -103,8 +106,8 @@ class Scorecard:
             "clipped": self._clipping(frame.y),
             "clipped_commands": self._command_clipping(frame.u),
             "attacked_steps": frame.attacked,
-            "control_cost": self._cost(frame),
-            "baseline_cost": self._cost(twin),
+            "control_cost": self._cost(step, frame),
+            "baseline_cost": self._cost(step, twin),
             "missing": sensor.missing,
             "rejected": sensor.rejected,
             "duplicates": sensor.duplicates + actuator.duplicates,
@@ -210,10 +213,13 @@ class Scorecard:
             "baseline_cost": sums["baseline_cost"] / np.maximum(steps, 1),
         }
 
-    def _cost(self, frame: Frame) -> Array:
+    def _cost(self, step: Count, frame: Frame) -> Array:
         """The LQR's stage cost, about the set-point."""
         model, x, u = self._model, frame.x, frame.applied
-        if self._targeted:
+        if self._changes.size:
+            current = self._changes.searchsorted(step, "right")
+            x, u = x - self._x_targets[current], u - self._u_targets[current]
+        elif self._targeted:
             x, u = x - model.x_target, u - model.u_target
         cost = self._state_cost(x)
         cost += self._input_cost(u)

@@ -9,7 +9,7 @@ from dataclasses import MISSING, Field, dataclass, field
 from typing import Any, ClassVar, Literal
 
 Link = Literal["sensor", "actuator"]
-Family = Literal["attack", "code", "detector", "learner"]
+Family = Literal["attack", "code", "detector", "learner", "plant"]
 Numbers = float | list[float]
 Matrix = float | list[float] | list[list[float]] | str
 Table = dict[str, Any]  # a table of a TOML or JSON file
@@ -91,10 +91,17 @@ class Component:
 
 @dataclass(frozen=True)
 class Plugin:
-    """A user's Python file. Its text travels with a run, so no node needs the file itself."""
+    """A user's Python file. Its text travels with a run, so no node needs the file itself.
+
+    An FMU, and a pickled python-control system, travel in the same way, in Base64.
+    """
 
     name: str
     source: str
+
+    @property
+    def is_fmu(self) -> bool:
+        return self.name.lower().endswith(".fmu")
 
 
 @dataclass(frozen=True, eq=False)

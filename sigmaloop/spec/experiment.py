@@ -8,8 +8,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 from sigmaloop.base.arrays import Array
+from sigmaloop.base.limits import NEVER
 from sigmaloop.spec.component import ComponentSpec, extension, parameter
 from sigmaloop.spec.model import Model
+from sigmaloop.spec.physics import Physics
 from sigmaloop.spec.quantisation import Converter, Words
 from sigmaloop.spec.response import LONGEST_WINDOW, Screening, TripRule
 from sigmaloop.spec.safety import Safety
@@ -17,6 +19,8 @@ from sigmaloop.spec.truth import Dynamics, PlantPlan, plan_plant
 
 REORDER_STEPS = 2  # long enough for the next packet to arrive a step sooner
 _MAX_DELAY = 200
+_FMU_INSTANCES = 128
+MODEL_DRAWS = 32  # of an attacker's model error
 
 OnMissing = Literal["hold", "zero"]
 
@@ -79,6 +83,7 @@ class ActuatorPlan:
         )
     )
     trip: TripRule | None = extension(None)  # the estimator counts its own alarms by it too
+    first_input: Array | float = extension(0.0)  # what it holds until a command has come
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -89,6 +94,7 @@ class EstimatorPlan:
     acknowledged: bool = parameter(True, doc="the estimator learns which commands the network lost")
     detectors: tuple[ComponentSpec, ...]
     screening: Screening | None = extension(None)
+    physics: Physics | None = extension(None)  # for the extended filter
 
 
 @dataclass(frozen=True)
@@ -112,9 +118,18 @@ def payload_width(scheme: Scheme, channels: int) -> int:
 
 
 @dataclass(frozen=True, eq=False)
+class WrongModel:
+    """One draw of an attacker's model error, with the attack as it was planned on that."""
+
+    model: Model
+    attack: ComponentSpec
+
+
+@dataclass(frozen=True, eq=False)
 class AttackPlan:
     attack: ComponentSpec
     learner: ComponentSpec | None
+    wrong_models: tuple[WrongModel, ...] = extension(())  # each trial takes one of them
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +140,7 @@ class AttackerPlan:
     sensor_scheme: Scheme
     actuator_scheme: Scheme
     attacks: tuple[AttackPlan, ...]
+    physics: Physics | None = extension(None)  # that of the defender's extended filter
 
     @property
     def has_oracle(self) -> bool:
@@ -167,3 +183,9 @@ class Experiment:
     @property
     def plant(self) -> PlantPlan:
         return plan_plant(self.model, self.x0, self.truth)
+
+
+def widest_batch(experiment: Experiment) -> int:
+    """The most trials at once that the plant allows. Each instance of an FMU may be megabytes."""
+    fmu = experiment.truth and experiment.truth.fmu
+    return NEVER if not fmu else 1 if fmu.only_once else _FMU_INSTANCES

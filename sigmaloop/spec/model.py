@@ -1,9 +1,14 @@
 """The public model: what the defender designed, and what the attacker is assumed to know."""
 
-from dataclasses import dataclass
+from bisect import bisect_right
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from operator import attrgetter
 
 from sigmaloop.base.arrays import Array
 from sigmaloop.spec.component import extension
+from sigmaloop.spec.control import Compensator, Target
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +63,12 @@ class Model:
         The attack-free standard deviations of `state`, `error`, `output` and `command`.
     drift, output_offset : ndarray or float
         Those constants; 0.0 without an operating point.
+    compensator : Compensator or None
+        A controller with a state c adds `H` c + `D` e to u, where e is the set-point less y and
+        c⁺ = `F` c + `G` e + `W` (clip(u) − u).
+    targets : tuple
+        Each set-point of the run, with its first `step` and its `x`, `u`, `y` and `feedforward`.
+        It may be empty if there is only that of `x_target`.
 
     Examples
     --------
@@ -95,6 +106,8 @@ class Model:
     spread: Spread
     drift: Array | float = extension(0.0)
     output_offset: Array | float = extension(0.0)
+    compensator: Compensator | None = extension(None)
+    targets: tuple[Target, ...] = extension(())
 
     @property
     def n(self) -> int:
@@ -114,9 +127,35 @@ class Model:
     @property
     def y_target(self) -> Array:
         """The outputs at the set-point."""
-        return self.C @ self.x_target + self.output_offset
+        return self.targets[0].y if self.targets else self.C @ self.x_target + self.output_offset
 
     @property
     def feedforward(self) -> Array:
         """The constant in the command that holds the set-point."""
+        if self.targets:
+            return self.targets[0].feedforward
         return self.u_target - self.L @ self.x_target
+
+
+def target_at(model: Model, step: int) -> Target:
+    """For a model that has `targets`."""
+    return model.targets[bisect_right(model.targets, step, key=attrgetter("step")) - 1]
+
+
+def holding(model: Model, target: Target) -> Model:
+    """The same loop, with that set-point alone."""
+    return replace(model, x_target=target.x, u_target=target.u, targets=(replace(target, step=0),))
+
+
+def by_step(model: Model, view: Callable[[Model], Model] | None = None) -> Callable[[int], Model]:
+    """The function from a step to the loop at that step's set-point, or to `view` of it.
+
+    It gives the same object for as long as the set-point stays.
+    """
+
+    @lru_cache(maxsize=2)
+    def loop(target: Target | None) -> Model:
+        held = holding(model, target) if target else model
+        return view(held) if view else held
+
+    return lambda step: loop(target_at(model, step) if len(model.targets) > 1 else None)

@@ -109,8 +109,8 @@ def _checked_value(cls: type, key: str, value: object) -> object:
     hint, adapter = _declaration(cls, key)
     if hint in (Matrix, Matrix | None):
         return value  # the reader of matrices has better words for what is wrong with one
-    if isinstance(value, str) and get_origin(hint) is Literal:
-        value = match(value, get_args(hint))
+    if isinstance(value, str):
+        value = match(value, _choices(hint))
     if isinstance(value, bool) and bool not in (hint, *get_args(hint)) and hint is not Any:
         raise InputError(key, f"{_show(value)} will not do; give {_expected(hint)}.")
     try:
@@ -132,9 +132,16 @@ def _declaration(cls: type, key: str) -> tuple[object, TypeAdapter[object]]:
     return hint, TypeAdapter(bounded, config=config)
 
 
+def _choices(hint: object) -> tuple[str, ...]:
+    """The words of a `Literal`, which may be optional."""
+    if get_args(hint)[1:] == (type(None),):
+        hint = get_args(hint)[0]
+    return get_args(hint) if get_origin(hint) is Literal else ()
+
+
 def _expected(hint: object) -> str:
-    if get_origin(hint) is Literal:
-        return "one of " + ", ".join(f'"{choice}"' for choice in get_args(hint))
+    if choices := _choices(hint):
+        return "one of " + ", ".join(f'"{choice}"' for choice in choices)
     words: dict[type | UnionType, str] = {
         int: "a whole number",
         float: "a finite number",

@@ -40,4 +40,18 @@ def in_units(model: Model, link: Link, units: Array) -> Model:
             watermark=model.watermark / square,
             spread=replace(spread, command=command, command_peak=peak),
         )  # fmt: skip
-    return read_only(scaled)
+    return read_only(_with_controller_in(scaled, link, units))
+
+
+def _with_controller_in(model: Model, link: Link, units: Array) -> Model:
+    own, column = model.compensator, units[:, None]
+    if link == "sensor":
+        targets = [replace(each, y=each.y / units) for each in model.targets]
+        own = own and replace(own, G=own.G * units, D=own.D * units)
+    else:
+        targets = [
+            replace(each, u=each.u / units, feedforward=each.feedforward / units)
+            for each in model.targets
+        ]
+        own = own and replace(own, H=own.H / column, D=own.D / column, W=own.W * units)
+    return replace(model, compensator=own, targets=tuple(targets))

@@ -16,9 +16,11 @@ class Gains(NamedTuple):
     K: Array  # P Cᵀ S⁻¹, or the user's own gain
 
 
-def gains(model: Model, P: Array) -> Gains:
-    CP = stacks.product(model.C, P)
-    S = stacks.product(CP, model.C.T)
+def gains(model: Model, P: Array, C: Array | None = None) -> Gains:
+    """Here and below, an extended filter gives each trial's own slopes in place of the model's."""
+    C = model.C if C is None else C
+    CP = stacks.product(C, P)
+    S = stacks.product(CP, C.mT)
     S += model.R
     S += SETTLED * S * np.eye(model.p)  # rounding could otherwise leave it indefinite
     whiten = stacks.inverse_cholesky(S)
@@ -33,9 +35,9 @@ def masked(K: Array, used: Mask) -> Array:
     return gain
 
 
-def corrected(model: Model, P: Array, K: Array) -> Array:
+def corrected(model: Model, P: Array, K: Array, C: Array | None = None) -> Array:
     """(I − K C) P (I − K C)ᵀ + K R Kᵀ. This form, Joseph's, holds for any gain, zero included."""
-    kept = np.subtract(np.eye(model.n), stacks.product(K, model.C), order="K")
+    kept = np.subtract(np.eye(model.n), stacks.product(K, model.C if C is None else C), order="K")
     covariance = stacks.congruence(kept, P)
     covariance += stacks.congruence(K, model.R)
     return covariance
@@ -51,6 +53,17 @@ def predicted(model: Model, P: Array) -> Array | None:
     # One trial is quick to check, and under steady loss it nearly always decides.
     if all((abs(some - model.P) <= tolerance).all() for some in (P[0], P)):
         return None
+    return _symmetric(P)
+
+
+def propagated(model: Model, P: Array, A: Array) -> Array:
+    """A P Aᵀ + Q, with each trial's own A."""
+    P = stacks.congruence(A, P)
+    P += model.Q
+    return _symmetric(P)
+
+
+def _symmetric(P: Array) -> Array:
     symmetric: Array = np.add(P, P.mT, order=stacks.layout(*P.shape))
     symmetric /= 2
     return symmetric

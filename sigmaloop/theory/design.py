@@ -1,5 +1,6 @@
 """The steady-state Kalman filter and LQR of a plant, or the reason why it has none."""
 
+from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ from scipy import linalg
 from sigmaloop.base.arrays import Array, read_only, square_root
 from sigmaloop.base.errors import InputError
 from sigmaloop.base.subspaces import reachable_basis
+from sigmaloop.spec.control import Compensator, Target
 from sigmaloop.spec.model import Model, Spread
 from sigmaloop.spec.operating_point import OperatingPoint
 from sigmaloop.theory.equations import (
@@ -19,16 +21,16 @@ from sigmaloop.theory.equations import (
     solve_riccati,
     symmetric,
 )
+from sigmaloop.theory.feedback import state_feedback_loop
 from sigmaloop.theory.modes import Mode, describe, unstable_modes
-from sigmaloop.theory.setpoint import equilibrium
+from sigmaloop.theory.setpoint import Change, RestAt, equilibrium, schedule
 from sigmaloop.theory.spectrum import RESOLUTION
 from sigmaloop.theory.spread import spread
 
 _STEADY = 1 + 1e-5  # the modulus of a mode on the unit circle; rounding splits a repeated one
 _CONTROLLER_STATE = (
     " If it is the integral of a PI loop, it is the controller's own state and no part of the "
-    "plant: take it out of A. The controller here, u = L x̂, keeps no state of its own, and holds "
-    "controller.setpoint without one."
+    "plant: take it out of A, and give the loop as controller.pi."
 )
 _BIAS_STATE = " If it is a bias or a disturbance, give your own controller.L."
 
@@ -52,6 +54,9 @@ def design(
     watermark: Array | None = None,
     horizon: int = 1000,
     operating_point: OperatingPoint | None = None,
+    compensator: Compensator | None = None,
+    changes: Sequence[Change] = (),
+    rest_at: RestAt | None = None,
 ) -> Model:
     """Design whichever of K and L is not given, and check that both are stable.
 
@@ -59,7 +64,8 @@ def design(
         u = L x minimises Σ xᵀ·state_weight·x + uᵀ·input_weight·u
 
     Without `x0` the plant starts at the set-point's equilibrium, and without `first_estimate` the
-    filter starts where the plant does. `horizon` is the length of the run, in steps.
+    filter starts where the plant does. `horizon` is the length of the run, in steps. `rest_at`
+    finds a set-point's equilibrium, where these matrices only approximate the plant.
     """
     n, m = B.shape
     optimal_filter = K is None
@@ -71,6 +77,9 @@ def design(
         K = solve_definite(S, C @ P).T
     if m == 0:
         L = np.zeros((0, n))
+    elif compensator:
+        L = np.zeros((m, n)) if L is None else L
+        _check_compensator(A, B, C, L, compensator)
     elif L is None:
         L = _regulator(A, B, state_weight, input_weight)
     else:
@@ -80,8 +89,9 @@ def design(
     u_max = np.full(m, np.inf) if u_max is None else u_max
     point = operating_point or OperatingPoint(np.zeros(n), np.zeros(m), np.zeros(len(C)))
     x_target, u_target = point.x, point.u
+    rest_at = rest_at or (lambda y: equilibrium(A, B, C, y, input_weight, u_min, u_max, point))
     if setpoint is not None:
-        x_target, u_target = equilibrium(A, B, C, setpoint, input_weight, u_min, u_max, point)
+        x_target, u_target = rest_at(setpoint)
     elif operating_point and ((u_target < u_min) | (u_target > u_max)).any():
         raise InputError(
             "plant.operating_point.u",
@@ -113,6 +123,12 @@ def design(
     if operating_point:
         drift = point.x - A @ point.x - B @ point.u
         model = replace(model, drift=drift, output_offset=point.y - C @ point.x)
+    if compensator or changes or (operating_point and setpoint is not None):
+        first = point.y if setpoint is None else setpoint
+        targets = schedule(
+            Target(0, x_target, u_target, first, model.feedforward), changes, rest_at, L
+        )
+        model = replace(model, compensator=compensator, targets=targets)
     # Scenarios that differ in other keys share one model, so nobody may write to it.
     return read_only(deepcopy(replace(model, spread=spread(model, x0, horizon))))
 
@@ -207,6 +223,15 @@ def _check_regulator(A: Array, B: Array, L: Array) -> None:
     raise InputError(
         "controller.L", f"the loop is not stable, since A + B L has {_pole(pole)}; {cure}."
     )
+
+
+def _check_compensator(A: Array, B: Array, C: Array, L: Array, own: Compensator) -> None:
+    if abs(pole := slowest_pole(state_feedback_loop(A, B, C, L, own))) >= STABLE_RADIUS:
+        raise InputError(
+            "controller",
+            f"the loop is not stable, since it has {_pole(pole)}; the controller acts on the "
+            "set-point less the output, so check its signs and its pairing, or lower its gains.",
+        )
 
 
 def _check_detectable(A: Array, C: Array) -> None:

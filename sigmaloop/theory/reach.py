@@ -16,6 +16,7 @@ import numpy as np
 
 from sigmaloop.base.arrays import Array, Counts
 from sigmaloop.spec.model import Model
+from sigmaloop.theory.feedback import as_estimate_feedback
 
 _BLOCK = 512  # steps
 _NUMBERS_A_BLOCK = 2**24
@@ -68,10 +69,12 @@ def _responses(model: Model, states: Counts, steps: int, *, rescale: bool) -> It
 
 
 def _attacked_loop(model: Model) -> tuple[Array, Array]:
-    A, K, BL = model.A, model.K, model.B @ model.L
     if not model.m:
-        return A, -K
-    return np.block([[A, BL], [np.zeros_like(A), A + BL]]), np.vstack([BL @ K, (A + BL) @ K])
+        return model.A, -model.K
+    loop = as_estimate_feedback(model)
+    BL, believed = model.B @ loop.L, loop.A + loop.B @ loop.L
+    F = np.block([[model.A, BL], [np.zeros((loop.n, model.n)), believed]])
+    return F, np.vstack([BL @ loop.K, believed @ loop.K])
 
 
 def _lengths(vectors: Array) -> Array:

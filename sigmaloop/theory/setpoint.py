@@ -1,14 +1,42 @@
 """The equilibrium that holds the outputs at a set-point."""
 
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
 import numpy as np
 from scipy import linalg
 
 from sigmaloop.base.arrays import Array, square_root
 from sigmaloop.base.errors import InputError
+from sigmaloop.spec.control import Target
 from sigmaloop.spec.operating_point import OperatingPoint
 
 KEY = "controller.setpoint"
 TOLERANCE = 1e-9
+
+RestAt = Callable[[Array], tuple[Array, Array]]  # from a set-point to its x and u
+
+
+class Change(NamedTuple):
+    step: int
+    setpoint: tuple[float, ...]
+    key: str  # under which the scenario gives it
+
+
+def schedule(
+    first: Target, changes: Sequence[Change], rest_at: RestAt, L: Array
+) -> tuple[Target, ...]:
+    """With state feedback the feedforward follows the set-point. A controller that acts on the
+    error alone keeps the first one, as a PI loop keeps its bias.
+    """
+    targets = [first]
+    for step, setpoint, key in sorted(changes, key=lambda change: change.step):
+        try:
+            x, u = rest_at(y := np.array(setpoint))
+        except InputError as error:
+            raise InputError(key, error.problem) from None
+        targets.append(Target(step, x, u, y, u - L @ x if L.any() else first.feedforward))
+    return tuple(targets)
 
 
 def equilibrium(

@@ -5,6 +5,7 @@ import numpy as np
 from sigmaloop.base.arrays import Array
 from sigmaloop.spec.model import Model, Spread
 from sigmaloop.theory.equations import STABLE_RADIUS, slowest_pole, solve_lyapunov, symmetric
+from sigmaloop.theory.feedback import as_estimate_feedback
 from sigmaloop.theory.spectrum import RESOLUTION
 from sigmaloop.theory.transient import CAP, transient
 
@@ -15,12 +16,15 @@ def spread(model: Model, x0: Array, horizon: int) -> Spread:
     A mode that neither decays nor can be moved leaves no stationary state. The deviations are then
     those after `horizon` steps, from a first state as uncertain as the filter takes it to be.
     """
-    A, C, K, L = model.A, model.C, model.K, model.L
+    A, C, K = model.A, model.C, model.K
     update = np.eye(model.n) - K @ C
     error = update @ model.P @ update.T + K @ model.R @ K.T
-    if model.m == 0 and abs(slowest_pole(A)) >= 1 - RESOLUTION:
+    loop = as_estimate_feedback(model)
+    if model.compensator:
+        state, estimate = _with_compensator(model, loop)
+    elif model.m == 0 and abs(slowest_pole(A)) >= 1 - RESOLUTION:
         state, estimate = _propagate(A, model.Q, model.P, horizon), np.zeros_like(A)
-    elif abs(slowest_pole(A + model.B @ L)) >= STABLE_RADIUS:
+    elif abs(slowest_pole(A + model.B @ model.L)) >= STABLE_RADIUS:
         dynamics, noise = _joint(model)
         first = np.pad(model.P, (model.n, 0))
         state, estimate = _parts(_propagate(dynamics, noise, first, horizon))
@@ -31,7 +35,7 @@ def spread(model: Model, x0: Array, horizon: int) -> Spread:
         state=_deviations(state),
         error=_deviations(error),
         output=_deviations(C @ state @ C.T + model.R),
-        command=_deviations(L @ estimate @ L.T + model.watermark),
+        command=_deviations(loop.L @ estimate @ loop.L.T + model.watermark),
         state_peak=_largest(path.states),
         output_peak=_largest(path.states @ C.T + model.output_offset),
         command_peak=_largest(path.commands),
@@ -51,6 +55,19 @@ def _stationary(model: Model, error: Array) -> tuple[Array, Array]:
     noise = symmetric(K @ model.S @ K.T + B @ model.watermark @ B.T)
     estimate = solve_lyapunov(model.A + B @ model.L, noise)
     return estimate + error, estimate
+
+
+def _with_compensator(model: Model, loop: Model) -> tuple[Array, Array]:
+    """The covariances of x and of the estimate of `loop`, from that of x and its prediction."""
+    n, K = model.n, loop.K
+    estimate = np.hstack([K @ model.C, np.eye(loop.n) - K @ loop.C])  # v adds K v
+    by_command = np.vstack([model.B, loop.B])
+    by_estimate = by_command @ loop.L + np.pad(loop.A, [(n, 0), (0, 0)])
+    by_sensor = by_estimate @ K
+    noise = by_sensor @ model.R @ by_sensor.T + by_command @ model.watermark @ by_command.T
+    noise += np.pad(model.Q, (0, loop.n))
+    joint = solve_lyapunov(np.pad(model.A, (0, loop.n)) + by_estimate @ estimate, symmetric(noise))
+    return joint[:n, :n], estimate @ joint @ estimate.T + K @ model.R @ K.T
 
 
 def _joint(model: Model) -> tuple[Array, Array]:

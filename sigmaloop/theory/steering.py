@@ -17,6 +17,7 @@ import numpy as np
 from sigmaloop.base.arrays import Array
 from sigmaloop.spec.model import Model
 from sigmaloop.spec.units import link_noise
+from sigmaloop.theory.feedback import compensator_of, state_feedback_loop
 
 _SETTLED = 1e-13  # the relative change at which the Riccati recursion has converged
 
@@ -71,10 +72,17 @@ class Steering:
         """
         n, k, A, BL, K = model.n, self._E.shape[1], model.A, model.B @ model.L, model.K
         error = np.hstack([-K @ self._E, np.eye(n) - K @ model.C])  # Δ(x − x̂), on (a, s)
-        onto_state = np.hstack([model.B @ self._D, np.zeros((n, n))]) - BL @ error
+        # A compensator's state follows Δx, and it is the first to meet a forged measurement.
+        own = compensator_of(model)
+        pushed = np.vstack([model.B @ (self._D - own.D @ self._E), -own.G @ self._E])
+        onto_state = np.pad(pushed, [(0, 0), (0, n)])
+        onto_state[:n] -= BL @ error
+        closed = state_feedback_loop(A, model.B, model.C, model.L, own)
         stage = np.vstack([self._output, np.sqrt(effort) * np.eye(k, k + n)])
         # The target's slopes on (a, s) and on Δx, with a column a state.
-        slopes, on_state = (np.zeros((k + n, n)), np.eye(n)) if model.m else (error.T, 0 * A)
+        slopes, on_state = (
+            (np.zeros((k + n, n)), np.eye(len(closed), n)) if model.m else (error.T, 0 * A)
+        )
         factor, settled, squares = np.zeros((0, k + n)), False, np.zeros(n)
         for _ in range(steps):
             if not settled:
@@ -90,7 +98,7 @@ class Steering:
             self._pushes.append(inverse @ pull)
             self._feedbacks.append(feedback)
             slopes = self._next.T @ (slopes[k:] - coupling.T @ pull) + onto_state.T @ on_state
-            on_state = (A + BL).T @ on_state
+            on_state = closed.T @ on_state
         return squares
 
 

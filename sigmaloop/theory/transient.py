@@ -1,14 +1,18 @@
 """The way from the first state to the set-point, with no noise and no attack."""
 
+from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from sigmaloop.base.arrays import Array
-from sigmaloop.spec.model import Model
+from sigmaloop.spec.model import Model, by_step
+from sigmaloop.theory.feedback import as_estimate_feedback
 
 CAP = 1e100  # a plant that runs away is followed this far, so that squares stay finite
 SAMPLES = 10_000
+_RUNAWAY = 100  # times the size in the first half of the way
 
 
 class Transient(NamedTuple):
@@ -21,6 +25,11 @@ class Transient(NamedTuple):
 
 def transient(model: Model, x0: Array, horizon: int) -> Transient:
     """The noise-free loop over `horizon` steps, or until it has come to rest."""
+    if model.compensator or len(model.targets) > 1:
+        way = _followed(model, x0, horizon, model.u_min, model.u_max)
+        sizes = abs(way.states).max(axis=1)
+        runs_away = sizes[-1] > _RUNAWAY * sizes[: (len(sizes) + 1) // 2].max()
+        return _followed(model, x0, horizon, -np.inf, np.inf) if runs_away else way
     A, B, C, K, L, n = model.A, model.B, model.C, model.K, model.L, model.n
     # On s = (x − x_target, x − x⁻), where the loop is s⁺ = dynamics·s and u = u_target + gain·s.
     update = np.eye(n) - K @ C
@@ -42,6 +51,28 @@ def transient(model: Model, x0: Array, horizon: int) -> Transient:
             path = np.array(limited)
     commands = np.clip(path @ gain.T, low, high) + model.u_target
     return Transient(path[:, :n] + model.x_target, path[:, n:] @ update.T, commands)
+
+
+def _followed(
+    model: Model, x0: Array, horizon: int, low: Array | float, high: Array | float
+) -> Transient:
+    """Step by step, through each set-point in turn. The rest of a long wait is left out."""
+    loops = by_step(replace(model, watermark=0 * model.watermark), as_estimate_feedback)
+    x, prior, rows = x0, loops(0).first_estimate, []
+    starts = [each.step for each in model.targets if each.step < horizon]
+    for start, end in pairwise([*starts, horizon]):
+        loop = loops(start)
+        for _ in range(min(end - start, SAMPLES)):
+            estimate = prior + loop.K @ (model.C @ x - loop.C @ prior)
+            u = np.clip(loop.L @ estimate + loop.feedforward, low, high)
+            rows.append((x, x - estimate[: model.n], u))
+            before = np.concatenate([x, prior])
+            x = model.A @ x + model.B @ u + model.drift
+            prior = loop.A @ estimate + loop.B @ u + loop.drift
+            moved = abs(np.concatenate([x, prior]) - before)
+            if (moved <= 1e-12 * abs(before)).all() or moved.max() > CAP:
+                break
+    return Transient(*map(np.array, zip(*rows, strict=True)))
 
 
 def _linear_path(dynamics: Array, start: Array, horizon: int) -> Array:

@@ -1,7 +1,7 @@
 """From joined telemetry to the columns of the trace, and the scores."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from protocol.telemetry import (
 )
 from sigmaloop.attacker.knowledge import code_error
 from sigmaloop.base.arrays import AnyArray, Array, Mask
+from sigmaloop.base.errors import RunError
 from sigmaloop.base.keystream import trial_keys
 from sigmaloop.defender.alarms import Reading
 from sigmaloop.defender.estimator import Decision
@@ -26,9 +27,11 @@ from sigmaloop.link.packets import whole
 from sigmaloop.link.receiver import ALL_WELL, LinkReport
 from sigmaloop.simulation.assembly import prepared_code
 from sigmaloop.simulation.closed_loop import Frame, Twin, frame_of
+from sigmaloop.simulation.false_alarms import rate_warning
 from sigmaloop.simulation.scores import Scorecard, plain_results
 from sigmaloop.spec.component import Table
 from sigmaloop.spec.experiment import Experiment
+from sigmaloop.spec.physics import ESTIMATED_STATE
 
 Columns = dict[str, AnyArray]  # a signal's column has a second axis, for its channels
 
@@ -50,6 +53,7 @@ class Recorder:
         self._extras: Table = {"code_error": None, "code_identified": False}
         self._detector_alarms = np.zeros(len(self._detectors), np.int64)
         self._missed = 0
+        self.failure: str | None = None
 
     def header(self) -> list[str]:
         model = self._experiment.model
@@ -58,12 +62,34 @@ class Recorder:
         signals = [f"{name}_{index}" for name, width in widths.items() for index in range(width)]
         return ["step", *signals, *self._scalars()]
 
-    def record(self, rows: Steps) -> Columns:
-        """The trace's next rows. They stop at the step where the run diverged."""
+    def record(self, rows: Steps) -> Columns | None:
+        """The trace's next rows. They stop where the run diverged, or where its twin failed."""
+        if self.failure:
+            return None
+        plant = self._plant_signals(rows)
+        twin = self._run_twin([row.step for row in rows.plant], plant)
+        if self.failure:
+            rows = Steps._make(each[: len(twin)] for each in rows)
+            plant = self._plant_signals(rows)
+        return self._columns(rows, plant, twin) if twin else None
+
+    def _plant_signals(self, rows: Steps) -> PlantSignals:
+        model = self._experiment.model
+        widths = PlantSignals.widths(model.n, model.m, model.p)
+        return PlantSignals(*split_signals([row.signals for row in rows.plant], widths))
+
+    def _run_twin(self, steps: Sequence[int], plant: PlantSignals) -> list[Frame]:
+        frames: list[Frame] = []
+        try:
+            self._twin = self._twin or Twin(self._experiment, self._keys, plant.x[:1].copy())
+            frames.extend(map(self._twin.step, steps, plant.w[:, None], plant.v[:, None]))
+        except RunError as error:  # an FMU's or a plug-in's
+            self.failure = f"the attack-free twin failed: {error}"
+        return frames
+
+    def _columns(self, rows: Steps, plant: PlantSignals, twin: list[Frame]) -> Columns:
         model, scorecard = self._experiment.model, self._scorecard
         steps, notes = [row.step for row in rows.plant], [row.note for row in rows.actuator]
-        widths = PlantSignals.widths(model.n, model.m, model.p)
-        plant = PlantSignals(*split_signals([row.signals for row in rows.plant], widths))
         decision = self._decisions(rows.estimator)
         reading, actuator_link = decision.reading, _link_reports(rows.actuator)
         frame = frame_of(
@@ -76,7 +102,7 @@ class Recorder:
             np.array([row.tripped for row in rows.plant]),
         )
 
-        measures = scorecard.measure(frame, self._twin_frames(steps, plant))
+        measures = scorecard.measure(np.array(steps), frame, _side_by_side(twin, plant))
         scorecard.add({name: np.reshape(values, (-1, 1)) for name, values in measures.items()})
         alive = max(0, min(len(steps), int(scorecard.ended_at[0]) - steps[0]))
         self._detector_alarms += [alarms[:alive].sum() for alarms in reading.alarms]
@@ -122,6 +148,8 @@ class Recorder:
             "min": [each if math.isfinite(each) else None for each in limits.lower.tolist()],
             "max": [each if math.isfinite(each) else None for each in limits.upper.tolist()],
         }
+        if warnings := list(self._warnings(results)):
+            results["warnings"] = warnings
         if self._experiment.clock.real_time:
             results |= {
                 "missed_deadlines": self._missed,
@@ -129,6 +157,14 @@ class Recorder:
                 "period_needed": self._laps.period_needed(),
             }
         return results
+
+    def _warnings(self, results: Table) -> Iterator[str]:
+        """What a reader of the figures must know."""
+        fmu = self._experiment.plant.dynamics.fmu
+        if fmu and not fmu.states:
+            yield ESTIMATED_STATE
+        if far := rate_warning(self._experiment, results["baseline_alarms"], results["steps"]):
+            yield far
 
     def _scalars(self) -> list[str]:
         names = ["statistic", "alarm", "attacked", "epoch", "delta_z", "delta_e"]
@@ -162,27 +198,6 @@ class Recorder:
             signals.xhat, signals.u, reading, link, np.array([row.halted for row in rows], bool)
         )
 
-    def _twin_frames(self, steps: Sequence[int], plant: PlantSignals) -> Frame:
-        if self._twin is None:
-            self._twin = Twin(self._experiment, self._keys, plant.x[:1].copy())
-        frames = list(map(self._twin.step, steps, plant.w[:, None], plant.v[:, None]))
-
-        def joined(name: str) -> AnyArray:
-            return np.concatenate([getattr(frame, name) for frame in frames])
-
-        def flags(name: str) -> Mask:
-            return np.array([whole(getattr(frame, name)) for frame in frames], bool)
-
-        return Frame(
-            x=joined("x"), xhat=joined("xhat"), z=joined("z"),
-            measured=np.array([whole(frame.measured) for frame in frames]),
-            applied=joined("applied"), statistic=joined("statistic"), alarm=joined("alarm"),
-            link_alarm=flags("link_alarm"), halted=flags("halted"), tripped=flags("tripped"),
-            # Nothing is scored of these.
-            attacked=False, sensor_link=ALL_WELL, actuator_link=ALL_WELL, y=plant.y,
-            u=plant.applied, discarded=False,
-        )  # fmt: skip
-
     def _code_errors(self, epochs: list[int], notes: Sequence[Note], alive: int) -> Array:
         errors = np.full(len(notes), np.nan)
         if self._code.tag_words or not (self._learns or any(note.using for note in notes)):
@@ -210,6 +225,26 @@ def detector_names(experiment: Experiment) -> list[str]:
     kinds = [spec.kind for spec in experiment.estimator.detectors]
     repeats = [kinds[: index + 1].count(kind) for index, kind in enumerate(kinds)]
     return [kind + f"_{count}" * (count > 1) for kind, count in zip(kinds, repeats, strict=True)]
+
+
+def _side_by_side(frames: list[Frame], plant: PlantSignals) -> Frame:
+    """The twin's steps along the first axis."""
+
+    def joined(name: str) -> AnyArray:
+        return np.concatenate([getattr(frame, name) for frame in frames])
+
+    def flags(name: str) -> Mask:
+        return np.array([whole(getattr(frame, name)) for frame in frames], bool)
+
+    return Frame(
+        x=joined("x"), xhat=joined("xhat"), z=joined("z"),
+        measured=np.array([whole(frame.measured) for frame in frames]),
+        applied=joined("applied"), statistic=joined("statistic"), alarm=joined("alarm"),
+        link_alarm=flags("link_alarm"), halted=flags("halted"), tripped=flags("tripped"),
+        # Nothing is scored of these.
+        attacked=False, sensor_link=ALL_WELL, actuator_link=ALL_WELL, y=plant.y,
+        u=plant.applied, discarded=False,
+    )  # fmt: skip
 
 
 def _link_reports(rows: Sequence[EstimatorRow | ActuatorRow]) -> LinkReport:

@@ -6,6 +6,7 @@ attack. It gets through a trial if the plant is outside its limits at such a ste
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +15,9 @@ from sigmaloop.base.arrays import Array, Counts, Mask, squared_norms
 from sigmaloop.base.keystream import trial_keys
 from sigmaloop.plant.dynamics import first_state, noise
 from sigmaloop.simulation.assembly import build_adversary
-from sigmaloop.simulation.closed_loop import ClosedLoop, Frame, link_codes
+from sigmaloop.simulation.closed_loop import ClosedLoop, Frame, leaked_codes
 from sigmaloop.simulation.crowd import Crowd
-from sigmaloop.spec.experiment import AttackPlan, Experiment
+from sigmaloop.spec.experiment import AttackPlan, Experiment, widest_batch
 from sigmaloop.theory.limits import Limits
 
 UNBOUNDED = 1e6  # times the way to the limit; a trial is followed no further
@@ -80,6 +81,7 @@ class Bench:
         model = self.experiment.model
         # After a lost or rejected packet, each trial has its own covariance.
         widest = min(_WIDEST, _BYTES_A_BATCH // (80 * (model.n + model.p) ** 2))
+        widest = min(widest, widest_batch(self.experiment))
         size = max(1, widest // self.trials)
         batches = (candidates[first : first + size] for first in range(0, len(candidates), size))
         return [outcome for batch in batches for outcome in self._run_batch(batch, advance)]
@@ -123,7 +125,7 @@ class Bench:
         return Baseline(alarms, outside, diverged, watched, *watch.outcomes())
 
     def _crowd(self, candidates: Sequence[Sequence[AttackPlan]]) -> Crowd:
-        secrets, members = link_codes(self.experiment, self._keys), []
+        secrets, members = cache(leaked_codes(self.experiment, self._keys)), []
         for attacks in candidates:
             plan = replace(self.experiment.attacker, attacks=tuple(attacks))
             told = secrets if plan.has_oracle else None

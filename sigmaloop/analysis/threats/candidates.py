@@ -8,7 +8,7 @@ from sigmaloop.analysis.threats.planned import rounded
 from sigmaloop.analysis.threats.target import Family, Target
 from sigmaloop.base.errors import InputError
 from sigmaloop.plugins.registry import built_in_name
-from sigmaloop.scenario.builder import ComponentBuilder, chi2_rate
+from sigmaloop.scenario.builder import ComponentBuilder, chi2_level
 from sigmaloop.spec.component import LINKS, Plugin, Table
 from sigmaloop.spec.experiment import AttackPlan
 
@@ -29,8 +29,8 @@ class Planner:
 
     def __init__(self, target: Target, steps: int, plugins: Sequence[Plugin]) -> None:
         self._target, self._plugins = target, plugins
-        rate = chi2_rate(target.experiment.estimator.detectors)
-        self._builder = ComponentBuilder(target.model, steps, plugins, rate)
+        level = chi2_level(target.experiment.estimator.detectors, target.model.p)
+        self._builder = ComponentBuilder(target.model, steps, plugins, level)
         # Where only the first part of the run is tried, the attacks end with that part.
         self._ending = {} if steps == target.steps else {"stop": target.steps - 1}
 

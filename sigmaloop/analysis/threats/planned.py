@@ -7,8 +7,7 @@ import numpy as np
 
 from sigmaloop.analysis.threats.target import Family, Stance, Target
 from sigmaloop.attacker.attacks.steer import EFFORT
-from sigmaloop.defender.detectors.calibration import chi2_quantile
-from sigmaloop.scenario.builder import chi2_rate
+from sigmaloop.scenario.builder import chi2_level
 from sigmaloop.spec.component import Link, Table
 from sigmaloop.theory.modes import describe, every_mode
 from sigmaloop.theory.reach import reach
@@ -29,7 +28,7 @@ def zero_alarm_threats(target: Target) -> Iterator[Family]:
     if not target.forgeable("sensor"):
         return
     model, detectors = target.model, target.experiment.estimator.detectors
-    threshold = chi2_quantile(model.p, chi2_rate(detectors))
+    threshold = chi2_level(detectors, model.p)
     states = target.most_exposed(reach(model, 1, target.steps, target.limits.room[0]).furthest)
     # Lower levels suit a rough copy of the filter, and detectors that sum residuals.
     levels = [share * threshold for share in (0.6, 0.3, 0.1)]

@@ -27,7 +27,8 @@ from sigmaloop.spec.component import LINKS
 from sigmaloop.theory.limits import judged_limits
 
 # The seeds are fixed, so that the verdict does not depend on the scenario's.
-_SCREENING_SEEDS, _CONFIRMING_SEEDS = range(1000, 1016), range(100)
+CONFIRMING_TRIALS = 100
+_SCREENING_SEEDS, _CONFIRMING_SEEDS = range(1000, 1016), range(CONFIRMING_TRIALS)
 _FIRST_HORIZON = 2000  # steps; a longer run is tried further only if nothing gets through in these
 _RELIABLE = 0.8
 _ABOUT = 100  # an eavesdropper starts later, and on an unstable plant that costs a large factor

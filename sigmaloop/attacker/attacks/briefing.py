@@ -8,6 +8,7 @@ from sigmaloop.base.arrays import Array
 from sigmaloop.base.errors import InputError
 from sigmaloop.spec.experiment import Scheme
 from sigmaloop.spec.model import Model
+from sigmaloop.theory.motion import Motion
 
 
 class Briefing(NamedTuple):
@@ -24,6 +25,7 @@ class BriefedAttack(Attack):
     """An attack whose `settle` may read `briefing`. No bundle stores that."""
 
     briefing: Briefing
+    motion: Motion | None = None  # set before `prepare`, if the defender's filter is extended
 
 
 @dataclass(kw_only=True)

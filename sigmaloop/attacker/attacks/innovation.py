@@ -10,7 +10,8 @@ from sigmaloop.attacker.attacks.base import Attack, Tap
 from sigmaloop.base.arrays import Array, apply, for_trials, squared_norms
 from sigmaloop.base.errors import InputError
 from sigmaloop.spec.component import Link
-from sigmaloop.spec.model import Model
+from sigmaloop.spec.model import Model, by_step
+from sigmaloop.theory.feedback import as_estimate_feedback
 
 _BACKLOG = 2000  # packets, two a step; a filter has forgotten older ones
 _CONVINCING = 40  # twice a log-likelihood ratio, which chance reaches with probability e⁻²⁰
@@ -39,8 +40,9 @@ class Innovation(Attack):
             )
 
     def prepare(self, model: Model, keys: Sequence[bytes]) -> None:
-        super().prepare(model, keys)
-        self._backlog: deque[tuple[Link, Array]] = deque(maxlen=_BACKLOG)
+        self._loops = by_step(model, as_estimate_feedback)
+        super().prepare(model := self._loops(0), keys)
+        self._backlog: deque[tuple[Link, int, Array]] = deque(maxlen=_BACKLOG)
         self._overhearing, self._computing = (_Filter(model, self.trials) for _ in range(2))
         self._gap = np.zeros((self.trials, model.n))
         self._command = for_trials(model.u_target, self.trials)
@@ -48,12 +50,12 @@ class Innovation(Attack):
 
     def listen(self, tap: Tap) -> None:
         if self.learns and tap.step < (self.start or 0):  # there is no Σ̂ to read it with yet
-            self._backlog.append((tap.link, tap.values))
+            self._backlog.append((tap.link, tap.step, tap.values))
             return
         while self._backlog:
-            link, values = self._backlog.popleft()
-            self._follow(link, tap.decode(values) if link == tap.link else values)
-        self._follow(tap.link, tap.decode(tap.values))
+            link, step, values = self._backlog.popleft()
+            self._follow(link, step, tap.decode(values) if link == tap.link else values)
+        self._follow(tap.link, tap.step, tap.decode(tap.values))
 
     def tamper(self, tap: Tap) -> Array:
         coded = self._overhearing.misfit > self._computing.misfit + _CONVINCING
@@ -63,15 +65,15 @@ class Innovation(Attack):
         self._gap += apply(self.model.K, flip)
         return tap.values + tap.disguise(injection)
 
-    def _follow(self, link: Link, signal: Array) -> None:
-        model = self.model
+    def _follow(self, link: Link, step: int, signal: Array) -> None:
+        model = self._loops(max(step - 1, 0))
         if link == "actuator":
             self._command = signal
             return
         if self._begun:
-            self._overhearing.predict(self._command)
+            self._overhearing.predict(model, self._command)
             estimate = self._computing.mean + self._gap
-            self._computing.predict(apply(model.L, estimate) + model.feedforward)
+            self._computing.predict(model, apply(model.L, estimate) + model.feedforward)
             self._gap = apply(model.A, self._gap)
         self._begun = True
         self._overhearing.correct(signal)
@@ -87,8 +89,7 @@ class _Filter:
         self.mean = for_trials(model.first_estimate, trials)
         self.misfit = np.zeros(trials)
 
-    def predict(self, command: Array) -> None:
-        model = self._model
+    def predict(self, model: Model, command: Array) -> None:
         applied = np.clip(command, model.u_min, model.u_max)
         self.mean = apply(model.A, self.mean) + apply(model.B, applied) + model.drift
 

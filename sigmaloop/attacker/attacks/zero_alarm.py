@@ -9,7 +9,8 @@ import numpy as np
 
 from sigmaloop.attacker.attacks.base import Tap
 from sigmaloop.attacker.attacks.briefing import AimedAttack
-from sigmaloop.base.arrays import Array, apply, choose, for_trials
+from sigmaloop.attacker.attacks.filter_copy import filter_copy
+from sigmaloop.base.arrays import Array, choose
 from sigmaloop.base.errors import InputError
 from sigmaloop.spec.component import Link, parameter, settled
 from sigmaloop.spec.experiment import Scheme
@@ -68,7 +69,7 @@ class ZeroAlarm(AimedAttack):
         super().prepare(model, keys)
         steps = max(self.last_push + 1 - (self.start or 0), 1)
         self._residuals = self.radius * worst_residuals(model, self.state, steps)
-        self._filter = _FilterCopy(model, self.trials, overhears=self.overhears)
+        self._filter = filter_copy(model, self.trials, self.motion, overhears=self.overhears)
         self._backlog: deque[tuple[Link, int, Array]] = deque(maxlen=_BACKLOG)
 
     def listen(self, tap: Tap) -> None:
@@ -84,7 +85,7 @@ class ZeroAlarm(AimedAttack):
 
     def tamper(self, tap: Tap) -> Array:
         left = np.minimum(self.last_push - tap.step, (self.duration or np.inf) - 1 - tap.elapsed)
-        forged = self._filter.expected + self._residuals[np.maximum(left, 0).astype(np.intp)]
+        forged = self._filter.showing(self._residuals[np.maximum(left, 0).astype(np.intp)])
         payload = tap.encode(forged)
         self._filter.y = choose(tap.active, tap.decode(payload), self._filter.y)
         return payload
@@ -95,37 +96,3 @@ def _rounding_margin(model: Model, scheme: Scheme) -> float:
     step = sum(each.step[: model.p] for each in (scheme.converter, scheme.words) if each)
     whiten = np.linalg.inv(np.linalg.cholesky(model.S))
     return float((np.linalg.norm(whiten, axis=0) * step).sum())
-
-
-class _FilterCopy:
-    """The estimator's steady filter. A step's `y` may be replaced until the next step begins."""
-
-    def __init__(self, model: Model, trials: int, *, overhears: bool) -> None:
-        self._model, self._trials, self._overhears = model, trials, overhears
-        self._step: int | None = None
-        self._command: Array | None = None
-        self.y: Array
-        self.expected: Array  # C x⁻
-
-    def hear(self, link: Link, step: int, signal: Array) -> None:
-        model = self._model
-        if link == "actuator":
-            self._command = signal if self._overhears else None
-            return
-        if self._step is None:
-            self._mean = for_trials(model.x_target if step else model.first_estimate, self._trials)
-        else:
-            self._mean = self._mean + apply(model.K, self.y - self.expected)
-            for _ in range(step - self._step):  # on the wall clock, a packet may never come by
-                self._predict()
-        self._step, self.y = step, signal
-        self.expected = apply(model.C, self._mean) + model.output_offset
-
-    def _predict(self) -> None:
-        model, command = self._model, self._command
-        if command is None:
-            command = (apply(model.L, self._mean) + model.feedforward).clip(
-                model.u_min, model.u_max
-            )
-        self._mean = apply(model.A, self._mean) + apply(model.B, command) + model.drift
-        self._command = None

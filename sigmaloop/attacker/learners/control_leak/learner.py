@@ -21,6 +21,7 @@ from sigmaloop.attacker.learners.slices import no_guess, record, stack_packets, 
 from sigmaloop.base.arrays import Array, Mask
 from sigmaloop.base.stacks import frobenius, nearest_orthogonal
 from sigmaloop.spec.model import Model
+from sigmaloop.theory.feedback import as_estimate_feedback, with_rough_sizes
 
 # Σ counts as identified when the standard error of ‖Σ⁻¹Σ̂ − I‖_F is below this, with each
 # output measured in standard deviations of its residual.
@@ -47,7 +48,7 @@ class ControlLeak(Learner):
     kind = "control-leak"
 
     def prepare(self, model: Model, trials: int) -> None:
-        super().prepare(model, trials)
+        super().prepare(model := with_rough_sizes(as_estimate_feedback(model), model), trials)
         width = model.n + model.p**2 + 1
         # The history is folded into equations once these take less room than it does.
         self.block = max(16, width * (width + model.n) // (2 * (model.p + model.m)))

@@ -1,0 +1,1 @@
+"""Co-simulation FMUs as plants. Each runs in a process of its own, since it is native code."""

@@ -1,0 +1,1 @@
+"""Nonlinear plants: their equations, their equilibrium and linearisation, and their motion."""

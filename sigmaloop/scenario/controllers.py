@@ -1,0 +1,112 @@
+"""Reading [controller], and the controller with a state that it may ask for."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sigmaloop.base.arrays import Array
+from sigmaloop.base.errors import InputError, under
+from sigmaloop.base.matrices import as_matrix, as_vector
+from sigmaloop.plant.plant import Plant
+from sigmaloop.plant.statespace import zero_order_hold
+from sigmaloop.scenario.settings import ControllerSettings, LinearControllerSettings, PiSettings
+from sigmaloop.spec.component import Table
+from sigmaloop.spec.control import Compensator
+from sigmaloop.spec.tables import as_table, as_tables, checked, table_of, take
+from sigmaloop.theory.compensators import PiLoop, integral_action, pi_loops
+
+
+@dataclass(frozen=True)
+class ControllerKeys:
+    settings: ControllerSettings
+    pi: tuple[PiSettings, ...] = ()
+    linear: LinearControllerSettings | None = None
+
+    @property
+    def table(self) -> Table:
+        """With the defaults filled in."""
+        own = {
+            "pi": list(map(table_of, self.pi)) or None,
+            "linear": self.linear and table_of(self.linear),
+        }
+        return table_of(self.settings) | as_table(own)
+
+
+def read_controller(table: Table, plant: Plant) -> ControllerKeys:
+    with under("controller"):
+        loops, linear = [], take(table, "linear")
+        for index, each in enumerate(as_tables(take(table, "pi", []), "pi")):
+            with under(f"pi.{index}"):
+                loops.append(_checked_loop(each, plant))
+        if linear is not None:
+            with under("linear"):
+                linear = checked(LinearControllerSettings, as_table(linear))
+        settings = checked(ControllerSettings, table, ("pi", "linear"))
+        laws = {"integral_weight": settings.integral_weight, "pi": loops or None, "linear": linear}
+        given = list(as_table(laws | {"L": settings.L}))
+        if given and not plant.m:
+            raise InputError(given[0], "the plant has no input; remove this key.")
+        if len(given) > 1:
+            raise InputError(
+                given[0], f"it and controller.{given[1]} each make the controller; keep one."
+            )
+        if settings.anti_windup is not None and not as_table(laws):
+            raise InputError(
+                "anti_windup", "this controller has no state to wind up; remove this key."
+            )
+    return ControllerKeys(settings, tuple(loops), linear)
+
+
+def law_with_state(
+    keys: ControllerKeys, A: Array, B: Array, C: Array, dt: float | None, *, state_weight: Array,
+    input_weight: Array,
+) -> tuple[Array | None, Compensator | None]:  # fmt: skip
+    """The gain on x̂, if one was designed, and the compensator, if there is one."""
+    L, m, p = None, B.shape[1], len(C)
+    if keys.settings.integral_weight is not None:
+        with under("controller.integral_weight"):
+            weights = as_vector(keys.settings.integral_weight, "", p)
+            if (weights < 0).any() or not weights.any():
+                raise InputError("", "give no negative weight, and at least one above 0.")
+            L, own = integral_action(
+                A,
+                B,
+                C,
+                dt or 1,
+                state_weight=state_weight,
+                input_weight=input_weight,
+                integral_weight=weights,
+            )
+    elif keys.pi:
+        own = pi_loops([PiLoop(**vars(each)) for each in keys.pi], m, p, dt or 1)
+    elif keys.linear:
+        with under("controller.linear"):
+            own = _linear(keys.linear, m, p, dt)
+    else:
+        return None, None
+    return L, replace(own, W=0 * own.W) if keys.settings.anti_windup is False else own
+
+
+def _checked_loop(table: Table, plant: Plant) -> PiSettings:
+    loop = checked(PiSettings, table)
+    for key, index, count in (("output", loop.output, plant.p), ("input", loop.input, plant.m)):
+        if index >= count:
+            raise InputError(
+                key, f"the plant has {count} {key}{'s' * (count != 1)}, counted from 0."
+            )
+    return loop
+
+
+def _linear(given: LinearControllerSettings, m: int, p: int, dt: float | None) -> Compensator:
+    q = len(as_matrix(given.A, "A"))
+    F, G = as_matrix(given.A, "A", (q, q)), as_matrix(given.B, "B", (q, p))
+    if given.continuous and dt is None:
+        raise InputError("continuous", "the plant has no sample time; give plant.dt.")
+    if given.continuous and dt:
+        F, G = zero_order_hold(F, G, dt)
+
+    def optional(value: object, key: str, shape: tuple[int, int]) -> Array:
+        return np.zeros(shape) if value in (None, 0) else as_matrix(value, key, shape)
+
+    H = as_matrix(given.C, "C", (m, q))
+    return Compensator(F, G, H, optional(given.D, "D", (m, p)), optional(given.W, "W", (q, m)))
