@@ -81,6 +81,9 @@ class _Supervisor:
         self._folder, self._listening, self._watch = folder, listening, watch
         self._clock = watch.clock if watch else experiment_of(scenario).clock
         self._start_up = max(_SHORTEST_START_UP, self._clock.timeout)
+        # Its last rows may wait for the twin's FMU, which is slow to start.
+        has_fmu = experiment_of(scenario).plant.dynamics.fmu is not None
+        self._monitors_grace = 2.0 + has_fmu * self._clock.timeout
         addresses = {role: Address(*each.getsockname()) for role, each in listening.items()}
         self._bundles = provision(
             scenario, addresses, curve=False, capture=capture, clock=self._clock
@@ -124,7 +127,7 @@ class _Supervisor:
         try:
             self.stop_ring()
         finally:
-            stop(monitor, 2.0)
+            stop(monitor, self._monitors_grace)
             self._selector.close()
 
     def stop_ring(self) -> None:

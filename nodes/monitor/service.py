@@ -15,6 +15,7 @@ from nodes.monitor.recording.recorder import Columns
 from nodes.runtime.connection import connect, listed, log_refusals
 from nodes.runtime.process import Process
 from protocol import telemetry, wire
+from protocol.messages import NodeState
 from protocol.transport import IDLE, Sockets
 from sigmaloop.base.errors import RunError
 from sigmaloop.spec.component import Table
@@ -137,8 +138,9 @@ class _Service:
                 self._capture.flush(time.time() - run_folder.SUMMARY_EVERY)
 
     def _drain(self) -> None:
-        until = time.monotonic() + _DRAIN
-        while time.monotonic() < until and self._take():
+        """A node that is still running may hold rows of steps before the failure."""
+        until, states = time.monotonic() + _DRAIN, self._monitor.states.values()
+        while time.monotonic() < until and (self._take() or NodeState.RUNNING in states):
             pass
         self._finish()
 

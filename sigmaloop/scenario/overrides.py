@@ -11,6 +11,7 @@ from sigmaloop.base.oversize import check_dotted_keys
 from sigmaloop.scenario.builder import kind_class
 from sigmaloop.scenario.typed_toml import parse_toml
 from sigmaloop.spec.component import Family, Plugin, Table
+from sigmaloop.spec.operating_point import OperatingPoint
 from sigmaloop.spec.tables import keys_of, match, spelling
 
 _FAMILIES: dict[str, Family] = {"coding": "code", "detector": "detector", "attacks": "attack"}
@@ -107,6 +108,7 @@ def _drop_old_plant(table: Table) -> None:
 
 
 def _copy(value: object) -> Any:
+    value = value._asdict() if isinstance(value, OperatingPoint) else value
     if isinstance(value, Mapping):
         return {key: _copy(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):

@@ -1,7 +1,7 @@
 """A detector's threshold, from attack-free runs of the true plant."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,15 +14,14 @@ from sigmaloop.simulation.closed_loop import ClosedLoop
 from sigmaloop.spec.component import ComponentSpec
 from sigmaloop.spec.experiment import Experiment, widest_batch
 
-_FIRST_SEED = (
-    2**62
-)  # far from those of any campaign, which would otherwise be judged on its own noise
+# Far from any campaign's seeds, so that none is judged on the noise that set its threshold.
+_FIRST_SEED = 2**62
 _ALARMS, _FEWEST_ALARMS = 4000, 100  # that the runs should hold, and must
 _SAMPLES, _SAMPLES_OF_AN_FMU = 10**7, 10**5  # steps, summed over the trials
 _TRIALS = 2000  # wanted in any case, since each has its own error and its own transient
 _LONGEST = 5000  # steps
 _NUMBERS_A_BATCH = 2**21
-_ROUNDS = 4  # for a statistic that depends on its own threshold
+_ROUNDS, _CLOSE = 12, 0.02  # for a statistic that depends on its own threshold
 
 
 def calibrated(experiment: Experiment, detector: ComponentSpec) -> ComponentSpec:
@@ -38,15 +37,39 @@ def calibrated(experiment: Experiment, detector: ComponentSpec) -> ComponentSpec
             f"runs cannot calibrate so low a rate; give {_FEWEST_ALARMS / most:g} or more.",
         )
     trials = min(max(math.ceil(_ALARMS / rate / steps), _TRIALS), most // steps)
-    for _ in range(_ROUNDS if detector.attributes.get("restart") else 1):
-        statistics = np.concatenate(list(_statistics(_quiet(experiment, detector, steps), trials)))
-        if rate * len(statistics) < _FEWEST_ALARMS / 2:
+
+    def statistics(detector: ComponentSpec) -> Array:
+        found = np.concatenate(list(_statistics(_quiet(experiment, detector, steps), trials)))
+        if rate * len(found) < _FEWEST_ALARMS / 2:
             raise InputError(
                 "calibrate", "the attack-free runs diverge, or take too few measurements."
             )
-        threshold = float(np.quantile(statistics, 1 - rate))
-        detector = replace(detector, attributes=detector.attributes | {"threshold": threshold})
-    return detector
+        return found
+
+    if not detector.attributes.get("restart"):
+        return _at(detector, float(np.quantile(statistics(detector), 1 - rate)))
+    return _at(
+        detector,
+        _sought(
+            lambda level: float(np.mean(statistics(_at(detector, level)) > level)) / rate,
+            detector.attributes["threshold"],
+        ),
+    )
+
+
+def _at(detector: ComponentSpec, threshold: float) -> ComponentSpec:
+    return replace(detector, attributes=detector.attributes | {"threshold": threshold})
+
+
+def _sought(excess: Callable[[float], float], threshold: float) -> float:
+    """Where the real rate over the one asked for is 1, by stretching and then bisecting."""
+    low, high = 0.0, math.inf
+    for _ in range(_ROUNDS):
+        if abs((ratio := excess(threshold)) - 1) < _CLOSE:
+            break
+        low, high = (threshold, high) if ratio > 1 else (low, threshold)
+        threshold = threshold * max(ratio, 2) if high == math.inf else (low + high) / 2
+    return threshold
 
 
 def _quiet(experiment: Experiment, detector: ComponentSpec, steps: int) -> Experiment:

@@ -134,3 +134,12 @@ def test_the_manual_s_override_runs_the_example_attacker(project):
         assert project.finished(folder)["attacked_steps"] == 10
     finally:
         override.unlink()
+
+
+def test_a_class_can_watch_the_real_tanks_overflow(project, tmp_path):
+    folder = project.up("quadruple-tank-nonlinear")
+    summary = project.finished(folder)
+    same_seed = Scenario.load("quadruple-tank-nonlinear", {"seed": summary["seed"]})
+    assert (folder / "trace.csv").read_bytes() == local_trace(same_seed, tmp_path)
+    assert summary["unsafe_step"] > 100 and summary["baseline_unsafe_step"] is None
+    project.wait_until(lambda: "Past its limits" in project.page("/snapshot.json"))

@@ -153,3 +153,11 @@ def test_a_discrete_plant_needs_no_scipy():
         "assert not {'scipy', 'control', 'matio'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_covariance_that_is_repaired_is_warned_of():
+    from sigmaloop import Scenario
+
+    rounded = {"name": "miao", "Q": [[1, 0.3334], [0.3334, 0.1111]]}
+    assert "plant.Q: it has a slightly negative eigenvalue" in Scenario(plant=rounded).warnings[0]
+    assert Scenario(plant=rounded | {"Q": [[1, 0.5], [0.5, 0.25]]}).warnings == ()

@@ -85,9 +85,9 @@ class Host:
         for each in values:
             instance = self._started(each)
             rows.append(self._get(instance, self._references(read)))
-            instance.fmi3FreeInstance(
-                instance.component
-            ) if self._is_third else instance.fmi2FreeInstance(instance.component)
+            # FMPy's own freeInstance would unload the library too.
+            free = instance.fmi3FreeInstance if self._is_third else instance.fmi2FreeInstance
+            free(instance.component)
         return np.array(rows)
 
     def step(self, names: list[str], inputs: Array, dt: float, timeout: float) -> Array:

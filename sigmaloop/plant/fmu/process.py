@@ -49,6 +49,7 @@ class FmuProcess:
         except (EOFError, OSError, pickle.UnpicklingError):
             raise RunError(f"{self._name} {_death(process.wait(), when)}.") from None
         if not done:
+            self.close()
             raise RunError(f"{self._name} {answer}{f' {when}' * (method == 'step')}.")
         return answer
 
