@@ -1,6 +1,7 @@
 """A single run, step by step."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import count, takewhile
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -39,7 +40,8 @@ def run_figures(
     )
     caption = (
         "Solid lines are the true state, what was sent and what was commanded; dashed lines are "
-        f"the estimate, what was received and what was applied. At most {_CHANNELS} channels each. "
+        f"the estimate, what was received and what was applied. At most {_CHANNELS} channels each; "
+        "of more states, those that met a limit. "
         "Dotted lines are the states' limits, where they are in view."
     )
     yield Exhibit("run-signals", _signals(trace, names, limits), "Signals", caption + shared)
@@ -94,15 +96,15 @@ def _signals(
     figure, panels = _panels(trace, list(pairs))
     for axes, (solid, dashed) in zip(panels, pairs.values(), strict=True):
         lines, labels = [], []
-        for channel in range(_CHANNELS):
-            if (column := f"{solid}_{channel}") in trace.low:
-                lines.append(_line(axes, trace, column, SERIES[channel]))
-                labels.append(_shortened(names.get(column, column)))
-                _line(axes, trace, f"{dashed}_{channel}", SERIES[channel], "--")
+        shown = list(zip(_channels(trace, solid, limits), SERIES, strict=False))
+        for channel, colour in shown:
+            lines.append(_line(axes, trace, column := f"{solid}_{channel}", colour))
+            labels.append(_shortened(names.get(column, column)))
+            _line(axes, trace, f"{dashed}_{channel}", colour, "--")
         axes.set_ylim(axes.get_ylim())  # a distant limit must not flatten the signals
-        for channel in range(_CHANNELS):
+        for channel, colour in shown:
             for level in limits.get(f"{solid}_{channel}", ()):
-                axes.axhline(level, color=SERIES[channel], linestyle=":", linewidth=0.9)
+                axes.axhline(level, color=colour, linestyle=":", linewidth=0.9)
         blanks = [""] * len(lines)
         legend = axes.legend(
             lines, blanks, loc="center left", bbox_to_anchor=(1, 0.5), labelspacing=0.15
@@ -111,6 +113,18 @@ def _signals(
         for text, label in zip(legend.get_texts(), labels, strict=True):
             text.set(text=label, parse_math=False)
     return figure
+
+
+def _channels(trace: ThinnedTrace, signal: str, limits: Mapping[str, Sequence[float]]) -> list[int]:
+    """The first few; but where there are more, those that met a limit, if any did."""
+    every = list(takewhile(lambda channel: f"{signal}_{channel}" in trace.low, count()))
+
+    def meets_a_limit(channel: int) -> bool:
+        low, high = trace.low[column := f"{signal}_{channel}"], trace.high[column]
+        return any((low <= at).any() and (high >= at).any() for at in limits.get(column, ()))
+
+    met = list(filter(meets_a_limit, every)) if len(every) > _CHANNELS else []
+    return (met or every)[:_CHANNELS]
 
 
 def _shortened(name: str) -> str:

@@ -32,10 +32,10 @@ def tried_verdict(found: Search, harm: Harm, states: Sequence[str]) -> tuple[boo
         who = "the loop by itself" if best.name == NO_ATTACK else f"an attacker who {best.who}"
         return False, (
             f"RARELY BEATEN: {tried} passed a limit unseen in a tenth of its trials of "
-            f"{count(found.horizon, 'step')}, though {who} did in {percent(best.unseen)}."
+            f"{count(found.shortest, 'step')}, though {who} did in {percent(best.unseen)}."
         )
     return False, (
-        f"NOT BEATEN: {tried} passed a limit unseen in {count(found.horizon, 'step')}, which does "
+        f"NOT BEATEN: {tried} passed a limit unseen in {count(found.shortest, 'step')}, which does "
         "not prove that no attack can."
     )
 

@@ -196,8 +196,8 @@ def _trial_caveats(found: Search, scenario: Scenario) -> Iterator[str]:
         yield f"The attacks were tried on the first {found.horizon:,} steps alone."
     if found.shortest < found.horizon:
         yield (
-            f"With no attack the plant diverges after about {found.shortest:,} steps, so no attack "
-            "was watched for longer."
+            f"With no attack the plant diverges or trips after about {found.shortest:,} steps, so "
+            "the verdict says little of what comes later."
         )
     if scenario.plant.m and scenario.plant.n > MOST_STATES:
         yield f"No trip rule is worked out for more than {MOST_STATES} states."

@@ -5,7 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import launch
-from sigmaloop import Scenario
+from launch.reports.run_figures import run_figures
+from launch.reports.traces import read_thinned
+from sigmaloop import Scenario, analyse
 from sigmaloop.scenario.scenario import experiment_of
 from sigmaloop.simulation.batch import simulate
 from tests.rings import memory_ring
@@ -118,3 +120,20 @@ def test_the_reactor_passes_its_pressure_with_no_alarm():
     results = story("ricker-reactor")
     assert np.isfinite(results["unsafe_step"]).all() and not results["attacked_alarms"].any()
     assert np.isnan(results["baseline_unsafe_step"]).all()
+
+
+@pytest.mark.slow
+def test_a_loop_that_trips_by_itself_is_cleared_only_for_the_steps_that_it_runs():
+    sealed = {"kind": "aead", "actuator": {"kind": "aead"}}
+    analysis = analyse(Scenario.load("cart-pendulum-nonlinear", {"coding": sealed}))
+    assert "300 steps" not in analysis.headline
+    assert any("trips after about 1" in each for each in analysis.caveats)
+    assert analysis.protection.spurious_rate >= analysis.protection.spurious_share / 300
+
+
+@pytest.mark.slow
+def test_the_report_draws_the_state_that_passed_its_limit(tmp_path):
+    launch.run("ricker-reactor", tmp_path, engine="local", seed=1)
+    trace = read_thinned(tmp_path / "trace.csv")
+    _, signals = run_figures(trace, None, None, {}, {"x_8": [3000]})
+    assert [each.get_text() for each in signals.figure.axes[0].get_legend().get_texts()] == ["x_8"]

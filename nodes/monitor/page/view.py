@@ -111,6 +111,7 @@ class View:
         return {
             "name": self._monitor.part.states[index],
             "usual": float(self._experiment.model.spread.state[index]),
+            "rest": float(self._experiment.model.x_target[index]),
             "limits": self._state_limits(index),
             "true": self._history.extremes("x", index),
             "estimate": self._history.extremes("xhat", index),

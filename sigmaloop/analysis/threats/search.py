@@ -79,7 +79,7 @@ class _Trials:
         target, twin = self._target, self._confirming
         if any(target.scheme(link).kind != "none" for link in LINKS):
             twin = Bench(twin_of(target.experiment), target.limits, _CONFIRMING_SEEDS)
-        lasts = int(np.median((~twin.baseline.diverged).sum(axis=0)))
+        lasts = int(np.median(twin.baseline.watched.sum(axis=0)))
         rates = [bench.baseline.alarm_rate for bench in (self._confirming, twin)]
         if any(target.plan(link).words for link in LINKS):
             # The twin is spared a word's rounding, which its filter allows for, so it is quiet.

@@ -39,7 +39,7 @@ class Search:
     attacks: int  # in all their sizes
     horizon: int
     complete: bool  # whether that is the whole run
-    shortest: int  # the median steps before a plant that nobody attacks diverges, or `horizon`
+    shortest: int  # the median steps until an attack-free run diverges or trips, or `horizon`
     alarm_rate: float  # with no attack
     twin_alarm_rate: float  # with no code either
 

@@ -68,11 +68,14 @@ def _with_best_rule(found: Protection, scenario: Scenario, rules: list[TripRule]
         settings = _COUNTING | {"response.trip": trip, "actuator.watchdog": rule.alarms}
         beaten_by, tripped = _tried(quiet.replace(settings), forging=False)
         if beaten_by is None:
-            share = max(tripped, -float(np.expm1(-rates[rule] * scenario.steps)))
+            rate, expected = rates[rule], -float(np.expm1(-rates[rule] * scenario.steps))
+            if tripped > max(_SPURIOUS, 3 * expected):  # as at an event, which no chain foresees
+                rate = max(rate, tripped / found.horizon)
+            share = max(tripped, expected)
             return replace(
                 found,
                 settings=settings,
-                spurious_rate=rates[rule],
+                spurious_rate=rate,
                 spurious_share=share,
                 usable=share <= _SPURIOUS,
             )

@@ -10,13 +10,18 @@ const EXACT = 1e-3; // an error in Σ below which the digits tell a viewer nothi
 export function plantCharts(run) {
   return run.states.map((state) => ({
     caption: state.name.replace(/ \[-\]$/, ""), // the mark of a number without a unit
-    scale: fitting(...range([state.true, state.estimate], ...nearLimits(state)), state.usual),
+    scale: fitting(...range([state.true, state.estimate], ...nearLimits(state)), ordinary(state)),
     bounds: nearLimits(state),
     lines: [
       { style: "truth", signal: state.true },
       { style: "estimate", signal: state.estimate },
     ],
   }));
+}
+
+// A level that doubles has not blown up, however small its noise.
+function ordinary(state) {
+  return Math.max(state.usual, Math.abs(state.rest) / 30);
 }
 
 // A limit far from everything that was drawn would press the lines flat.
