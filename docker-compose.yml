@@ -1,5 +1,6 @@
 # docker compose up                                   then open http://127.0.0.1:8050
 # SIGMALOOP_SCENARIO=my/scenario.toml docker compose up       or a built-in's name
+# docker compose --profile device up                  the plant behind Modbus, as docs/modbus.md says
 # docs/compose.md has the rest.
 
 x-confined: &confined
@@ -37,7 +38,7 @@ x-role: &role
 services:
   provision:
     <<: *confined
-    build:
+    build: &build
       context: .
       args:
         BASE_IMAGE: ${SIGMALOOP_BASE_IMAGE:-python:3.11-slim}
@@ -58,11 +59,28 @@ services:
       - estimator:/bundles/estimator
       - actuator:/bundles/actuator
       - monitor:/bundles/monitor
+      - rig:/bundles/rig
+    depends_on:
+      rig: { condition: service_healthy, required: false }
+
+  # The plant as a Modbus device. While this runs, `provision` has the plant's node use it.
+  rig:
+    <<: *confined
+    profiles: [device]
+    image: ${COMPOSE_PROJECT_NAME:-sigmaloop}-rig  # two services cannot build one name at once
+    build: *build
+    init: true
+    command: [python, -m, launch.compose.rig]
+    networks: [fieldbus]
+    volumes: ["rig:/bundles/rig"]
+    healthcheck:
+      <<: *health
+      test: [CMD, python, -m, launch.compose.health, rig]
 
   plant:
     <<: *role
     command: [plant]
-    networks: [sensing, actuation]
+    networks: [sensing, actuation, fieldbus]
     volumes: ["plant:/bundles/plant"]
 
   sensor:
@@ -127,6 +145,7 @@ networks:
   sensing: { internal: true }
   actuation: { internal: true }
   estimation: { internal: true }
+  fieldbus: { internal: true }
   sensor-attacker: { internal: true }
   attacker-estimator: { internal: true }
   attacker-actuator: { internal: true }
@@ -141,4 +160,5 @@ volumes:
   estimator:
   actuator:
   monitor:
+  rig:
   records:

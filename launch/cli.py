@@ -20,6 +20,7 @@ from launch.commands import (
     paper,
     report,
     run,
+    serve,
 )
 from nodes.runtime.process import ONE_THREAD
 from sigmaloop.base.errors import InputError, RunError
@@ -36,6 +37,7 @@ app.command()(demo.demo)
 app.command("list")(catalogue.catalogue)
 app.command()(new.new)
 app.command()(run.run)
+app.command()(serve.serve)
 app.command()(analyse.analyse)
 app.command()(campaign.campaign)
 app.command()(report.report)

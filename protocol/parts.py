@@ -15,6 +15,7 @@ from sigmaloop.spec.experiment import (
     LinkPlan,
     OnMissing,
 )
+from sigmaloop.spec.modbus import Modbus
 from sigmaloop.spec.model import Model
 from sigmaloop.spec.truth import Dynamics
 
@@ -27,6 +28,7 @@ class PlantPart:
     on_missing: OnMissing  # on the wall clock, when a command is not back in time
     truth: Dynamics | None = extension(None)
     first_input: Array | float = extension(0.0)
+    modbus: Modbus | None = extension(None)
 
 
 @dataclass(frozen=True)

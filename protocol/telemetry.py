@@ -112,6 +112,7 @@ class Detail(Struct, omit_defaults=True, frozen=True):
     seconds: float | None = None
     reason: str | None = None  # why the node failed
     captured: tuple[CapturedFrame, ...] = ()
+    device: bool = False  # the plant is a real one, whose state and noise are unknown
 
 
 class Telemetry(WireArray, tag="telemetry", frozen=True):

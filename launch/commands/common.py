@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
     from sigmaloop.scenario.scenario import Scenario
 
+REAL_TIME = "clock.mode=wall-clock"
+
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a built-in's name.")
 ]

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from launch.commands import common
+from protocol.addresses import Address
 from sigmaloop.base.errors import InputError
 from sigmaloop.spec.component import Table
 
@@ -43,26 +44,54 @@ def run(
     ] = False,
     capture: common.CaptureOption = False,
     force: common.ForceOption = False,
+    device: Annotated[
+        str | None,
+        typer.Option(metavar="HOST:PORT", help="A Modbus/TCP device, in place of the simulation."),
+    ] = None,
+    remote: Annotated[
+        bool, typer.Option("--allow-remote-writes", help="To a device beyond this machine.")
+    ] = False,
 ) -> None:
     """Run a scenario once, and write its trace and summary."""
     from launch.engines import running
 
     if watch and engine is EngineChoice.local:
         raise InputError("--watch", "the local engine has no monitor process; use the network.")
+    if device is not None and engine is EngineChoice.local:
+        raise InputError("--device", "the local engine has no wall clock; use the network.")
+    assignments = [*(assignments or ()), *[common.REAL_TIME] * (device is not None)]
     loaded = common.load_scenario(scenario, assignments, seed, plugins)
+    address = None if device is None else _checked_device(device, loaded, remote=remote)
     folder = running.folder_for(out)
     with _pointing_to(folder):
         if watch:
-            _watch(loaded, folder, force=force, capture=capture)
+            _watch(loaded, folder, address, force=force, capture=capture)
             return
         for warning in running.run_warnings(loaded, engine.value):
             if warning not in loaded.warnings:  # those were given on loading
                 common.say(f"warning: {warning}")
         with common.progress_bar("steps", loaded.steps) as progress:
             result = running.run_quietly(
-                loaded, folder, engine.value, force=force, capture=capture, progress=progress
+                loaded,
+                folder,
+                engine.value,
+                force=force,
+                capture=capture,
+                progress=progress,
+                device=address,
             )
     _print_results(loaded, result)
+
+
+def _checked_device(text: str, scenario: "Scenario", *, remote: bool) -> Address:
+    from protocol.modbus.client import checked_address
+    from sigmaloop.scenario.scenario import experiment_of
+
+    modbus = experiment_of(scenario).modbus
+    address = checked_address(text, modbus, scenario.plant.m, remote=remote)
+    if scenario.plant.m and (not modbus or modbus.safe is None):
+        common.say("warning: without modbus.safe, the device keeps its last command at the end.")
+    return address
 
 
 @contextlib.contextmanager
@@ -78,7 +107,9 @@ def _pointing_to(folder: Path) -> Iterator[None]:
         raise
 
 
-def _watch(scenario: "Scenario", out: Path | None, *, force: bool, capture: bool) -> None:
+def _watch(
+    scenario: "Scenario", out: Path | None, device: Address | None, *, force: bool, capture: bool
+) -> None:
     from launch.engines.watching import watched_run
 
     def announce(url: str) -> None:
@@ -87,7 +118,13 @@ def _watch(scenario: "Scenario", out: Path | None, *, force: bool, capture: bool
     with contextlib.ExitStack() as page:
         with common.progress_bar("steps", scenario.steps) as progress:
             watched = watched_run(
-                scenario, out, force=force, capture=capture, progress=progress, announce=announce
+                scenario,
+                out,
+                force=force,
+                capture=capture,
+                progress=progress,
+                announce=announce,
+                device=device,
             )
             result = page.enter_context(watched)
         with contextlib.suppress(KeyboardInterrupt):  # the run is over, so this is no failure
@@ -119,14 +156,7 @@ def _lines(summary: Table, bound: float) -> Iterator[tuple[str, str]]:
 
     steps = summary["steps"]
     yield "status", f"{summary['status']} after {steps:,} steps (seed {summary['seed']})"
-    yield (
-        "alarms",
-        f"{summary['alarms']:,} ({summary['baseline_alarms']:,} in the attack-free twin)",
-    )
-    yield from wording.safety(summary)
-    yield from wording.response(summary)
-    if summary["attack_start"] is not None:
-        yield from _attack_lines(summary, bound)
+    yield from wording.on_device(summary) if summary.get("device") else _simulated(summary, bound)
     if summary["code_error"] is not None:
         unsure = "" if summary["code_identified"] else " (Σ was not identified, so Σ̂ = I)"
         yield "code error", f"{summary['code_error']:.3g}{unsure}"
@@ -140,6 +170,17 @@ def _lines(summary: Table, bound: float) -> Iterator[tuple[str, str]]:
         yield "deadlines", f"{summary['missed_deadlines']:,} missed"
     if restarts := summary.get("restarts"):
         yield "restarts", ", ".join(f"{role} {count}" for role, count in restarts.items())
+
+
+def _simulated(summary: Table, bound: float) -> Iterator[tuple[str, str]]:
+    from launch.reports import wording
+
+    twin = f"{summary['baseline_alarms']:,} in the attack-free twin"
+    yield "alarms", f"{summary['alarms']:,} ({twin})"
+    yield from wording.safety(summary)
+    yield from wording.response(summary)
+    if summary["attack_start"] is not None:
+        yield from _attack_lines(summary, bound)
 
 
 def _attack_lines(summary: Table, bound: float) -> Iterator[tuple[str, str]]:

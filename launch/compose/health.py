@@ -1,4 +1,4 @@
-"""The containers' health checks: `inbox`, `page PORT` or `results`. Exit status 0 is healthy."""
+"""The containers' health checks: `inbox`, `page PORT`, `results` or `rig`. Status 0 is healthy."""
 
 import sys
 import time
@@ -34,6 +34,10 @@ def is_healthy(arguments: list[str]) -> bool:
             return inbox_is_open()
         case ["page", port]:
             return page_answers(int(port))
+        case ["rig"]:
+            from launch.compose.volumes import is_running
+
+            return is_running("rig")
         case ["results"]:
             return results_are_flowing()
     sys.exit(__doc__)

@@ -10,6 +10,7 @@ from pathlib import Path, PurePosixPath
 from launch import provisioning
 from launch.commands import common
 from launch.compose import volumes
+from launch.compose.rig import for_the_rig
 from protocol.addresses import Address
 from protocol.messages import ROLES
 from sigmaloop.base.errors import InputError
@@ -55,9 +56,9 @@ def watchable_clock(scenario: Scenario, path: Path) -> Clock:
 def provision(given: str) -> None:
     path = find_scenario(given, volumes.SCENARIO)
     request = hashlib.sha256(os.fsencode(given) + read_bytes(path, VARIABLE)).hexdigest()
-    current = volumes.read_ticket("plant")
+    current, on_rig = volumes.read_ticket("plant"), volumes.is_running("rig")
     # `docker compose start sensor` runs this service too, and must not end the run that it joins.
-    if current and current.request == request and volumes.is_running("plant"):
+    if current and current[1:] == (request, on_rig) and volumes.is_running("plant"):
         common.say("provision: this scenario is still running, so it keeps its keys")
         return
     scenario = common.load_scenario(str(path), None, None, None)
@@ -68,13 +69,21 @@ def provision(given: str) -> None:
         for role, address in provisioning.default_addresses().items()
     }
     clock = watchable_clock(scenario, path)
+    if on_rig:
+        scenario = for_the_rig(scenario, clock)
+        clock = experiment_of(scenario).clock
+        volumes.withdraw_ticket("rig")
     bundles = provisioning.provision(scenario, addresses, curve=True, clock=clock)
     for role in ROLES:
         volumes.withdraw_ticket(role)
     provisioning.write_bundles(bundles, volumes.BUNDLES, force=True)
     session = bundles["plant"].session.hex()
+    if on_rig:
+        volumes.write_whole(volumes.RIG_SCENARIO, scenario.to_toml())
+        volumes.issue_ticket("rig", volumes.Ticket(session))
+    plants, others = volumes.Ticket(session, request, on_rig), volumes.Ticket(session)
     for role in ROLES:
-        volumes.issue_ticket(role, volumes.Ticket(session, request if role == "plant" else ""))
+        volumes.issue_ticket(role, plants if role == "plant" else others)
     common.say(
         f"provision: fresh keys for {scenario.title!r}: {scenario.steps} steps, "
         f"{clock.period:g} s a step, seed {scenario.seed}"

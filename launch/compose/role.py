@@ -46,6 +46,8 @@ def _run_node(
     role: Role, arguments: Sequence[str], ticket: volumes.Ticket, stopping: Callable[[], bool]
 ) -> int:
     line = [sys.executable, "-P", "-m", f"nodes.{role}", "--bundle", str(volumes.BUNDLES / role)]
+    if ticket.on_rig:
+        line += ["--device", str(volumes.RIG), "--allow-remote-writes"]
     with subprocess.Popen([*line, *arguments]) as node:
         while node.poll() is None and not stopping() and volumes.read_ticket(role) == ticket:
             time.sleep(_POLL)

@@ -4,8 +4,9 @@ import fcntl
 import json
 import os
 from pathlib import Path
-from typing import NamedTuple, TextIO
+from typing import Literal, NamedTuple, TextIO
 
+from protocol.addresses import Address
 from protocol.messages import Role
 
 BUNDLES = Path("/bundles")  # a volume for each role
@@ -13,6 +14,10 @@ SCENARIO = Path("/scenario")  # the host's folder that holds the scenario file
 RECORDS = Path("/records/results")  # where the monitor writes
 RESULTS = Path("/results")  # the host's results/
 CLONE_FILE = Path("/docker-compose.yml")  # its owner is the user
+RIG = Address("rig", 5020)  # the service of the `device` profile
+RIG_SCENARIO = BUNDLES / "rig" / "scenario.toml"
+
+Service = Role | Literal["rig"]
 
 _TICKET, _SPENT = "ticket.json", "spent"
 
@@ -22,20 +27,21 @@ class Ticket(NamedTuple):
 
     session: str
     request: str = ""  # the plant's only: a digest of the scenario that was asked for
+    on_rig: bool = False  # the plant's only
 
 
-def read_ticket(role: Role) -> Ticket | None:
+def read_ticket(role: Service) -> Ticket | None:
     try:
         return Ticket(*json.loads((BUNDLES / role / _TICKET).read_text()))
     except FileNotFoundError:
         return None
 
 
-def issue_ticket(role: Role, ticket: Ticket) -> None:
+def issue_ticket(role: Service, ticket: Ticket) -> None:
     write_whole(BUNDLES / role / _TICKET, json.dumps(ticket))
 
 
-def withdraw_ticket(role: Role) -> None:
+def withdraw_ticket(role: Service) -> None:
     (BUNDLES / role / _TICKET).unlink(missing_ok=True)
 
 
@@ -51,7 +57,14 @@ def spend(role: Role, ticket: Ticket) -> TextIO | None:
     return mark
 
 
-def is_running(role: Role) -> bool:
+def rig_is_here() -> TextIO:
+    """A file to keep open, by which `is_running("rig")` tells that the profile is on."""
+    mark = (BUNDLES / "rig" / _SPENT).open("w")
+    fcntl.flock(mark, fcntl.LOCK_EX)
+    return mark
+
+
+def is_running(role: Service) -> bool:
     """For a role that spends its ticket. The kernel drops the lock however the container ends."""
     try:
         with (BUNDLES / role / _SPENT).open() as mark:

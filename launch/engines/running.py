@@ -13,6 +13,7 @@ from launch.engines.results import RunResult
 from launch.engines.supervisor import run_network
 from nodes.monitor.recording import folder as run_folder
 from nodes.monitor.recording.latency import too_fast
+from protocol.addresses import Address
 from sigmaloop.base.errors import InputError, suggest
 from sigmaloop.scenario.scenario import Scenario, as_scenario, experiment_of
 
@@ -79,8 +80,8 @@ def run(
     for warning in run_warnings(scenario, engine):
         warnings.warn(warning, stacklevel=2)
     result = run_quietly(scenario, out, engine, force=force, capture=capture, progress=progress)
-    for warning in (too_fast(result.summary), *result.summary.get("warnings", ())):
-        if warning and warning not in scenario.warnings:
+    for warning in filter(None, (too_fast(result.summary), *result.summary.get("warnings", ()))):
+        if warning not in scenario.warnings:
             warnings.warn(warning, stacklevel=2)
     return result
 
@@ -98,6 +99,7 @@ def run_quietly(
     force: bool = False,
     capture: bool = False,
     progress: Callable[[int], None] | None = None,
+    device: Address | None = None,
 ) -> RunResult:
     """`run`, for a caller that has given the warnings in its own way."""
     if capture and engine == "local":
@@ -105,7 +107,9 @@ def run_quietly(
     progress = progress or (lambda steps: None)
     with claimed_folder(scenario, out, force=force) as folder:
         if engine == "network":
-            summary = run_network(scenario, folder.absolute(), progress, capture=capture)
+            summary = run_network(
+                scenario, folder.absolute(), progress, capture=capture, device=device
+            )
             return RunResult(folder, summary)
         with threadpool_limits(1):  # as in the nodes: a threaded product may round differently
             return RunResult(folder, run_local(scenario, folder, progress))

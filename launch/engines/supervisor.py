@@ -18,6 +18,7 @@ from nodes.monitor.recording import folder as run_folder
 from nodes.runtime.process import STOPPED
 from protocol.addresses import Address
 from protocol.messages import ROLES, Role
+from protocol.modbus.client import ALLOW_REMOTE, STILL_DRIVEN, Device, DeviceError
 from protocol.transport import TELEMETRY_BUFFER
 from sigmaloop.base.errors import RunError
 from sigmaloop.scenario.scenario import Scenario, experiment_of
@@ -35,14 +36,26 @@ class Watch(NamedTuple):
     announce: Callable[[str], None]  # is given the page's URL
 
 
-def run_network(scenario: Scenario, folder: Path, progress: Progress, *, capture: bool) -> Table:
-    with supervised_run(scenario, folder, progress, capture, None) as summary:
+def run_network(
+    scenario: Scenario,
+    folder: Path,
+    progress: Progress,
+    *,
+    capture: bool,
+    device: Address | None = None,
+) -> Table:
+    with supervised_run(scenario, folder, progress, capture, None, device) as summary:
         return summary
 
 
 @contextlib.contextmanager
 def supervised_run(
-    scenario: Scenario, folder: Path, progress: Progress, capture: bool, watch: Watch | None
+    scenario: Scenario,
+    folder: Path,
+    progress: Progress,
+    capture: bool,
+    watch: Watch | None,
+    device: Address | None = None,
 ) -> Iterator[Table]:
     """Run to the end and give the summary. A watched run's monitor lives until the block ends."""
     with contextlib.ExitStack() as stack:
@@ -50,16 +63,20 @@ def supervised_run(
         listening = {role: stack.enter_context(_listen()) for role in ROLES}
         # ZeroMQ does not set this on a socket that it is handed.
         listening["monitor"].setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, TELEMETRY_BUFFER)
-        supervisor = _Supervisor(scenario, folder, listening, capture, watch)
+        supervisor = _Supervisor(scenario, folder, listening, capture, watch, device)
         stack.callback(supervisor.stop)
         try:
             supervisor.run(progress)
-            supervisor.stop_ring()
+            supervisor.stop_ring(finished=True)
         except (RunError, KeyboardInterrupt) as error:
+            reason = str(error) or "the run was interrupted."
             try:
                 stack.close()  # first, or the monitor would write its summary over ours
+            except DeviceError as unsafe:
+                reason = reason if STILL_DRIVEN in reason else f"{reason} {unsafe}"
+                raise RunError(reason) from None
             finally:
-                run_folder.record_abort(folder, str(error) or "the run was interrupted.")
+                run_folder.record_abort(folder, reason)
             raise
         summary = run_folder.read_summary(folder)
         if supervisor.restarts:
@@ -77,7 +94,9 @@ class _Supervisor:
         listening: dict[Role, socket.socket],
         capture: bool,
         watch: Watch | None,
+        device: Address | None,
     ) -> None:
+        self._experiment, self._device, self._owes_safe = experiment_of(scenario), device, False
         self._folder, self._listening, self._watch = folder, listening, watch
         self._clock = watch.clock if watch else experiment_of(scenario).clock
         self._start_up = max(_SHORTEST_START_UP, self._clock.timeout)
@@ -108,6 +127,8 @@ class _Supervisor:
                     self._feed(child)
                 elif (events := child.events()) is None:
                     gone.append(child)
+                elif child.role == "plant":
+                    self._owes_safe |= any("device" in event for event in events)
                 elif child.role == "monitor":
                     deadline = time.monotonic() + self._clock.timeout
                     if self._hear_monitor(events, progress):
@@ -130,8 +151,18 @@ class _Supervisor:
             stop(monitor, self._monitors_grace)
             self._selector.close()
 
-    def stop_ring(self) -> None:
-        stop([child for role, child in self._children.items() if role != "monitor"], 1.5)
+    def stop_ring(self, *, finished: bool = False) -> None:
+        """The plant's node leaves a device safe. It may have died, though, so that is repeated."""
+        self._owes_safe &= not finished
+        try:
+            stop([child for role, child in self._children.items() if role != "monitor"], 1.5)
+        finally:
+            if self._device and self._owes_safe:
+                modbus, model = self._experiment.modbus, self._experiment.model
+                with contextlib.closing(
+                    Device(self._device, modbus, model, self._clock.period)
+                ) as rig:
+                    rig.make_safe()
 
     def _hear_monitor(self, events: list[Table], progress: Progress) -> bool:
         """True if the run has ended well, and the monitor stays only for its page."""
@@ -149,6 +180,8 @@ class _Supervisor:
         arguments = ["--wait", str(wait), *(["--out", str(self._folder)] * (role == "monitor"))]
         if self._watch and role == "monitor":
             arguments += ["--page", "127.0.0.1:0"]
+        if self._device and role == "plant":  # the caller has checked that it may be written
+            arguments += ["--device", str(self._device), ALLOW_REMOTE]
         try:
             child = self._children[role] = Child(role, self._listening[role], arguments)
         except OSError as error:
@@ -180,6 +213,7 @@ class _Supervisor:
         recent = sum(who == role for who, _ in self._restarted)
         killed = child.process.returncode < 0 or child.failure == STOPPED
         restartable = self._clock.real_time and self._running and role not in ("plant", "monitor")
+        restartable &= not self._device  # a rig must not wait on its last command for a restart
         if not (restartable and killed and recent < _RESTARTS_A_MINUTE):
             raise RunError(child.cause_of_exit())
         self._restarted.append((role, now))

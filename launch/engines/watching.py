@@ -10,6 +10,7 @@ from launch.engines.local import Progress
 from launch.engines.results import RunResult
 from launch.engines.running import claimed_folder
 from launch.engines.supervisor import Watch, supervised_run
+from protocol.addresses import Address
 from sigmaloop.scenario.scenario import Scenario, experiment_of
 from sigmaloop.spec.experiment import Clock
 
@@ -25,12 +26,13 @@ def watched_run(
     capture: bool,
     progress: Progress,
     announce: Callable[[str], None],
+    device: Address | None = None,
 ) -> Iterator[RunResult]:
     """Run to the end, giving `announce` the page's URL. The page stays up inside the block."""
     watch = Watch(watchable_clock(scenario), announce)
     with (
         claimed_folder(scenario, out, force=force) as folder,
-        supervised_run(scenario, folder.absolute(), progress, capture, watch) as summary,
+        supervised_run(scenario, folder.absolute(), progress, capture, watch, device) as summary,
     ):
         yield RunResult(folder, summary)
 

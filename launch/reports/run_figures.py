@@ -31,10 +31,12 @@ def run_figures(
     shared = " Grey marks the attacked steps, and a gap a step with no value."
     if trace.stride > 1:
         shared += f" Lines span the least and the greatest value of every {trace.stride:,} steps."
-    caption = (
-        "The first detector's statistic with every alarm above it, and the differences of the "
-        "residual and of the estimation error from the attack-free twin's."
+    simulated = "x_0" in trace.low
+    twin = (
+        ", and the differences of the residual and of the estimation error from the attack-free "
+        "twin's"
     )
+    caption = f"The first detector's statistic with every alarm above it{twin * simulated}."
     yield Exhibit(
         "run-detection", _detection(trace, bound, threshold), "Detection", caption + shared
     )
@@ -44,13 +46,19 @@ def run_figures(
         "of more states, those that met a limit. "
         "Dotted lines are the states' limits, where they are in view."
     )
+    if not simulated:
+        caption = (
+            "Solid lines are what the sensors read, what was sent and what was commanded; dashed "
+            f"lines are what was received and what was written. At most {_CHANNELS} channels each. "
+            "Dotted lines are the readings' limits, where they are in view."
+        )
     yield Exhibit("run-signals", _signals(trace, names, limits), "Signals", caption + shared)
 
 
 def _detection(trace: ThinnedTrace, bound: float | None, threshold: float | None) -> Figure:
     labels = {"statistic": "statistic", "delta_z": "‖Δz‖", "delta_e": "‖Δe‖"}
-    if "code_error" in trace.low:
-        labels["code_error"] = "attacker's error in Σ"
+    labels["code_error"] = "attacker's error in Σ"
+    labels = {name: label for name, label in labels.items() if name in trace.low}
     figure, panels = _panels(trace, list(labels.values()))
     for axes, name in zip(panels, labels, strict=True):
         _line(axes, trace, name, SERIES[0])
@@ -69,7 +77,7 @@ def _detection(trace: ThinnedTrace, bound: float | None, threshold: float | None
         )
     if threshold is not None:
         _level(panels[0], threshold, f"threshold = {threshold:.4g}")
-    if bound is not None:
+    if bound is not None and "delta_z" in labels:
         _level(panels[1], bound, f"M = {bound:g}")
     for axes in panels:
         axes.autoscale_view(scalex=False)
@@ -89,9 +97,8 @@ def _level(axes: Axes, level: float, label: str) -> None:
 def _signals(
     trace: ThinnedTrace, names: Mapping[str, str], limits: Mapping[str, Sequence[float]]
 ) -> Figure:
-    pairs = {
-        "state": ("x", "xhat"), "sensor link": ("sent", "received"), "input": ("u", "applied"),
-    }  # fmt: skip
+    pairs = {"state": ("x", "xhat")} if "x_0" in trace.low else {"reading": ("y", "")}
+    pairs |= {"sensor link": ("sent", "received"), "input": ("u", "applied")}
     pairs = {label: pair for label, pair in pairs.items() if f"{pair[0]}_0" in trace.low}
     figure, panels = _panels(trace, list(pairs))
     for axes, (solid, dashed) in zip(panels, pairs.values(), strict=True):
@@ -100,7 +107,8 @@ def _signals(
         for channel, colour in shown:
             lines.append(_line(axes, trace, column := f"{solid}_{channel}", colour))
             labels.append(_shortened(names.get(column, column)))
-            _line(axes, trace, f"{dashed}_{channel}", colour, "--")
+            if dashed:
+                _line(axes, trace, f"{dashed}_{channel}", colour, "--")
         axes.set_ylim(axes.get_ylim())  # a distant limit must not flatten the signals
         for channel, colour in shown:
             for level in limits.get(f"{solid}_{channel}", ()):

@@ -10,20 +10,22 @@ from launch.engines.results import RunResult
 from launch.reports.page import Page, house_style
 from launch.reports.run_figures import run_figures
 from launch.reports.traces import read_thinned
-from launch.reports.wording import number, response, safety
+from launch.reports.wording import number, on_device, response, safety
 from nodes.monitor.recording.folder import SCENARIO, TRACE
 from nodes.monitor.recording.latency import too_fast
 from sigmaloop.base.errors import InputError
 from sigmaloop.scenario.files import read_toml
 from sigmaloop.spec.component import Table
 
-_DRAWN = {"step", "x_0", "xhat_0", "statistic", "alarm", "attacked", "delta_z", "delta_e"}
+_DRAWN = {"step", "xhat_0", "statistic", "alarm", "attacked"}
+_SIMULATED = {"x_0", "delta_z", "delta_e"}
 
 
 def write_run_report(result: RunResult) -> Path:
     folder, summary = result.folder, result.summary
     trace = read_thinned(folder / TRACE)
-    if trace.rows and (lacking := sorted(_DRAWN - trace.low.keys())):
+    needed = _DRAWN | ({"y_0"} if summary.get("device") else _SIMULATED)
+    if trace.rows and (lacking := sorted(needed - trace.low.keys())):
         raise InputError("", f"{folder / TRACE} has no column {lacking[0]}; run it again.")
     scenario = _plain_scenario(folder / SCENARIO)
     bound = _finite(_table(scenario, "detector").get("residual_bound"))
@@ -85,7 +87,9 @@ def _limits(summary: Table) -> dict[str, list[float]]:
     if limits.get("source") == "normal-error" or not all(isinstance(each, list) for each in sides):
         return {}
     return {
-        f"x_{index}": [level for level in map(_finite, pair) if level is not None]
+        f"{'y' if summary.get('device') else 'x'}_{index}": [
+            level for level in map(_finite, pair) if level is not None
+        ]
         for index, pair in enumerate(zip(limits["min"], limits["max"], strict=False))
     }
 
@@ -94,7 +98,7 @@ def _signal_names(scenario: Table) -> dict[str, str]:
     """The plant's name for each column of the trace that has one."""
     plant = _table(scenario, "plant")
     names: dict[str, str] = {}
-    keys = {"x": "states", "u": "inputs"}
+    keys = {"x": "states", "y": "outputs", "u": "inputs"}
     # A code mixes the outputs, so what it sends has neither their names nor their units.
     if _table(scenario, "coding").get("kind", "none") == "none":
         keys["sent"] = "outputs"
@@ -113,7 +117,9 @@ def _facts(summary: Table) -> Iterator[tuple[str, str]]:
 
     seed = f", seed {summary['seed']}" if "seed" in summary else ""
     yield "status", f"{summary.get('status')} after {shown('steps')} steps{seed}"
-    if summary.get("steps"):
+    if summary.get("device"):
+        yield from on_device(summary)
+    elif summary.get("steps"):
         yield "alarms", f"{shown('alarms')}, and {shown('baseline_alarms')} in the attack-free twin"
         yield (
             "control cost",
@@ -121,7 +127,7 @@ def _facts(summary: Table) -> Iterator[tuple[str, str]]:
         )
         yield from safety(summary)
         yield from response(summary)
-    if summary.get("attack_start") is not None:
+    if summary.get("attack_start") is not None and not summary.get("device"):
         alarmed = f"alarms on {shown('attacked_alarms')} of its {shown('attacked_steps')} steps"
         yield "attack", f"from step {shown('attack_start')}, with {alarmed}"
         yield "first alarm", after("detection_delay")

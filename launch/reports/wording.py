@@ -1,6 +1,7 @@
 """Numbers as a reader sees them. Rounding never turns "almost all" into "all"."""
 
 import contextlib
+import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from sigmaloop.spec.component import Table
 from sigmaloop.theory.limits import SOURCE_WORDS
 
 ABSENT = "–"
+_MOST_LIMITS = 4  # that are spelt out
 
 
 def label(value: object) -> str:
@@ -68,7 +70,7 @@ def safety(summary: Table) -> Iterator[tuple[str, str]]:
 def response(summary: Table) -> Iterator[tuple[str, str]]:
     """What the loop did about its alarms, and what its converters lost."""
     if (step := summary.get("trip_step")) is not None:
-        start, twin = summary["attack_start"], summary["baseline_trip_step"]
+        start, twin = summary["attack_start"], summary.get("baseline_trip_step")
         since = (
             "" if start is None or step < start else f", {step - start:,} after the attack began"
         )
@@ -81,6 +83,36 @@ def response(summary: Table) -> Iterator[tuple[str, str]]:
             "clipped",
             f"{summary['clipped']:,} measurements, {summary['clipped_commands']:,} commands",
         )
+
+
+def on_device(summary: Table) -> Iterator[tuple[str, str]]:
+    """What can be known of a run round a device."""
+    yield "alarms", f"{summary['alarms']:,}"
+    pairs = zip(summary["limits"]["min"], summary["limits"]["max"], strict=True)
+    watched = [
+        f"y_{index} from {label(-math.inf if low is None else low)} to "
+        f"{label(math.inf if high is None else high)}"
+        for index, (low, high) in enumerate(pairs)
+        if (low, high) != (None, None)
+    ]
+    if (first := summary["unsafe_step"]) is not None:
+        yield "past limits", f"on {summary['unsafe_steps']:,} steps, first at step {first:,}"
+    elif watched:
+        yield "past limits", "in no reading; what no sensor reads is unknown"
+    cure = "none is watched, as no sensor shows one; give modbus.outputs.min and max"
+    yield (
+        "limits",
+        ", ".join(watched[:_MOST_LIMITS]) + ", …" * (len(watched) > _MOST_LIMITS) or cure,
+    )
+    yield from response(summary)
+    if (start := summary["attack_start"]) is not None:
+        alarmed = f"{summary['attacked_alarms']:,} of {summary['attacked_steps']:,} steps"
+        before = f"{summary['alarms_before_attack']:,} in the {start:,} before"
+        yield "attack", f"from step {start:,}; alarms on {alarmed} ({before})"
+        delay = summary["detection_delay"]
+        yield "first alarm", "none" if delay is None else f"after {delay:,} steps"
+    if summary["unread"]:
+        yield "unread", f"{summary['unread']:,} samples, which the device did not give in time"
 
 
 def cut_short(cells: Sequence[Table]) -> Iterator[str]:

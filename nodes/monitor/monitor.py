@@ -2,6 +2,7 @@
 
 import math
 
+from nodes.monitor.recording.device import DeviceRecorder
 from nodes.monitor.recording.join import Join
 from nodes.monitor.recording.recorder import Columns, Recorder
 from nodes.roles.node import FOREIGN
@@ -35,6 +36,11 @@ class Monitor:
         return self._last_progress < math.inf
 
     @property
+    def on_device(self) -> bool:
+        """Only the plant's node is told of a device, so this is known once that has been heard."""
+        return isinstance(self.recorder, DeviceRecorder)
+
+    @property
     def closing(self) -> bool:
         return self._steps_run is not None
 
@@ -43,10 +49,12 @@ class Monitor:
         if telemetry.session != self.bundle.session:
             self.refusal = FOREIGN.format(peer="a node")
             return
+        if telemetry.detail.device and not self.on_device:
+            self.recorder = DeviceRecorder(self.part.experiment)
         self.states[role], self.last_heard[role] = state, now
         if telemetry.rows or (state is not NodeState.WAITING and not self.started):
             self._last_progress = now
-        restartable = self.bundle.clock.real_time and role != "plant"
+        restartable = self.bundle.clock.real_time and role != "plant" and not self.on_device
         if state is NodeState.FAILED:
             self.failure = self.failure or f"the {role} failed: {telemetry.detail.reason}"
         elif state is NodeState.STOPPED and not restartable:

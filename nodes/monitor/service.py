@@ -97,10 +97,21 @@ class _Service:
             return False
         with contextlib.suppress(wire.WireError):
             message = telemetry.decode(frame)
+            recorder = self._monitor.recorder
             self._monitor.receive(message, time.monotonic())
+            if self._monitor.recorder is not recorder:
+                self._start_afresh()
             if self._capture and message.session == self._monitor.bundle.session:
                 self._capture.add(message)
         return True
+
+    def _start_afresh(self) -> None:
+        """The plant has turned out to be a device. No row can have come before it said so."""
+        self._trace.close()
+        self._trace = run_folder.TraceFile(self._folder, self._monitor.recorder.header())
+        self._summarise(run_folder.UNFINISHED)
+        if self._page:
+            self._page.follow(self._monitor)
 
     def _record(self, columns: Columns | None) -> None:
         self._trace.write(columns)

@@ -54,6 +54,9 @@ class Node:
     def wake(self, now: float) -> Outgoing:
         return []
 
+    def shut_down(self) -> None:
+        """The run is over, for whatever reason."""
+
     def reject(self) -> Outgoing:
         """A frame was malformed, forged or out of place."""
         return []

@@ -5,13 +5,14 @@ from collections import OrderedDict
 from functools import partial
 
 import numpy as np
+from msgspec.structs import replace
 
 from nodes.roles.node import Node, Outgoing
 from protocol import wire
 from protocol.bundle import Bundle
 from protocol.messages import VERSION, End, Hello, Keying, NodeState, Signal
 from protocol.parts import PlantPart
-from protocol.telemetry import Detail, LastPlantRow, PlantRow, PlantSignals, join_signals
+from protocol.telemetry import LastPlantRow, PlantRow, PlantSignals, join_signals
 from sigmaloop.base.arrays import Array, squared_norms
 from sigmaloop.base.errors import RunError
 from sigmaloop.plant.dynamics import first_state, noise
@@ -33,11 +34,8 @@ class PlantNode(Node):
     def __init__(self, bundle: Bundle) -> None:
         super().__init__(bundle)
         self._part = part = bundle.part_as(PlantPart)
-        plan = plan_plant(part.model, part.x0, part.truth)
-        self._plant = build_plant(plan, first_state(plan, [part.noise_key]), [part.noise_key])
-        self._noise = noise(plan.dynamics, [part.noise_key])
-        self._next_noise = next(self._noise)
-        self._limit, self._inputs = plan.divergence_limit**2, part.model.m
+        self._build_plant()
+        self._inputs = part.model.m
         self._period = bundle.clock.period
         self._step, self._last_step = 0, bundle.steps
         self._lap = 1
@@ -98,22 +96,41 @@ class PlantNode(Node):
         return self._advance(now, False, [])
 
     def _advance(self, now: float, missed: bool, latencies: list[float]) -> Outgoing:
-        signals = PlantSignals(self._plant.x, self._applied, self._w, self._v, self._y)
-        self._plant.advance(self._applied, self._w)  # a step in which it fails has no row
+        signals = self._move()  # a step in which the plant fails has no row
         self.rows.append(partial(_row, self._step, signals, missed, latencies, self._tripped))
         self._step += 1
         if self._step < self._last_step:
             return self._sample(now)
         self.state, self.due = NodeState.FINISHED, math.inf
-        self.detail = Detail(steps=self._step, seconds=now - self._began)
+        self.detail = replace(self.detail, steps=self._step, seconds=now - self._began)
         return [("sensor", End(self.role, self._step, b""))]
 
     def _sample(self, now: float) -> Outgoing:
-        self._w, self._v = self._next_noise
-        self._y = self._plant.measure(self._v)
-        yield "sensor", Signal(self._step, wire.from_signal(self._y), self._keying)
+        yield "sensor", Signal(self._step, wire.from_signal(self._measure(now)), self._keying)
         self._keying, self.due = {}, math.inf
         self.progress(now)
+        self._after_sample()
+
+    def _build_plant(self) -> None:
+        part = self._part
+        plan = plan_plant(part.model, part.x0, part.truth)
+        self._plant = build_plant(plan, first_state(plan, [part.noise_key]), [part.noise_key])
+        self._noise = noise(plan.dynamics, [part.noise_key])
+        self._next_noise = next(self._noise)
+        self._limit = plan.divergence_limit**2
+
+    def _measure(self, now: float) -> Array:
+        self._w, self._v = self._next_noise
+        self._y = self._plant.measure(self._v)
+        return self._y
+
+    def _move(self) -> PlantSignals:
+        """Gives the signals of the step that this ends."""
+        signals = PlantSignals(self._plant.x, self._applied, self._w, self._v, self._y)
+        self._plant.advance(self._applied, self._w)
+        return signals
+
+    def _after_sample(self) -> None:
         self._next_noise = next(self._noise)
         if not (self._step % _DIVERGENCE_CHECKS or squared_norms(self._plant.x)[0] <= self._limit):
             self._last_step = self._step + 1

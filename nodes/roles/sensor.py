@@ -2,6 +2,8 @@
 
 from functools import partial
 
+import numpy as np
+
 from nodes.roles.link_ends import LinkSender
 from nodes.roles.node import Node, Outgoing
 from protocol import wire
@@ -29,6 +31,12 @@ class SensorNode(Node):
         return [("attacker", self._sender.hello(hello, hello.keying, ready=True))]
 
     def on_signal(self, signal: Signal, now: float) -> Outgoing:
+        if not signal.values:  # a device gave no reading
+            envelope = self._sender.empty_envelope(signal.step, signal.keying)
+            yield "attacker", envelope
+            self.rows.append(partial(self._row, envelope, np.full((1, self._width), np.nan)))
+            self.progress(now)
+            return
         try:
             y = wire.to_signal(signal.values, self._width)
         except wire.WireError:

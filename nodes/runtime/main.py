@@ -38,6 +38,9 @@ def parser(role: Role, program: str) -> argparse.ArgumentParser:
         metavar="SECONDS",
         help="for the others (default: 3600)",
     )
+    if role == "plant":
+        add("--device", metavar="HOST:PORT", help="a Modbus/TCP device, in place of the simulation")
+        add("--allow-remote-writes", action="store_true", help="to a device beyond this machine")
     # Under a supervisor: the inherited listening socket. The bundle then comes on standard input.
     add("--supervised", type=int, help=argparse.SUPPRESS)
     return options

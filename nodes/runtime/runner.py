@@ -1,11 +1,15 @@
 """Serving one node over ZeroMQ."""
 
 import argparse
+import contextlib
 import gc
 import time
+from collections.abc import Iterator
 
 from nodes.roles.build import build_node
+from nodes.roles.node import Node
 from nodes.runtime.connection import Connection, connect, listed, log_refusals
+from nodes.runtime.device import device_node
 from nodes.runtime.process import STOPPED, Process
 from nodes.runtime.reporter import ROWS_A_MESSAGE, Reporter
 from nodes.runtime.spent_keys import KeyMark
@@ -23,15 +27,33 @@ def serve(options: argparse.Namespace, process: Process) -> None:
         mark = KeyMark(connection.bundle, None if process.supervised else options.bundle)
         if warning := mark.warning():
             process.log(warning)
-        _Runner(connection, options.wait, process, mark).run()
+        if getattr(options, "device", None) is None:
+            node = build_node(connection.bundle)
+        else:
+            node = device_node(connection.bundle, options, process)
+        _Runner(node, connection, options.wait, process, mark).run()
+
+
+@contextlib.contextmanager
+def _shutting_down(node: Node) -> Iterator[None]:
+    """If the run and the shutdown both fail, neither message may hide the other."""
+    try:
+        yield
+    except Exception as error:
+        try:
+            node.shut_down()
+        except RunError as second:
+            raise RunError(f"{error} {second}" if str(second) != str(error) else second) from error
+        raise
+    node.shut_down()
 
 
 class _Runner:
     def __init__(
-        self, connection: Connection, wait: float, process: Process, mark: KeyMark
+        self, node: Node, connection: Connection, wait: float, process: Process, mark: KeyMark
     ) -> None:
-        bundle, self._sockets, self._peers = connection
-        self._node = node = build_node(bundle)
+        _, self._sockets, self._peers = connection
+        self._node = node
         self._wait, self._process, self._mark = wait, process, mark
         self._reporter = Reporter(node, self._sockets, process) if node.role in REPORTERS else None
         self._began = time.monotonic()
@@ -40,9 +62,10 @@ class _Runner:
         node, reporter = self._node, self._reporter
         gc.freeze()  # what start-up made will never be garbage
         try:
-            while reporter and not self._process.stopping and not reporter.introduce():
-                self._keep_waiting(time.monotonic())
-            self._loop()
+            with _shutting_down(node):
+                while reporter and not self._process.stopping and not reporter.introduce():
+                    self._keep_waiting(time.monotonic())
+                self._loop()
         except Exception as error:
             if reporter:
                 reason = str(error) if isinstance(error, RunError) else repr(error)

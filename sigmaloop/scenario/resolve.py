@@ -34,6 +34,7 @@ from sigmaloop.scenario.links import (
     read_links,
     with_alarms,
 )
+from sigmaloop.scenario.modbus import read_modbus
 from sigmaloop.scenario.model import DesignRequest, designed_model, wrong_models
 from sigmaloop.scenario.response import read_response, response_warnings
 from sigmaloop.scenario.safety import read_safety, safety_warnings
@@ -64,7 +65,7 @@ Settings = TypeVar("Settings")
 
 _TABLES = (
     "plant", "estimator", "controller", "actuator", "safety", "detector", "response", "coding",
-    "links", "clock",
+    "links", "clock", "modbus",
 )  # fmt: skip
 _LISTS = ("attacks", "events")
 _SHORTEST_WALL_CLOCK_PERIOD = 0.002
@@ -183,6 +184,7 @@ def _resolve(table: Table, plant: Plant, plugins: Sequence[Plugin]) -> Resolved:
     actuator = plan_actuator(
         links["sensor"], links["actuator"], model, limits, actuator_options, clock
     )
+    modbus, resolved["modbus"] = read_modbus(tables["modbus"], model, limits)
     schemes = coded["sensor"].scheme, coded["actuator"].scheme
     experiment = Experiment(
         steps=run.steps,
@@ -198,6 +200,7 @@ def _resolve(table: Table, plant: Plant, plugins: Sequence[Plugin]) -> Resolved:
         truth=truth,
         safety=safety,
         added_states=plant.added_states,
+        modbus=modbus,
     )  # fmt: skip
 
     # The response and the attacks are sized to the thresholds, so those are calibrated first.

@@ -10,6 +10,7 @@ from typing import Literal
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.limits import NEVER
 from sigmaloop.spec.component import ComponentSpec, extension, parameter
+from sigmaloop.spec.modbus import Modbus
 from sigmaloop.spec.model import Model
 from sigmaloop.spec.physics import Physics
 from sigmaloop.spec.quantisation import Converter, Words
@@ -174,6 +175,7 @@ class Experiment:
     truth: Dynamics | None = extension(None)  # None: the plant is just as the defender models it
     safety: Safety | None = extension(None)  # None: ten times each state's normal size
     added_states: int = extension(0)  # so many last states hold a delayed signal or a noise
+    modbus: Modbus | None = extension(None)
 
     @property
     def model(self) -> Model:

@@ -112,8 +112,8 @@ class Project:
         return json.loads(docker(*line, self.image, "cat", f"/bundles/{role}/bundle.json").stdout)
 
     def remove(self):
-        self.compose("down", "--volumes", "--remove-orphans", check=False)
-        docker("image", "rm", self.image, check=False)
+        self.compose("--profile=device", "down", "--volumes", "--remove-orphans", check=False)
+        docker("image", "rm", self.image, f"{self.name}-rig", check=False)
 
 
 def summary_of(folder):

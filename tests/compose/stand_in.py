@@ -84,6 +84,7 @@ def _requirements():
         *project["build-system"]["requires"],
         *project["project"]["dependencies"],
         *project["project"]["optional-dependencies"]["matlab"],
+        *project["project"]["optional-dependencies"]["modbus"],
     ]
 
 

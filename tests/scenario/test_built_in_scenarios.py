@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sigmaloop import Plant, Scenario
-from sigmaloop.plant.built_in import PLANTS
+from sigmaloop.plant.table import BUILT_IN_NAMES
 from sigmaloop.scenario.files import built_in_scenarios
 from tests.support import assert_rate, frames, trials
 
@@ -26,8 +26,8 @@ def last_frame(name, count):
 
 
 def test_every_plant_has_one_that_loads_without_warnings():
-    assert built_in_scenarios().keys() == PLANTS.keys()
-    for name in PLANTS:
+    assert built_in_scenarios().keys() == set(BUILT_IN_NAMES)
+    for name in BUILT_IN_NAMES:
         scenario = Scenario.load(name)
         assert (scenario.plant.name, scenario.warnings) == (name, ())
 

@@ -8,6 +8,7 @@ import time
 import numpy as np
 
 from nodes.monitor.monitor import Monitor
+from nodes.monitor.page.device import DeviceView
 from nodes.monitor.page.server import PageServer
 from nodes.monitor.page.view import View
 from nodes.monitor.recording.recorder import Columns
@@ -34,7 +35,7 @@ class LivePage:
         return self._view is not None
 
     def follow(self, monitor: Monitor) -> None:
-        self._view = View(monitor)
+        self._view, self._due = (DeviceView if monitor.on_device else View)(monitor), -math.inf
         self.refresh(time.monotonic())
 
     def add(self, columns: Columns) -> None:

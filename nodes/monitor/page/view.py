@@ -48,10 +48,7 @@ class View:
     def add(self, columns: Columns, now: float) -> None:
         if not len(columns["step"]):
             return
-        kept = ("x", "xhat", *self._statistics, *_SCALARS)
-        self._history.add({name: columns[name] for name in kept if name in columns})
-        self._detection.add(columns, self._monitor.recorder.results())
-        self._choose_states(columns)
+        self._follow(columns)
         if self._halted_at is None and "halted" in columns and columns["halted"].any():
             self._halted_at = int(columns["step"][columns["halted"].argmax()])
         self._attacked = bool(columns["attacked"][-1])
@@ -83,17 +80,31 @@ class View:
             "stride": history.stride,
             "nodes": states,
             "activity": doing._asdict(),
-            "verdict": headline.verdict(self._detection, results)._asdict(),
+            **{name: each._asdict() for name, each in self._headlines(results).items()},
             "sensor_code": headline.code_in_words(plan.sensor_scheme),
             "actuator_code": headline.code_in_words(plan.actuator_scheme),
             "has_sigma": plan.sensor_scheme.kind != "none" and not plan.sensor_scheme.tag_words,
-            "safety": headline.safety(results, self._halted_at)._asdict(),
             "trip_step": results["trip_step"],
             "residual_bound": experiment.residual_bound,
             "state_count": experiment.model.n,
             "states": [self._state_chart(index) for index in sorted(self._shown)],
             "detectors": [self._detector_chart(index) for index in range(len(self._statistics))],
             **{name: history.extremes(name) for name in _SCALARS},
+        }
+
+    def _follow(self, columns: Columns) -> None:
+        self._keep(columns)
+        self._detection.add(columns, self._monitor.recorder.results())
+        self._choose_states(columns)
+
+    def _keep(self, columns: Columns) -> None:
+        kept = ("x", "xhat", *self._statistics, *_SCALARS)
+        self._history.add({name: columns[name] for name in kept if name in columns})
+
+    def _headlines(self, results: Table) -> dict[str, headline.Headline]:
+        return {
+            "verdict": headline.verdict(self._detection, results),
+            "safety": headline.safety(results, self._halted_at),
         }
 
     def _node_states(self, now: float) -> States:

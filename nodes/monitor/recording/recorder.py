@@ -18,7 +18,7 @@ from protocol.telemetry import (
     split_signals,
 )
 from sigmaloop.attacker.knowledge import code_error
-from sigmaloop.base.arrays import AnyArray, Array, Mask
+from sigmaloop.base.arrays import AnyArray, Array, Counts, Mask
 from sigmaloop.base.errors import RunError
 from sigmaloop.base.keystream import trial_keys
 from sigmaloop.defender.alarms import Reading
@@ -28,7 +28,7 @@ from sigmaloop.link.receiver import ALL_WELL, LinkReport
 from sigmaloop.simulation.assembly import prepared_code
 from sigmaloop.simulation.closed_loop import Frame, Twin, frame_of
 from sigmaloop.simulation.false_alarms import rate_warning
-from sigmaloop.simulation.scores import Scorecard, plain_results
+from sigmaloop.simulation.scores import Measures, Scorecard, plain_results
 from sigmaloop.spec.component import Table
 from sigmaloop.spec.experiment import Experiment
 from sigmaloop.spec.physics import ESTIMATED_STATE
@@ -102,7 +102,7 @@ class Recorder:
             np.array([row.tripped for row in rows.plant]),
         )
 
-        measures = scorecard.measure(np.array(steps), frame, _side_by_side(twin, plant))
+        measures = self._measures(np.array(steps), frame, twin, plant)
         scorecard.add({name: np.reshape(values, (-1, 1)) for name, values in measures.items()})
         alive = max(0, min(len(steps), int(scorecard.ended_at[0]) - steps[0]))
         self._detector_alarms += [alarms[:alive].sum() for alarms in reading.alarms]
@@ -132,6 +132,11 @@ class Recorder:
             scalars[f"alarm_{name}"] = reading.alarms[index]
         columns = {"step": steps, **signals, **{name: scalars[name] for name in self._scalars()}}
         return {name: np.asarray(values)[:alive] for name, values in columns.items()}
+
+    def _measures(
+        self, steps: Counts, frame: Frame, twin: list[Frame], plant: PlantSignals
+    ) -> Measures:
+        return self._scorecard.measure(steps, frame, _side_by_side(twin, plant))
 
     def results(self) -> Table:
         results = plain_results(self._scorecard.results(), 0) | self._extras

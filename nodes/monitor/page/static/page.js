@@ -75,7 +75,9 @@ function showLoop(run) {
 
 function showKeys(run) {
   const count = run.states.length;
-  write(byId("which-states"), count < run.state_count ? `${count} of ${run.state_count} states` : "");
+  const signals = run.device ? "sensors" : "states";
+  write(byId("which-states"), count < run.state_count ? `${count} of ${run.state_count} ${signals}` : "");
+  write(byId("truth-key"), run.device ? "what the sensor reads" : "true state");
   write(byId("stride"), run.stride > 1 ? `Each stroke spans the extremes of ${number(run.stride)} steps.` : "");
   byId("epoch-key").hidden = !epochStarts(run).length;
   byId("lost-key").hidden = !highs(run.missing).some(Boolean);

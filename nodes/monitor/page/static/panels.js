@@ -37,6 +37,7 @@ export function detectorCharts(run) {
     caption: `The ${name === "chi2" ? "χ²" : name} statistic, and all alarms`,
     alarms: true,
   }));
+  if (run.device) return statistics;
   const residual = {
     ...againstLimit(run.delta_z, run.residual_bound, `M = ${label(run.residual_bound)}`),
     caption: "The attack’s mark on the residual, ‖Δz‖",
@@ -45,6 +46,10 @@ export function detectorCharts(run) {
 }
 
 export function attackerCharts(run) {
+  if (run.device) {
+    const message = "Unknown: a device shows no true state.";
+    return [codeError(run), { caption: "Damage", message, scale: linear(0, 1), lines: [] }];
+  }
   const [, worst] = range([run.delta_e], 0);
   const usual = Math.hypot(...run.states.map((state) => state.usual));
   const damage = {

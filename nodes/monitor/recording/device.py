@@ -1,0 +1,74 @@
+"""Recording a run round a real device, which has no known state and no twin."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from nodes.monitor.recording.join import Steps
+from nodes.monitor.recording.recorder import Columns, Recorder
+from protocol.telemetry import PlantSignals
+from sigmaloop.base.arrays import Counts
+from sigmaloop.simulation.closed_loop import Frame
+from sigmaloop.simulation.scores import Measures
+from sigmaloop.spec.component import Table
+from sigmaloop.spec.experiment import Experiment
+from sigmaloop.theory.output_limits import output_limits
+
+NO_TWIN = (
+    "the plant is a device, so its true state is unknown and it has no attack-free twin. Damage, "
+    "stealth time and control cost cannot be measured, and the limits are on what the sensors read."
+)
+_UNKNOWN_COLUMNS = ("x", "delta_z", "delta_e")
+_UNKNOWN_RESULTS = (
+    "stealth_time", "stealth_damage", "max_delta_z", "max_delta_e", "breach_time", "damage",
+    "damage_after_alarm", "control_cost",
+)  # fmt: skip
+
+
+class DeviceRecorder(Recorder):
+    def __init__(self, experiment: Experiment) -> None:
+        super().__init__(experiment)
+        self.limits = output_limits(experiment)
+        self._unread = self._alarms_before = 0
+        self._attack_seen = False
+
+    def header(self) -> list[str]:
+        unknown = {*_UNKNOWN_COLUMNS, *(f"x_{each}" for each in range(self._experiment.model.n))}
+        return [name for name in super().header() if name not in unknown]
+
+    def record(self, rows: Steps) -> Columns:
+        columns = self._columns(rows, self._plant_signals(rows), [])
+        self._unread += int(np.isnan(columns["y"]).any(axis=1).sum())
+        since = np.logical_or.accumulate(columns["attacked"]) | self._attack_seen
+        self._alarms_before += int(columns["alarm"][~since].sum())
+        self._attack_seen |= bool(since.any())
+        return {name: each for name, each in columns.items() if name not in _UNKNOWN_COLUMNS}
+
+    def results(self) -> Table:
+        known = {
+            key: value
+            for key, value in super().results().items()
+            if key not in _UNKNOWN_RESULTS and not key.startswith("baseline_")
+        }
+        lower, upper = (
+            [each if math.isfinite(each) else None for each in side.tolist()]
+            for side in (self.limits.lower, self.limits.upper)
+        )
+        return known | {
+            "device": True,
+            "unread": self._unread,
+            "alarms_before_attack": self._alarms_before,
+            "limits": {"source": "outputs", "min": lower, "max": upper},
+        }
+
+    def _measures(
+        self, steps: Counts, frame: Frame, twin: list[Frame], plant: PlantSignals
+    ) -> Measures:
+        outside = ((plant.y < self.limits.lower) | (plant.y > self.limits.upper)).any(axis=1)
+        # The device is driven for as long as the run lasts, so its trace is never cut short.
+        own = {"unsafe_steps": outside, "diverged": False}
+        return {**self._scorecard.measure(steps, frame, frame), **own}
+
+    def _warnings(self, results: Table) -> Iterator[str]:
+        yield NO_TWIN

@@ -1,0 +1,107 @@
+"""The plant's node round a real device."""
+
+from typing import Protocol
+
+import numpy as np
+
+from nodes.roles.node import Outgoing
+from nodes.roles.plant import WallClockPlantNode
+from protocol.bundle import Bundle
+from protocol.messages import End, NodeState
+from protocol.parts import PlantPart
+from protocol.telemetry import Detail, PlantSignals
+from sigmaloop.base.arrays import Array
+from sigmaloop.base.errors import RunError
+
+_PATIENCE, _PATIENT_STEPS = 2.0, 5  # seconds, or so many steps if that is longer
+
+
+class Rig(Protocol):
+    """Each method raises `RunError` if the device fails it."""
+
+    def read(self) -> Array: ...
+
+    def write(self, u: Array) -> Array: ...
+
+    def make_safe(self) -> Array | None: ...
+
+
+def patience_of(part: PlantPart, period: float) -> float:
+    """The seconds for which the device, or the rest of the ring, may fail."""
+    return (part.modbus and part.modbus.patience) or max(_PATIENCE, _PATIENT_STEPS * period)
+
+
+class DeviceNode(WallClockPlantNode):
+    """It writes each command as soon as it is back. The I/O is the rig's, which it is handed."""
+
+    def __init__(self, bundle: Bundle, rig: Rig) -> None:
+        self._rig = rig
+        super().__init__(bundle)
+        self.detail = Detail(device=True)
+        self._patience = patience_of(self._part, self._period)
+        self._failing_since: dict[str, float] = {}
+        self._last_command_at: float | None = None
+        self._written = np.full((1, self._inputs), np.nan)
+
+    def on_end(self, end: End, now: float) -> Outgoing:
+        super().on_end(end, now)
+        if self._tripped:
+            self.shut_down()
+        return []
+
+    def shut_down(self) -> None:
+        if (safe := self._rig.make_safe()) is not None:
+            self._written = safe[None]
+
+    def _build_plant(self) -> None:
+        """There is nothing to simulate."""
+
+    def _on_command(self, step: int, command: Array, now: float) -> Outgoing:
+        self._last_command_at = now
+        super()._on_command(step, command, now)
+        if self._applied is command:  # it came in time
+            self._write(now)
+        return []
+
+    def _on_deadline(self, now: float) -> Outgoing:
+        if now > (self._last_command_at or self._began) + self._patience:
+            raise RunError(
+                f"no command has come back for {self._patience:g} s, so a node is dead or stuck; "
+                "if it is only slow, raise modbus.patience."
+            )
+        if self._missed and self._part.on_missing == "zero":
+            self._applied = np.zeros_like(self._applied)
+            self._write(now)
+        return super()._on_deadline(now)
+
+    def _measure(self, now: float) -> Array:
+        """A sample that failed, or whose step has already passed, is missing and has no values."""
+        self._y = np.full((1, self._part.model.p), np.nan)
+        if now < self._began + (self._step + 1) * self._period:
+            try:
+                self._y = self._rig.read()[None]
+                self._failing_since.pop("read", None)
+                return self._y
+            except RunError as error:
+                self._bear("read", error, now)
+        return self._y[:, :0]
+
+    def _move(self) -> PlantSignals:
+        unknown = np.full((1, self._part.model.n), np.nan)
+        return PlantSignals(unknown, self._written, unknown, self._y * np.nan, self._y)
+
+    def _after_sample(self) -> None:
+        """There is no noise to draw, and no state to watch."""
+
+    def _write(self, now: float) -> None:
+        if self._tripped or self.state is not NodeState.RUNNING:
+            return
+        try:
+            self._written = self._rig.write(self._applied[0])[None]
+            self._failing_since.pop("write", None)
+        except RunError as error:
+            self._bear("write", error, now)
+
+    def _bear(self, what: str, error: RunError, now: float) -> None:
+        if now >= self._failing_since.setdefault(what, now) + self._patience:
+            raise RunError(f"{error}. Every {what} for {self._patience:g} s has failed.")

@@ -1,0 +1,1 @@
+"""Modbus/TCP at the plant's edge. The ring itself never speaks it."""
