@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+import zipfile
 from pathlib import Path
 
 import matio
@@ -13,6 +14,7 @@ import pytest
 
 import launch
 import sigmaloop
+from tests.hand_launch.testbed import free_ports
 
 ROOT = Path(__file__).parents[2]
 PACKAGES = ("sigmaloop", "protocol", "nodes", "launch")
@@ -86,9 +88,12 @@ def test_every_file_of_the_packages_is_installed(venv, source):
 def test_a_missing_extra_is_named(venv, tmp_path):
     matio.save_to_mat(tmp_path / "model.mat", dict.fromkeys("ABC", np.eye(2)), version="v7.3")
     (tmp_path / "study.toml").write_text('scenario = "miao"\ntrials = 2')
+    zipfile.ZipFile(tmp_path / "rig.fmu", "w").close()
     for extra, arguments in {
         "matlab": ["new", "--plant", "model.mat"],
         "cluster": ["campaign", "study.toml", "--scheduler", "tcp://127.0.0.1:0"],
+        "fmu": ["new", "--plant", "rig.fmu", "--set", "plant.dt=1"],
+        "modbus": ["run", "quadruple-tank", "--device", f"127.0.0.1:{free_ports(1)[0]}"],
         "parquet": ["campaign", "study.toml", "--parquet"],
     }.items():
         message = run(venv / "bin/sigmaloop", *arguments, cwd=tmp_path, status=2).stderr
