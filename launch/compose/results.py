@@ -18,7 +18,7 @@ from launch.compose import receipts, volumes
 from launch.compose.health import HEARTBEAT
 
 _EVERY = 0.25  # seconds
-_GROWING = (".csv", ".pcap")  # these are only ever appended to
+_GROWING = (".csv", ".pcap")  # once they hold a record, these are only appended to
 _CAPABILITY_VERSION = 0x20080522
 
 
@@ -49,8 +49,11 @@ def deliver(run: Path, results: Path) -> None:
     # The summary is read first and written last, so that it never tells of rows that are not there.
     small = {name: (run / name).read_bytes() for name in state if not name.endswith(_GROWING)}
     for name in state.keys() - small.keys():
-        with (run / name).open("rb") as source, (copy / name).open("ab") as target:
-            source.seek(target.tell())
+        with (run / name).open("rb") as source, (copy / name).open("a+b") as target:
+            target.seek(0)
+            if name.endswith(".csv") and target.readline() != source.readline():
+                target.truncate(0)  # the header is written anew if the plant proves to be a device
+            source.seek(target.seek(0, os.SEEK_END))
             shutil.copyfileobj(source, target)
     for name, data in small.items():
         (draft := copy / f".{name}.draft").write_bytes(data)

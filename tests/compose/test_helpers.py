@@ -76,6 +76,13 @@ def test_a_run_is_copied_as_it_grows_and_never_over_another(run, tmp_path):
     assert not any(earlier.iterdir())
 
 
+def test_a_header_that_is_replaced_before_the_first_row_is_copied_anew(run, tmp_path):
+    for text in ("step,x_0,y_0\n", "step,y_0\n0,1.5\n", "step,y_0\n0,1.5\n1,2.5\n"):
+        (run / "trace.csv").write_text(text)
+        results.deliver(run, tmp_path)
+        assert (tmp_path / "run-1/trace.csv").read_text() == text
+
+
 def test_a_run_that_the_user_deleted_does_not_come_back(run, tmp_path):
     results.deliver(run, tmp_path)
     shutil.rmtree(tmp_path / "run-1")
