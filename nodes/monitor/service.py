@@ -149,9 +149,10 @@ class _Service:
                 self._capture.flush(time.time() - run_folder.SUMMARY_EVERY)
 
     def _drain(self) -> None:
-        """A node that is still running may hold rows of steps before the failure."""
-        until, states = time.monotonic() + _DRAIN, self._monitor.states.values()
-        while time.monotonic() < until and (self._take() or NodeState.RUNNING in states):
+        """When a node has just failed, those that still run may hold rows of earlier steps."""
+        until = time.monotonic() + _DRAIN
+        awaited = self._monitor.states.values() if self._monitor.failure else ()
+        while time.monotonic() < until and (self._take() or NodeState.RUNNING in awaited):
             pass
         self._finish()
 
