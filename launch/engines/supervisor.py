@@ -5,6 +5,7 @@ import os
 import pickle
 import selectors
 import socket
+import subprocess
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -100,9 +101,7 @@ class _Supervisor:
         self._folder, self._listening, self._watch = folder, listening, watch
         self._clock = watch.clock if watch else experiment_of(scenario).clock
         self._start_up = max(_SHORTEST_START_UP, self._clock.timeout)
-        # Its last rows may wait for the twin's FMU, which is slow to start.
-        has_fmu = experiment_of(scenario).plant.dynamics.fmu is not None
-        self._monitors_grace = 2.0 + has_fmu * self._clock.timeout
+        self._fmu_failed = False
         addresses = {role: Address(*each.getsockname()) for role, each in listening.items()}
         self._bundles = provision(
             scenario, addresses, curve=False, capture=capture, clock=self._clock
@@ -148,7 +147,11 @@ class _Supervisor:
         try:
             self.stop_ring()
         finally:
-            stop(monitor, self._monitors_grace)
+            if monitor and self._fmu_failed and not self._watch:
+                # It ends by itself, but its last rows wait for the twin's FMU to start.
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    monitor[0].process.wait(self._clock.timeout)
+            stop(monitor, 2.0)
             self._selector.close()
 
     def stop_ring(self, *, finished: bool = False) -> None:
@@ -209,6 +212,7 @@ class _Supervisor:
         if child.process.wait() == 0:
             return child.role == "monitor"
         now, role = time.monotonic(), child.role
+        self._fmu_failed = role == "plant" and self._experiment.plant.dynamics.fmu is not None
         self._restarted = [(who, when) for who, when in self._restarted if when > now - 60]
         recent = sum(who == role for who, _ in self._restarted)
         killed = child.process.returncode < 0 or child.failure == STOPPED

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from nodes.monitor.page.live import LivePage
 
 _DRAIN = 1.0  # the longest, in seconds, that a stopping monitor goes on taking telemetry
+_AT_WORK = {NodeState.WAITING, NodeState.RUNNING}  # a node reports its start only with its rows
 
 
 def serve_monitor(options: argparse.Namespace, process: Process, page: "LivePage | None") -> None:
@@ -152,7 +153,7 @@ class _Service:
         """When a node has just failed, those that still run may hold rows of earlier steps."""
         until = time.monotonic() + _DRAIN
         awaited = self._monitor.states.values() if self._monitor.failure else ()
-        while time.monotonic() < until and (self._take() or NodeState.RUNNING in awaited):
+        while time.monotonic() < until and (self._take() or _AT_WORK.intersection(awaited)):
             pass
         self._finish()
 
