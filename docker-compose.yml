@@ -1,5 +1,6 @@
 # docker compose up                                   then open http://127.0.0.1:8050
 # SIGMALOOP_SCENARIO=my/scenario.toml docker compose up       or a built-in's name
+# SIGMALOOP_SET="coding.kind=keyed steps=200" docker compose up       keys, as for --set
 # docker compose --profile device up                  the plant behind Modbus, as docs/modbus.md says
 # docs/compose.md has the rest.
 
@@ -44,6 +45,8 @@ services:
         BASE_IMAGE: ${SIGMALOOP_BASE_IMAGE:-python:3.11-slim}
     init: true
     command: [python, -m, launch.compose.provision, --, "${SIGMALOOP_SCENARIO:-miao}"]
+    environment:
+      SIGMALOOP_SET: ${SIGMALOOP_SET:-}
     network_mode: none
     volumes:
       # The scenario's folder, for the plant files beside it. For a built-in, that is the clone.
@@ -120,8 +123,9 @@ services:
       provision: { condition: service_completed_successfully }
       results: { condition: service_started }
 
-  # Copies the monitor's records to results/ as you. Compose cannot know your id, so this service
-  # alone starts as root, with three of Docker's default capabilities: CHOWN, SETGID and SETUID.
+  # Copies the monitor's records to results/ as you, and adds each run's report. Compose cannot know
+  # your id, so this service alone starts as root, with three of Docker's default capabilities:
+  # CHOWN, SETGID and SETUID.
   # Its first act is to become the owner of the clone and give them up.
   results:
     <<: *confined
@@ -129,6 +133,7 @@ services:
     cap_drop: [AUDIT_WRITE, DAC_OVERRIDE, FOWNER, FSETID, KILL, MKNOD, NET_BIND_SERVICE, NET_RAW,
                SETFCAP, SETPCAP, SYS_CHROOT]
     command: [python, -m, launch.compose.results]
+    stop_grace_period: 2m  # for the report of a run that `down` has just ended
     network_mode: none
     volumes:
       - records:/records/results

@@ -8,19 +8,18 @@ from typing import TYPE_CHECKING
 from sigmaloop.base.lazy import lazy_attributes
 
 _HOMES = {
-    "CampaignResult": "campaigns.result",
-    "RunResult": "engines.results",
-    "campaign": "conducting",
-    "run": "engines.running",
+    "CampaignResult": "launch.interface.campaign_result",
+    "RunResult": "launch.interface.run_result",
+    "campaign": "launch.interface.in_results",
+    "run": "launch.interface.in_results",
 }
 
 __all__ = ["CampaignResult", "RunResult", "campaign", "run"]
 
 if TYPE_CHECKING:
-    from launch.campaigns.result import CampaignResult
-    from launch.conducting import campaign
-    from launch.engines.results import RunResult
-    from launch.engines.running import run
+    from launch.interface.campaign_result import CampaignResult
+    from launch.interface.in_results import campaign, run
+    from launch.interface.run_result import RunResult
 else:
     __getattr__ = lazy_attributes(__name__, _HOMES)
 

@@ -14,6 +14,7 @@ from launch.commands import (
     catalogue,
     common,
     demo,
+    export,
     new,
     nodes,
     packets,
@@ -21,7 +22,9 @@ from launch.commands import (
     report,
     run,
     serve,
+    view,
 )
+from nodes.runtime.flags import with_flags
 from nodes.runtime.process import ONE_THREAD
 from sigmaloop.base.errors import InputError, RunError
 from sigmaloop.base.terminal import spell_out_symbols
@@ -41,6 +44,8 @@ app.command()(serve.serve)
 app.command()(analyse.analyse)
 app.command()(campaign.campaign)
 app.command()(report.report)
+app.command()(view.view)
+app.command()(export.export)
 app.command()(paper.paper)
 app.command()(nodes.provision)
 # A node reads its own options, which are the same under `python -m nodes.<role>`.
@@ -74,7 +79,7 @@ def main() -> None:
     try:
         app(prog_name="sigmaloop")
     except InputError as error:
-        common.say(f"error: {error}")
+        common.say(f"error: {with_flags(error)}")
         sys.exit(2)
     except RunError as error:
         common.say(f"error: {error}")

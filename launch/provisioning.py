@@ -21,7 +21,7 @@ from protocol.parts import (
     PlantPart,
     SensorPart,
 )
-from sigmaloop.base.errors import InputError
+from sigmaloop.base.errors import ArgumentError, InputError
 from sigmaloop.base.keystream import KEY_BYTES, seed_key
 from sigmaloop.scenario.scenario import Scenario, experiment_of, seed_was_drawn
 from sigmaloop.spec.experiment import ONE_TIME_CODES, Clock
@@ -48,8 +48,8 @@ def provision(
     try:
         parts = {role: plain.dump(part) for role, part in _parts(scenario, clock).items()}
     except TypeError as error:
-        raise InputError(
-            "--plugin", f"what `settle` keeps must reach the nodes, but {error}."
+        raise ArgumentError(
+            "plugins", f"what `settle` keeps must reach the nodes, but {error}."
         ) from None
     return {
         role: Bundle(

@@ -1,4 +1,4 @@
-"""The mathematics and the scenario of sigmaloop.
+"""A testbed for control-system security: build a `Scenario`, then `analyse`, `run` or `campaign`.
 
 The names in `__all__` are the public interface; modules and everything else in them may change.
 """
@@ -10,28 +10,33 @@ from sigmaloop.base.lazy import lazy_attributes
 __version__ = "0.1.0"
 
 _HOMES = {
-    "Analysis": "analysis.result",
-    "Attack": "attacker.attacks.base",
-    "Code": "link.codes.base",
-    "Detector": "defender.detectors.base",
-    "Evidence": "defender.detectors.base",
-    "Guess": "attacker.learners.base",
-    "InputError": "base.errors",
-    "Learner": "attacker.learners.base",
-    "Model": "spec.model",
-    "NonlinearPlant": "plant.nonlinear.base",
-    "Overheard": "attacker.learners.base",
-    "Plant": "plant.plant",
-    "RunError": "base.errors",
-    "Scenario": "scenario.scenario",
-    "Tap": "attacker.attacks.base",
-    "analyse": "analysis.verdict",
-    "parameter": "spec.component",
+    "Analysis": "sigmaloop.analysis.result",
+    "Attack": "sigmaloop.attacker.attacks.base",
+    "CampaignResult": "launch.interface.campaign_result",
+    "Code": "sigmaloop.link.codes.base",
+    "Detector": "sigmaloop.defender.detectors.base",
+    "Evidence": "sigmaloop.defender.detectors.base",
+    "Guess": "sigmaloop.attacker.learners.base",
+    "InputError": "sigmaloop.base.errors",
+    "Learner": "sigmaloop.attacker.learners.base",
+    "Model": "sigmaloop.spec.model",
+    "NonlinearPlant": "sigmaloop.plant.nonlinear.base",
+    "Overheard": "sigmaloop.attacker.learners.base",
+    "Plant": "sigmaloop.plant.plant",
+    "RunError": "sigmaloop.base.errors",
+    "RunResult": "launch.interface.run_result",
+    "Scenario": "sigmaloop.scenario.scenario",
+    "Tap": "sigmaloop.attacker.attacks.base",
+    "analyse": "sigmaloop.analysis.verdict",
+    "campaign": "launch.interface.calls",
+    "parameter": "sigmaloop.spec.component",
+    "run": "launch.interface.calls",
 }
 
 __all__ = [
     "Analysis",
     "Attack",
+    "CampaignResult",
     "Code",
     "Detector",
     "Evidence",
@@ -43,13 +48,19 @@ __all__ = [
     "Overheard",
     "Plant",
     "RunError",
+    "RunResult",
     "Scenario",
     "Tap",
     "analyse",
+    "campaign",
     "parameter",
+    "run",
 ]
 
 if TYPE_CHECKING:
+    from launch.interface.calls import campaign, run
+    from launch.interface.campaign_result import CampaignResult
+    from launch.interface.run_result import RunResult
     from sigmaloop.analysis.result import Analysis
     from sigmaloop.analysis.verdict import analyse
     from sigmaloop.attacker.attacks.base import Attack, Tap

@@ -12,7 +12,7 @@ from typing import Any
 from launch.campaigns.chunk import Chunk
 from launch.campaigns.computing import Finished, compute
 from launch.campaigns.folder import versions
-from sigmaloop.base.errors import InputError, RunError
+from sigmaloop.base.errors import ArgumentError, RunError
 
 _CHUNKS_A_THREAD = 3  # in flight: enough to keep the workers busy, few enough to bound memory
 _POLL = 2.0  # seconds between looks at the cluster's size
@@ -20,14 +20,14 @@ _POLL = 2.0  # seconds between looks at the cluster's size
 
 def check_scheduler(address: str) -> None:
     if find_spec("distributed") is None:
-        raise InputError("--scheduler", "this needs Dask; pip install 'sigmaloop[cluster]'.")
+        raise ArgumentError("scheduler", "this needs Dask; pip install 'sigmaloop[cluster]'.")
     from distributed.comm.addressing import get_address_host_port
 
     try:
         get_address_host_port(address, strict=False)
     except (ValueError, TypeError, NotImplementedError):
-        raise InputError(
-            "--scheduler", f"'{address}' is not an address; give one like tcp://127.0.0.1:8786."
+        raise ArgumentError(
+            "scheduler", f"'{address}' is not an address; give one like tcp://127.0.0.1:8786."
         ) from None
     if address.lower().startswith(("tls:", "wss:")):
         _check_certificates()
@@ -40,10 +40,10 @@ def _check_certificates() -> None:
     try:
         context = dask.Security().get_connection_args("client")["ssl_context"]
     except (OSError, ValueError) as error:
-        raise InputError("--scheduler", f"Dask's TLS files cannot be used ({error}).") from None
+        raise ArgumentError("scheduler", f"Dask's TLS files cannot be used ({error}).") from None
     if context is None:
-        raise InputError(
-            "--scheduler",
+        raise ArgumentError(
+            "scheduler",
             "TLS needs certificates; set distributed.comm.tls.ca-file and client.cert in Dask's "
             "configuration, or use tcp://.",
         )

@@ -65,7 +65,7 @@ def _block_file(chunk: Chunk, block: Block) -> bytes:
                 # The machine's fault, not the trial's, so it must not be recorded as a result.
                 raise RunError(
                     f"a worker ran out of memory or disk ({_sentence(error)}); finished trials are "
-                    "kept, so make room or use fewer --workers, and run it again."
+                    "kept, so make room or use fewer workers, and run it again."
                 ) from None
             errors[first] = _sentence(error) if end - first == 1 else ""
         else:

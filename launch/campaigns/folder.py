@@ -17,7 +17,7 @@ import numpy as np
 
 import sigmaloop
 from nodes.monitor.recording import folder as run_folder
-from sigmaloop.base.errors import InputError, RunError
+from sigmaloop.base.errors import ArgumentError, InputError, RunError
 from sigmaloop.spec.component import Table
 
 if TYPE_CHECKING:
@@ -127,12 +127,12 @@ def claimed(folder: Path, wanted: Manifest, *, force: bool) -> Iterator[bool]:
             if not (folder / MANIFEST).exists():
                 discard_blocks(folder)  # without a manifest, they could be any campaign's
         except BlockingIOError:
-            raise InputError(
-                "--out", f"another campaign is writing {folder}; wait, or choose another folder."
+            raise ArgumentError(
+                "out", f"another campaign is writing {folder}; wait, or choose another folder."
             ) from None
         except OSError as error:
-            raise InputError(
-                "--out", f"cannot write to {folder} ({error.strerror}); choose another folder."
+            raise ArgumentError(
+                "out", f"cannot write to {folder} ({error.strerror}); choose another folder."
             ) from None
         yield finished
 
@@ -152,7 +152,7 @@ def replacing(path: Path, *, durable: bool = True) -> Iterator[BinaryIO]:
     except OSError as error:
         raise RunError(
             f"cannot write {path} ({error.strerror or error}); what is finished is kept, so make "
-            "room or mend the folder, and run the same command again."
+            "room or mend the folder, and run it again."
         ) from None
     finally:
         with contextlib.suppress(OSError):
@@ -183,19 +183,19 @@ def discard_blocks(folder: Path) -> None:
 
 def _holds_finished(folder: Path, wanted: Manifest) -> bool:
     """Raises if the folder holds any results but this very campaign's."""
-    cure = "choose another folder, or add --force to replace it"
+    cure = "choose another folder, or add force=True to replace it"
     try:
         found = read_manifest(folder)
     except InputError:
         for pattern in _RESULTS:
             for path in folder.glob(pattern):
                 name = path.relative_to(folder)
-                raise InputError("--out", f"{folder} already holds {name}; {cure}.") from None
+                raise ArgumentError("out", f"{folder} already holds {name}; {cure}.") from None
         return False
     for key, words in _IDENTITY.items():
         if found[key] != wanted[key]:
-            raise InputError(
-                "--out", f"{folder} holds a campaign in which {words} has changed since; {cure}."
+            raise ArgumentError(
+                "out", f"{folder} holds a campaign in which {words} has changed since; {cure}."
             )
     return bool(found["finished"]) and all((folder / name).exists() for name in TABLES)
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from launch.campaigns import columns
 from launch.campaigns.folder import CELLS, TRIALS, read_manifest, replacing
-from launch.campaigns.result import CampaignResult, damaged
+from launch.campaigns.result import CampaignFolder, damaged
 from sigmaloop.base.arrays import Array
-from sigmaloop.base.errors import InputError
+from sigmaloop.base.errors import ArgumentError
 
 if TYPE_CHECKING:
     import pyarrow
@@ -17,10 +17,10 @@ if TYPE_CHECKING:
 
 def check_parquet() -> None:
     if find_spec("pyarrow") is None:
-        raise InputError("--parquet", "this needs PyArrow; pip install 'sigmaloop[parquet]'.")
+        raise ArgumentError("parquet", "this needs PyArrow; pip install 'sigmaloop[parquet]'.")
 
 
-def write_campaign_parquet(result: CampaignResult) -> None:
+def write_campaign_parquet(result: CampaignFolder) -> None:
     import pyarrow
     import pyarrow.parquet
 

@@ -13,8 +13,9 @@ from launch.campaigns.columns import RESERVED, one_line
 from launch.campaigns.sweep import Axis, Label, inline_toml, read_axes, read_overrides
 from sigmaloop.base.errors import InputError
 from sigmaloop.base.limits import MAX_STEPS, MAX_TRIALS
-from sigmaloop.scenario.files import locate, read_toml
-from sigmaloop.scenario.scenario import Scenario, experiment_of
+from sigmaloop.plant.systems import is_system
+from sigmaloop.scenario.files import read_toml
+from sigmaloop.scenario.scenario import Scenario, as_scenario, experiment_of
 from sigmaloop.scenario.settings import MAX_SEED
 from sigmaloop.spec.component import Plugin, Table, parameter
 from sigmaloop.spec.tables import checked, match, spelling, take
@@ -79,7 +80,7 @@ def first_seed(campaign_seed: int) -> int:
 def read_plan(
     file: Path | None,
     keys: Mapping[str, object],
-    plugins: Sequence[str | Path] = (),
+    plugins: Sequence[object] = (),
     recorded_seed: int | None = None,
 ) -> Plan:
     """`keys` replace the file's. A campaign that names no seed resumes with `recorded_seed`."""
@@ -118,14 +119,10 @@ def read_plan(
     )
 
 
-def _base(source: object, folder: Path, plugins: Sequence[str | Path]) -> Scenario:
-    if isinstance(source, Scenario):
-        if plugins:
-            raise InputError("plugins", "the Scenario is already built; give them to it instead.")
-        return source
-    if not isinstance(source, str | Path):
+def _base(source: object, folder: Path, plugins: Sequence[object]) -> Scenario:
+    if not isinstance(source, str | Path | Scenario) and not is_system(source):
         raise InputError("scenario", 'name a scenario file or a built-in, as in scenario = "miao".')
-    return Scenario.load(locate(source, folder), plugins=plugins)
+    return as_scenario(source, folder, plugins)
 
 
 def _named_apart(axes: Sequence[Axis]) -> list[Axis]:

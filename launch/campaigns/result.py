@@ -3,7 +3,7 @@
 import csv
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -16,55 +16,19 @@ from sigmaloop.spec.component import Table
 
 
 @dataclass(frozen=True)
-class CampaignResult:
-    """A finished campaign.
-
-    Parameters
-    ----------
-    folder : Path
-        Where it is.
-    cells : list of dict
-        The rows of cells.csv, with None for an empty field.
-
-    Examples
-    --------
-    >>> import launch
-    >>> sweep = {"coding.period": [1, 100]}
-    >>> result = launch.campaign(scenario="miao", trials=20, seed=1, sweep=sweep, out="periods")
-    >>> [(cell["coding.period"], cell["trials"]) for cell in result.cells]
-    [(1, 20), (100, 20)]
-    """
+class CampaignFolder:
+    """A finished campaign, from this release or an earlier one."""
 
     folder: Path
-    cells: list[Table] = field(repr=False)
+    cells: list[Table]
 
     @classmethod
-    def open(cls, folder: str | Path) -> "CampaignResult":
-        """Read a folder that this release or an earlier one wrote.
-
-        Parameters
-        ----------
-        folder : str or Path
-            The campaign's folder.
-
-        Returns
-        -------
-        CampaignResult
-            Its trials are read only when asked for.
-
-        Examples
-        --------
-        >>> import launch
-        >>> sweep = {"coding.period": [1, 100]}
-        >>> result = launch.campaign(scenario="miao", trials=20, seed=1, sweep=sweep, out="periods")
-        >>> launch.CampaignResult.open("periods").cells == result.cells
-        True
-        """
+    def open(cls, folder: str | Path) -> "CampaignFolder":
         folder = Path(folder)
         manifest = read_manifest(folder)
         if not manifest["finished"]:
             raise InputError(
-                "", f"the campaign in {folder} is unfinished; run its command again to resume it."
+                "", f"the campaign in {folder} is unfinished; run it again to resume it."
             )
         try:
             names = [axis["name"] for axis in manifest["axes"]]
@@ -82,28 +46,7 @@ class CampaignResult:
         return cls(folder, cells)
 
     def trials(self, *columns: str, cell: int | None = None) -> dict[str, AnyArray]:
-        """Read columns of trials.csv. Every cell lists the same seeds in the same order.
-
-        Parameters
-        ----------
-        *columns : str
-            Their names. By default, all but the swept keys.
-        cell : int, optional
-            One cell's number. By default, every cell.
-
-        Returns
-        -------
-        dict of ndarray
-            An entry for each column. An empty number is NaN.
-
-        Examples
-        --------
-        >>> import launch
-        >>> sweep = {"coding.period": [1, 100]}
-        >>> result = launch.campaign(scenario="miao", trials=20, seed=1, sweep=sweep, out="periods")
-        >>> result.trials("damage", cell=0)["damage"].shape
-        (20,)
-        """
+        """Columns of trials.csv; by default, all but the swept keys."""
         known = ("cell", *TRIAL_COLUMNS)
         for name in columns:
             if name not in known:
@@ -138,7 +81,8 @@ def damaged(path: Path, error: Exception) -> InputError:
         return error
     reason = getattr(error, "strerror", None) or error
     return InputError(
-        "", f"{path} is not as sigmaloop wrote it ({reason}); run the campaign again with --force."
+        "",
+        f"{path} is not as sigmaloop wrote it ({reason}); run the campaign again with force=True.",
     )
 
 

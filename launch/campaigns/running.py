@@ -14,7 +14,7 @@ from launch.campaigns.computing import Finished
 from launch.campaigns.folder import block_path, is_stored, replacing, scenario_path
 from launch.campaigns.plan import Plan
 from launch.campaigns.pool import run_locally, usable_cores
-from sigmaloop.base.errors import InputError, RunError
+from sigmaloop.base.errors import ArgumentError, RunError
 
 _MAX_WORKERS = 1024
 _DISK_BYTES_A_TRIAL = 600  # a lower bound, for its block and its row of trials.csv
@@ -26,19 +26,19 @@ Runner = Callable[[Iterator[Chunk]], Generator[Finished, None, None]]
 def choose_runner(
     workers: int | None, scheduler: str | None, folder: Path, say: Callable[[str], None]
 ) -> Runner:
-    check_count("--workers", workers, _MAX_WORKERS)
+    check_count("workers", workers, _MAX_WORKERS)
     if scheduler is None:
         scratch = folder / campaign_folder.BLOCKS
         return partial(run_locally, workers=workers or usable_cores(), scratch=scratch, say=say)
     if workers is not None:
-        raise InputError("--workers", "a scheduler has its own workers; give one or the other.")
+        raise ArgumentError("workers", "a scheduler has its own workers; give one or the other.")
     check_scheduler(scheduler)
     return partial(run_on_cluster, address=scheduler, say=say)
 
 
 def check_count(key: str, count: object, most: int) -> None:
     if count is not None and (isinstance(count, bool | float) or count not in range(1, most + 1)):
-        raise InputError(key, f"{count!r} will not do; give a whole number from 1 to {most:,}.")
+        raise ArgumentError(key, f"{count!r} will not do; give a whole number from 1 to {most:,}.")
 
 
 def run_blocks(

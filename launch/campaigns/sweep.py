@@ -14,7 +14,8 @@ import numpy as np
 from launch.campaigns.columns import one_line
 from sigmaloop.base.errors import InputError
 from sigmaloop.base.limits import MAX_SWEEP_CELLS
-from sigmaloop.plant.plant import Plant
+from sigmaloop.plant.plant import Plant, origin_of, plant_if_system
+from sigmaloop.plant.systems import is_system
 from sigmaloop.spec.component import Table
 from sigmaloop.spec.tables import as_table, match, spelling
 
@@ -63,6 +64,7 @@ def read_overrides(table: object, key: str) -> Table:
 
 def inline_toml(value: object) -> str:
     """A value as `--set` takes it."""
+    value = value.to_table() if isinstance(value, Plant) else value
     if isinstance(value, Mapping):
         pairs = [f"{inline_toml(str(key))} = {inline_toml(each)}" for key, each in value.items()]
         return f"{{{', '.join(pairs)}}}"
@@ -95,7 +97,9 @@ def _swept(key: str, values: Any) -> Axis:
     if len(values) > MAX_SWEEP_CELLS:
         raise _too_many(len(values))
     plain = [_plain(value, f"sweep.{key}") for value in values]
-    labels = [_label(value) for value in plain]
+    labels = [
+        _system_label(value, index) or _label(plain[index]) for index, value in enumerate(values)
+    ]
     [(text, count)] = Counter(map(inline_toml, plain)).most_common(1)
     if count > 1:
         raise InputError(f"sweep.{key}", f"{text[:_LONGEST_LABEL]} is listed twice; keep one.")
@@ -125,7 +129,9 @@ def _plain(value: object, key: str, depth: int = 0) -> object:
     """What a Python script may give, as TOML would hold it."""
     if depth > _DEEPEST:
         raise InputError(key, "it is nested deeper than any scenario key; check its brackets.")
-    if isinstance(value, Plant):
+    if isinstance(value := plant_if_system(value), Plant):
+        if origin_of(value).plugin:  # its table would name code that the base scenario lacks
+            return value
         value = value.to_table()
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
@@ -134,6 +140,14 @@ def _plain(value: object, key: str, depth: int = 0) -> object:
     if isinstance(value, list | tuple | range):
         return [_plain(each, key, depth + 1) for each in value]
     return "omit" if value is None else value
+
+
+def _system_label(value: object, index: int) -> str | None:
+    """python-control names a system like "sys[3]" unless it is given a name."""
+    if isinstance(value, Plant) or not is_system(value):
+        return None
+    name = one_line(str(getattr(value, "name", "sys[")))[:_LONGEST_LABEL]
+    return f"system {index}" if name.startswith("sys[") else name
 
 
 def _label(value: object) -> Label:
@@ -145,6 +159,8 @@ def _label(value: object) -> Label:
 
 def _words(value: object, *, nested: bool = False) -> str:
     """{kind = "givens", period = 1} reads "givens period=1"."""
+    if isinstance(value, Plant):
+        return value.name or "plant"
     if isinstance(value, Mapping):
         heads = [match(key, value) for key in ("kind", "name", "file")]
         words = [_words(value[key]) for key in heads if key in value]

@@ -1,9 +1,6 @@
 """`sigmaloop campaign`."""
 
-import contextlib
-import sys
-import time
-from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,14 +9,13 @@ import typer
 from launch.commands import common
 from launch.commands.report import ParquetOption
 from sigmaloop.base.terminal import printable
-from sigmaloop.spec.component import Table as Cell
+from sigmaloop.display.progress import progress_shown
 
 if TYPE_CHECKING:
-    from launch.campaigns.result import CampaignResult
+    from launch.campaigns.result import CampaignFolder
 
 _CELLS_PRINTED = 100
 _TABLE_WIDTH = 160  # off a terminal
-_SECONDS_A_LOG_LINE = 30
 
 
 def campaign(
@@ -45,16 +41,17 @@ def campaign(
     force: common.ForceOption = False,
 ) -> None:
     """Run many trials of each cell of a grid. The same command resumes an interrupted campaign."""
-    from launch.conducting import conduct
+    from launch.conducting import add_report, conduct, folder_for
     from sigmaloop.base.errors import RunError
 
     try:
-        with _progress() as progress:
-            result = conduct(
-                file, {} if trials is None else {"trials": trials}, out, workers=workers,
+        with progress_shown() as progress:
+            result, _ = conduct(
+                file, {"trials": trials}, out or folder_for(file), workers=workers,
                 scheduler=scheduler, chunk=chunk, plugins=plugins or (), parquet=parquet,
-                force=force, progress=progress, say=common.say,
+                force=force, progress=partial(progress, "trials"), say=common.say,
             )  # fmt: skip
+        add_report(result)
     except KeyboardInterrupt:
         again = "the same command without --force" if force else "the same command"
         common.say(f"stopped; finished trials are kept, and {again} resumes.")
@@ -64,82 +61,21 @@ def campaign(
         raise RunError("every trial failed; the `error` column of trials.csv says why.")
 
 
-@contextlib.contextmanager
-def _progress() -> Iterator[Callable[[int, int], None]]:
-    """A bar on a terminal, and in a log a line now and then. Both give the time left."""
-    began = logged = time.monotonic()
-    resumed = 0
-    with contextlib.ExitStack() as stack:
-        bar: Callable[[int], None] | None = None
-
-        def update(done: int, total: int) -> None:
-            nonlocal bar, began, logged, resumed
-            now = time.monotonic()
-            if bar is None:  # resumed trials cost no time, so they must not count towards the speed
-                began, resumed = now, done
-                bar = stack.enter_context(common.progress_bar("trials", total - done))
-            bar(done - resumed)
-            if (
-                not sys.stderr.isatty()
-                and resumed < done < total
-                and now - logged > _SECONDS_A_LOG_LINE
-            ):
-                logged, left = now, (now - began) * (total - done) / (done - resumed)
-                common.say(f"{done:,} of {total:,} trials, about {left:,.0f} s left")
-
-        yield update
-
-
-def _columns(cells: Sequence[Cell]) -> dict[str, Callable[[Cell], str]]:
-    from launch.reports.wording import median_time, number, percent
-
-    columns: dict[str, Callable[[Cell], str]] = {
-        "detected": lambda cell: percent(cell["detection_probability"]),
-        "no attack": lambda cell: percent(cell["baseline_probability"]),
-        "delay": lambda cell: median_time(cell, "detection_delay"),
-        "stealth time": lambda cell: median_time(cell, "stealth_time"),
-        "damage": lambda cell: number(cell["damage_median"]),
-        "after alarm": lambda cell: number(cell["damage_after_alarm_median"]),
-        "unsafe": lambda cell: percent(cell["unsafe_probability"]),
-    }
-    if any(cell["trip_probability"] is not None for cell in cells):
-        columns |= {
-            "tripped": lambda cell: percent(cell["trip_probability"]),
-            "to trip": lambda cell: number(cell["trip_delay_median"]),
-            "spurious": lambda cell: percent(cell["spurious_trip_probability"]),
-            "cost": lambda cell: number(cell["control_cost_median"]),
-        }
-    return columns
-
-
-def _print_cells(result: "CampaignResult") -> None:
+def _print_cells(result: "CampaignFolder") -> None:
     from rich.table import Table
 
-    from launch.campaigns.folder import read_manifest
     from launch.reports import wording
+    from launch.reports.campaign_words import digest
 
-    manifest = read_manifest(result.folder)
-    names = [axis["name"] for axis in manifest["axes"]]
-    table = Table(box=None, pad_edge=False)
-    for name in names:
+    shown, table = digest(result, _CELLS_PRINTED), Table(box=None, pad_edge=False)
+    for name in shown.header[: shown.labels]:
         table.add_column(printable(name), overflow="fold")
-    columns = _columns(result.cells)
-    for name in columns:
+    for name in shown.header[shown.labels :]:
         table.add_column(name, justify="right", no_wrap=True)
-    for cell in result.cells[:_CELLS_PRINTED]:
-        labels = [printable(wording.label(cell[name])) for name in names]
-        table.add_row(*labels, *[entry(cell) for entry in columns.values()])
-    common.show(manifest["title"])
+    for row in shown.rows:
+        table.add_row(*map(printable, row))
+    common.show(shown.title)
     common.console(width=_TABLE_WIDTH).print(table)
-    if (more := len(result.cells) - _CELLS_PRINTED) > 0:
-        common.show(f"and {more:,} more cells in cells.csv")
-    common.show(
-        f"detected: an alarm {wording.window(manifest['window'])}; times and damage are medians"
-    )
-    common.show(
-        "damage: the largest ‖Δe‖ before the first alarm; after alarm: the largest from then on"
-    )
-    common.show(f"unsafe: {wording.unsafe(result.cells, result.folder)}")
-    for sentence in wording.cut_short(result.cells):
+    for sentence in (*shown.legend, *wording.cut_short(result.cells)):
         common.show(sentence)
     common.show(f"report: {result.folder / 'report.html'}")

@@ -1,6 +1,7 @@
 """Options and output that the commands share. Results go to stdout, all else to stderr."""
 
 import contextlib
+import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sigmaloop.base.terminal import printable
+from sigmaloop.display.progress import progress_shown
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -37,13 +39,12 @@ CaptureOption = Annotated[
 ]
 
 
-def console(*, stderr: bool = False, width: int = 100) -> "Console":
+def console(*, width: int = 100) -> "Console":
     """Prints text as it is: a name from a scenario is never taken for markup."""
     from rich.console import Console
 
-    terminal = (sys.stderr if stderr else sys.stdout).isatty()
     return Console(
-        stderr=stderr, markup=False, highlight=False, emoji=False, width=None if terminal else width
+        markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else width
     )
 
 
@@ -77,22 +78,7 @@ def say_remarks(scenario: "Scenario") -> None:
 
 
 @contextlib.contextmanager
-def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
-    """A bar with the time left, on a terminal; elsewhere nothing."""
-    if not sys.stderr.isatty():
-        yield lambda done: None
-        return
-    from rich.progress import (
-        BarColumn,
-        MofNCompleteColumn,
-        Progress,
-        TextColumn,
-        TimeRemainingColumn,
-    )
-
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn()
-    with Progress(
-        *columns, TimeRemainingColumn(), console=console(stderr=True), transient=True
-    ) as bar:
-        task = bar.add_task(label, total=total)
-        yield lambda done: bar.update(task, completed=done)
+def progress_bar(task: str, total: int) -> Iterator[Callable[[int], None]]:
+    """On a terminal; elsewhere nothing."""
+    with progress_shown(log_every=math.inf) as progress:
+        yield lambda done: progress(task, done, total)

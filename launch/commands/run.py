@@ -13,10 +13,9 @@ import typer
 from launch.commands import common
 from protocol.addresses import Address
 from sigmaloop.base.errors import InputError
-from sigmaloop.spec.component import Table
 
 if TYPE_CHECKING:
-    from launch.engines.results import RunResult
+    from launch.engines.results import RunFolder
     from sigmaloop.scenario.scenario import Scenario
 
 _LAST_LOOK = 1.0  # seconds for an open page to fetch the end of a run that a script started
@@ -96,13 +95,13 @@ def _checked_device(text: str, scenario: "Scenario", *, remote: bool) -> Address
 
 @contextlib.contextmanager
 def _pointing_to(folder: Path) -> Iterator[None]:
-    from launch.engines.results import RunResult
+    from launch.engines.results import RunFolder
 
     try:
         yield
     except KeyboardInterrupt:
         with contextlib.suppress(InputError):
-            steps = RunResult.open(folder).summary["steps"]
+            steps = RunFolder.open(folder).summary["steps"]
             common.say(f"stopped after {steps:,} steps; the trace so far is in {folder}")
         raise
 
@@ -137,66 +136,10 @@ def _watch(
             time.sleep(_LAST_LOOK)
 
 
-def _print_results(scenario: "Scenario", result: "RunResult") -> None:
-    from nodes.monitor.recording.latency import too_fast
-    from sigmaloop.scenario.scenario import experiment_of
+def _print_results(scenario: "Scenario", result: "RunFolder") -> None:
+    from launch.reports.run_words import as_text
+    from launch.reports.stored_run import StoredRun
+    from sigmaloop.scenario.scenario import table_of_scenario
 
-    if late := too_fast(result.summary):
-        common.show(f"WARNING: {late}")
-    for warning in result.summary.get("warnings", ()):
-        common.show(f"WARNING: {warning}")
-    bound = experiment_of(scenario).residual_bound
-    common.show(scenario.title)
-    for label, value in [*_lines(result.summary, bound), ("results", result.folder)]:
-        common.show(f"  {label:<14}{value}")
-
-
-def _lines(summary: Table, bound: float) -> Iterator[tuple[str, str]]:
-    from launch.reports import wording
-
-    steps = summary["steps"]
-    yield "status", f"{summary['status']} after {steps:,} steps (seed {summary['seed']})"
-    yield from wording.on_device(summary) if summary.get("device") else _simulated(summary, bound)
-    if summary["code_error"] is not None:
-        unsure = "" if summary["code_identified"] else " (Σ was not identified, so Σ̂ = I)"
-        yield "code error", f"{summary['code_error']:.3g}{unsure}"
-    for link, suffix in (("measurements", ""), ("commands", "_commands")):
-        missing, rejected = summary[f"missing{suffix}"], summary[f"rejected{suffix}"]
-        if missing or rejected:
-            yield link, f"{missing:,} missing, {rejected:,} rejected"
-    if latency := summary.get("latency_ms"):
-        yield "latency", ", ".join(f"{name} {value:.2f} ms" for name, value in latency.items())
-    if "missed_deadlines" in summary:
-        yield "deadlines", f"{summary['missed_deadlines']:,} missed"
-    if restarts := summary.get("restarts"):
-        yield "restarts", ", ".join(f"{role} {count}" for role, count in restarts.items())
-
-
-def _simulated(summary: Table, bound: float) -> Iterator[tuple[str, str]]:
-    from launch.reports import wording
-
-    twin = f"{summary['baseline_alarms']:,} in the attack-free twin"
-    yield "alarms", f"{summary['alarms']:,} ({twin})"
-    yield from wording.safety(summary)
-    yield from wording.response(summary)
-    if summary["attack_start"] is not None:
-        yield from _attack_lines(summary, bound)
-
-
-def _attack_lines(summary: Table, bound: float) -> Iterator[tuple[str, str]]:
-    alarmed = f"{summary['attacked_alarms']:,} of {summary['attacked_steps']:,} steps"
-    twin = f"{summary['baseline_attacked_alarms']:,} in the twin"
-    yield "attack", f"from step {summary['attack_start']}; alarms on {alarmed} ({twin})"
-    delay, time = summary["detection_delay"], summary["stealth_time"]
-    alarm = "none" if delay is None else f"after {delay} steps"
-    if delay is not None and delay == summary["baseline_delay"]:
-        alarm += ", as in the twin"
-    later = "" if delay is None else f" before it, and {summary['damage_after_alarm']:.4g} after"
-    yield "first alarm", f"{alarm}; damage ‖Δe‖ = {summary['damage']:.4g}{later}"
-    if time is None and (summary["rejected"] or summary["missing"] > summary["steps"] / 2):
-        yield "stealth time", "no measure here: a rejected or lost packet has no residual"
-    else:
-        stealth = "never ended" if time is None else f"{time} steps"
-        damage = f"stealth damage ‖Δe‖ = {summary['stealth_damage']:.4g}"
-        yield "stealth time", f"{stealth} (M = {bound:g}); {damage}"
-    yield "largest", f"‖Δz‖ = {summary['max_delta_z']:.6g}, ‖Δe‖ = {summary['max_delta_e']:.6g}"
+    run = StoredRun(result.folder, result.summary, table_of_scenario(scenario))
+    common.show(as_text(run, ("results", str(result.folder))))

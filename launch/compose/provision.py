@@ -3,26 +3,27 @@
 import argparse
 import hashlib
 import os
+import re
 import sys
-from dataclasses import replace
+from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 
 from launch import provisioning
 from launch.commands import common
 from launch.compose import volumes
 from launch.compose.rig import for_the_rig
+from launch.engines.watching import watchable_clock
+from nodes.runtime.flags import with_flags
 from protocol.addresses import Address
 from protocol.messages import ROLES
 from sigmaloop.base.errors import InputError
 from sigmaloop.base.text import read_bytes
-from sigmaloop.scenario.files import built_in_scenarios, locate, read_toml
-from sigmaloop.scenario.scenario import Scenario, experiment_of
-from sigmaloop.spec.experiment import Clock
+from sigmaloop.scenario.files import built_in_scenarios, locate
+from sigmaloop.scenario.scenario import experiment_of
 from sigmaloop.spec.tables import match
 
-VARIABLE = "SIGMALOOP_SCENARIO"
+VARIABLE, OVERRIDES = "SIGMALOOP_SCENARIO", "SIGMALOOP_SET"
 
-_WATCHABLE_PERIOD = 0.1  # seconds a step
 _LONGEST_SHOW = 120.0  # seconds; a run of many steps goes faster
 
 
@@ -44,31 +45,39 @@ def find_scenario(given: str, folder: Path) -> Path:
     raise InputError(VARIABLE, f"there is no file '{given}'; check its name and folder.")
 
 
-def watchable_clock(scenario: Scenario, path: Path) -> Clock:
-    """The scenario's own pace if it sets one, even 0. In lock-step no pace changes the trace."""
-    clock, table = experiment_of(scenario).clock, read_toml(path, VARIABLE)
-    keys = table.get(match("clock", table), {})
-    if clock.real_time or match("period", keys) in keys:
-        return clock
-    return replace(clock, period=min(_WATCHABLE_PERIOD, _LONGEST_SHOW / scenario.steps))
+def read_assignments(text: str) -> list[str]:
+    """KEY=VALUE words, with or without the `--set` and the quotes of a command line.
+
+    A shell has taken one layer of quotes already, so spaces in brackets need none.
+    """
+    words, depth = [""], 0
+    for piece in re.findall(r"""\s+|"[^"]*"|'[^']*'|.""", text):
+        depth += (piece in ("[", "{")) - (piece in ("]", "}"))
+        if piece.isspace() and depth <= 0:
+            words.append("")
+        else:
+            words[-1] += piece
+    words = [word.removeprefix("--set=") for word in words if word not in ("", "--set")]
+    return [word[1:-1] if word[0] == word[-1] in "'\"" else word for word in words]
 
 
-def provision(given: str) -> None:
+def provision(given: str, assignments: Sequence[str] = ()) -> None:
     path = find_scenario(given, volumes.SCENARIO)
-    request = hashlib.sha256(os.fsencode(given) + read_bytes(path, VARIABLE)).hexdigest()
+    asked = os.fsencode("\0".join([given, *assignments]))
+    request = hashlib.sha256(asked + read_bytes(path, VARIABLE)).hexdigest()
     current, on_rig = volumes.read_ticket("plant"), volumes.is_running("rig")
     # `docker compose start sensor` runs this service too, and must not end the run that it joins.
     if current and current[1:] == (request, on_rig) and volumes.is_running("plant"):
         common.say("provision: this scenario is still running, so it keeps its keys")
         return
-    scenario = common.load_scenario(str(path), None, None, None)
+    scenario = common.load_scenario(str(path), assignments, None, None)
     if warning := provisioning.reuse_warning(scenario):
         common.say(f"provision: warning: {warning}")
     addresses = {
         role: Address(role, address.port)
         for role, address in provisioning.default_addresses().items()
     }
-    clock = watchable_clock(scenario, path)
+    clock = watchable_clock(scenario, _LONGEST_SHOW)
     if on_rig:
         scenario = for_the_rig(scenario, clock)
         clock = experiment_of(scenario).clock
@@ -95,9 +104,9 @@ def main() -> None:
     parser.add_argument("scenario")
     given = parser.parse_args().scenario
     try:
-        provision(given)
+        provision(given, read_assignments(os.environ.get(OVERRIDES, "")))
     except InputError as error:
-        common.say(f"provision: error: {error}")
+        common.say("provision: error: " + with_flags(error).replace("--set:", f"{OVERRIDES}:"))
         if str(volumes.SCENARIO) + "/" in str(error):
             common.say(
                 f"provision: {volumes.SCENARIO} is the folder of '{given}'. No other is visible "

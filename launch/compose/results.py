@@ -1,5 +1,7 @@
 """The service that copies the monitor's records to the host as they grow, in the user's name.
 
+It adds each run's report, since the monitor loads no plotting library.
+
 Compose cannot know the user's id, and no unprivileged process can write a file for another. So
 this one starts as root, with no network and no bundle, and becomes the user before it reads a byte.
 """
@@ -9,13 +11,15 @@ import ctypes
 import itertools
 import os
 import shutil
-import signal
 import sys
 import time
 from pathlib import Path
 
 from launch.compose import receipts, volumes
 from launch.compose.health import HEARTBEAT
+from launch.compose.signals import stop_requests
+from nodes.monitor.recording.folder import NOT_BEGUN, UNFINISHED, read_summary
+from sigmaloop.base.errors import InputError, RunError
 
 _EVERY = 0.25  # seconds
 _GROWING = (".csv", ".pcap")  # once they hold a record, these are only appended to
@@ -36,11 +40,14 @@ def become_user(results: Path, clone_file: Path) -> None:
         raise OSError(ctypes.get_errno(), "cannot drop capabilities")
 
 
-def deliver(run: Path, results: Path) -> None:
-    """Bring the host's copy up to date. One that the user has since changed or deleted stays so."""
+def deliver(run: Path, results: Path) -> Path | None:
+    """Bring the host's copy up to date, and give it if that changed anything.
+
+    One that the user has since changed or deleted stays so.
+    """
     receipt, state = receipts.read(run), receipts.state_of(run)
     if not state or (receipt and receipt.state == state):
-        return
+        return None
     if receipt is None:
         receipt = receipts.Receipt(_claim(results, run.name), {})
         receipts.write(run, receipt)
@@ -59,6 +66,7 @@ def deliver(run: Path, results: Path) -> None:
         (draft := copy / f".{name}.draft").write_bytes(data)
         draft.replace(copy / name)
     receipts.write(run, receipt._replace(state=state))
+    return copy
 
 
 def _claim(results: Path, stem: str) -> str:
@@ -70,14 +78,35 @@ def _claim(results: Path, stem: str) -> str:
     return name
 
 
-def _deliver_all() -> None:
+def add_reports(copies: set[Path], *, last_chance: bool) -> set[Path]:
+    """Report each copy whose run has ended, and give back the others."""
+    going_on = set() if last_chance else {copy for copy in copies if _is_going_on(copy)}
+    for copy in sorted(copies - going_on):
+        from launch.reports.writing import write_report  # Matplotlib is slow to load
+
+        try:
+            _say(f"the report is results/{write_report(copy).relative_to(copy.parent)}")
+        except (InputError, RunError) as error:
+            _say(f"warning: there is no report of results/{copy.name}: {error}")
+    return going_on
+
+
+def _is_going_on(copy: Path) -> bool:
+    with contextlib.suppress(OSError, ValueError):
+        return read_summary(copy).get("reason") in (UNFINISHED, NOT_BEGUN)
+    return True
+
+
+def _deliver_all() -> set[Path]:
+    changed = set()
     for run in receipts.runs(volumes.RECORDS):
         try:
-            deliver(run, volumes.RESULTS)
+            changed.add(deliver(run, volumes.RESULTS))
         except FileNotFoundError:
             if not volumes.RESULTS.stat().st_nlink:  # else the monitor has just discarded the run
                 raise
     HEARTBEAT.touch()
+    return {copy for copy in changed if copy}
 
 
 def _say(sentence: str) -> None:
@@ -85,15 +114,15 @@ def _say(sentence: str) -> None:
 
 
 def main() -> None:
-    signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda number, frame: signals.append(number))
+    stopping = stop_requests()
     try:
         become_user(volumes.RESULTS, volumes.CLONE_FILE)
-        while not signals:
-            _deliver_all()
+        unreported: set[Path] = set()
+        while not stopping():
+            unreported = add_reports(unreported | _deliver_all(), last_chance=False)
             time.sleep(_EVERY)
-        _deliver_all()  # Compose stops the monitor first, so this copy is final
+        # Compose stops the monitor first, so this copy is final.
+        add_reports(unreported | _deliver_all(), last_chance=True)
     except OSError as error:
         _say(
             f"error: cannot write to results/ ({error.strerror}). The records are kept: "

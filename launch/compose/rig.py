@@ -1,6 +1,5 @@
 """The container of the `device` profile: the plant as a Modbus device, anew for each `up`."""
 
-import signal
 import subprocess
 import sys
 import time
@@ -8,6 +7,7 @@ import time
 import numpy as np
 
 from launch.compose import volumes
+from launch.compose.signals import stop_requests
 from sigmaloop.scenario.scenario import Scenario, experiment_of, table_of_scenario
 from sigmaloop.spec.experiment import Clock
 
@@ -33,18 +33,16 @@ def for_the_rig(scenario: Scenario, clock: Clock) -> Scenario:
 
 
 def main() -> None:
-    signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda number, frame: signals.append(number))
+    stopping = stop_requests()
     line = [sys.executable, "-P", "-m", "sigmaloop", "serve", str(volumes.RIG_SCENARIO), "--hold"]
     volumes.withdraw_ticket("rig")  # that of an earlier `up`
     with volumes.rig_is_here():
-        while not signals:
+        while not stopping():
             if (ticket := volumes.read_ticket("rig")) is None:
                 time.sleep(_POLL)
                 continue
             with subprocess.Popen([*line, "--listen", f"0.0.0.0:{volumes.RIG.port}"]) as server:
-                while not signals and volumes.read_ticket("rig") == ticket:
+                while not stopping() and volumes.read_ticket("rig") == ticket:
                     if server.poll() is not None:
                         sys.exit(server.returncode)
                     time.sleep(_POLL)

@@ -12,6 +12,7 @@ import time
 from collections.abc import Callable, Sequence
 
 from launch.compose import receipts, volumes
+from launch.compose.signals import stop_requests
 from protocol.messages import ROLES, Role
 
 # A plant that began again at step 0 would have every Σ, mask and nonce used twice, and a monitor
@@ -66,10 +67,7 @@ def main() -> None:
     parser.add_argument("role", choices=ROLES)
     parser.add_argument("arguments", nargs=argparse.REMAINDER, help="passed on to the node")
     options = parser.parse_args()
-    signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda number, frame: signals.append(number))
-    sys.exit(serve(options.role, options.arguments, lambda: bool(signals)))
+    sys.exit(serve(options.role, options.arguments, stop_requests()))
 
 
 if __name__ == "__main__":

@@ -14,51 +14,17 @@ from sigmaloop.spec.component import Table
 
 
 @dataclass(frozen=True)
-class RunResult:
-    """A run's folder, finished or not.
-
-    Parameters
-    ----------
-    folder : Path
-        Where it is.
-    summary : dict
-        What its summary.json holds.
-
-    Examples
-    --------
-    >>> import launch
-    >>> from sigmaloop import Scenario
-    >>> result = launch.run(Scenario(plant="miao", steps=20), "short", engine="local")
-    >>> result.summary["status"], result.trace["x_0"].shape
-    ('completed', (20,))
-    """
+class RunFolder:
+    """Finished or not, and from this release or an earlier one."""
 
     folder: Path
     summary: Table
 
     @classmethod
-    def open(cls, folder: str | Path) -> "RunResult":
-        """Read a folder that this release or an earlier one wrote.
-
-        Parameters
-        ----------
-        folder : str or Path
-            The run's folder.
-
-        Returns
-        -------
-        RunResult
-            Its trace is read when first asked for.
-
-        Examples
-        --------
-        >>> import launch
-        >>> from sigmaloop import Scenario
-        >>> result = launch.run(Scenario(plant="miao", steps=20), "kept", engine="local")
-        >>> launch.RunResult.open("kept").summary == result.summary
-        True
-        """
+    def open(cls, folder: str | Path) -> "RunFolder":
         folder = Path(folder)
+        if (folder / run_folder.CAMPAIGN).exists():
+            raise InputError("", f"{folder} holds a campaign; give the folder of a single run.")
         try:
             summary = run_folder.read_summary(folder)
             version = int(summary["format"])

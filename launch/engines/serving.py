@@ -10,6 +10,7 @@ from protocol.addresses import Address
 from protocol.modbus.bank import Bank
 from protocol.modbus.server import serving
 from sigmaloop.base.keystream import seed_key
+from sigmaloop.base.names import shown_name
 from sigmaloop.plant.dynamics import first_state, noise
 from sigmaloop.scenario.scenario import Scenario, experiment_of
 from sigmaloop.simulation.assembly import build_plant
@@ -79,4 +80,4 @@ def _map_lines(layout: Registers, names: tuple[str, ...], verb: str) -> Iterator
         if layout.range is not None:
             form = "{} to {} for {:g} to {:g}".format(*layout.counts, *layout.range[:, channel])
         place = layout.name(layout.first + channel * layout.words, layout.words)
-        yield f"  {verb:<7}{place:<28}{name}: {layout.type}, {form}"
+        yield f"  {verb:<7}{place:<28}{shown_name(name)}: {layout.type}, {form}"

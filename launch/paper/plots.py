@@ -17,8 +17,8 @@ from launch.paper.runs import (
     M,
     Trials,
 )
-from launch.reports.figures import ALARM, MUTED, SERIES, new_figure
 from sigmaloop.base.arrays import Array
+from sigmaloop.display.figures import ALARM, MUTED, SERIES, new_figure
 
 Series = dict[str, Array]
 _CLOSE_UP = 100  # steps

@@ -11,9 +11,9 @@ from launch.paper.examples import example_claims
 from launch.paper.plots import plots
 from launch.paper.runs import BOUND, LEARNT_FROM, TRIALS, WATCH, M, run_experiments
 from launch.paper.theorems import theorem_claims
-from launch.reports import figures
 from sigmaloop import __version__
 from sigmaloop.base.errors import InputError, RunError
+from sigmaloop.display import figures
 
 STAGES = len(LEARNT_FROM) + 3
 _HEADER = ("where", "as printed", "as measured", "holds")

@@ -4,51 +4,59 @@ import itertools
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from launch.campaigns.folder import SCENARIOS, Manifest, read_manifest, scenario_path
+from launch.campaigns.folder import REPORT, SCENARIOS, Manifest, read_manifest, scenario_path
 from launch.campaigns.plan import first_seed
-from launch.campaigns.result import CampaignResult
-from launch.reports import heat_maps, wording
-from launch.reports.curves import ROC, SURVIVAL, curve_figures
-from launch.reports.grid import CellRow, arrange
-from launch.reports.page import Entry, Exhibit, Page, house_style
-from launch.reports.trends import numeric_axes, trend_figures
+from launch.campaigns.result import CampaignFolder
+from launch.reports import wording
+from launch.reports.campaign_figures import exhibits
+from launch.reports.campaign_words import notices
+from launch.reports.grid import CellRow
+from launch.reports.page import add_listing, new_page
 from launch.reports.wording import number, percent
+from sigmaloop.display.figures import house_style
+from sigmaloop.display.page import Exhibit, Page, Row
 
 _FIGURES_OF_A_KIND = 3
 _TABLE_ROWS = 500
-_HIGH_CHANCE = 0.5
 
 
-def write_campaign_report(result: CampaignResult) -> Path:
+def write_campaign_report(result: CampaignFolder, path: Path | None = None) -> Path:
     manifest, cells = read_manifest(result.folder), result.cells
-    axes = manifest["axes"]
-    page = Page(result.folder, str(manifest["title"]))
+    page = new_page(str(manifest["title"]), result.folder, path)
     page.facts(_facts(manifest, cells, result.folder))
-    for notice in _notices(manifest, cells):
+    for notice in notices(manifest, cells):
         page.paragraph(notice, "notice")
     if any(cell["attacked"] for cell in cells):
-        grid = arrange(axes, cells)
+        maps = ["detection", "alarm-rate", *["breaches"] * any(cell["breaches"] for cell in cells)]
+        sections = {
+            "Detection": [*maps * (len(cells) > 1), "roc"],
+            "Stealth and damage": ["trend", "survival"],
+        }
         with house_style():
-            page.heading("Detection")
-            maps = [heat_maps.detection_map(manifest["window"]), heat_maps.alarm_rate_map()]
-            maps += [heat_maps.breach_map()] * any(cell["breaches"] for cell in cells)
-            for kind in maps if len(cells) > 1 else ():
-                _show(page, heat_maps.heat_maps(grid, kind))
-            _show(page, curve_figures(result.folder, grid, ROC))
-            page.heading("Stealth and damage")
-            for along in numeric_axes(axes):
-                _show(page, trend_figures(axes, cells, along))
-            _show(page, curve_figures(result.folder, grid, SURVIVAL))
+            for heading, kinds in sections.items():
+                page.heading(heading)
+                for series in (each for kind in kinds for each in exhibits(result, kind)):
+                    _show(page, series)
     page.heading("Every cell")
-    _tables(page, [axis["name"] for axis in axes], cells)
+    _tables(page, [axis["name"] for axis in manifest["axes"]], cells)
     page.heading("Replaying a trial")
     page.paragraph(
         "Any row of trials.csv runs again, as real processes, with its cell's number and its seed: "
-        f"sigmaloop run {SCENARIOS}/cell-0.toml --seed {first_seed(manifest['seed'])}"
-        + "".join(f" --plugin {plugin['name']}" for plugin in manifest["plugins"])
+        + _replay(manifest)
     )
-    page.listing("The scenario of cell 0", scenario_path(result.folder, 0))
-    return page.write()
+    add_listing(page, "The scenario of cell 0", scenario_path(result.folder, 0))
+    return page.write(path or result.folder / REPORT)
+
+
+def _replay(manifest: Manifest) -> str:
+    cell, seed = f"{SCENARIOS}/cell-0.toml", first_seed(manifest["seed"])
+    names = [plugin["name"] for plugin in manifest["plugins"]]
+    if all(Path(name).suffix for name in names):
+        return f"sigmaloop run {cell} --seed {seed}" + "".join(
+            f" --plugin {each}" for each in names
+        )
+    scenario = f'sigmaloop.Scenario.load("{cell}", plugins=[…])'
+    return f"sigmaloop.run({scenario}, seed={seed}), with {', '.join(names)}"
 
 
 def _show(page: Page, exhibits: Iterator[Exhibit]) -> None:
@@ -71,52 +79,6 @@ def _facts(manifest: Manifest, cells: Sequence[CellRow], folder: Path) -> Iterat
         yield "unsafe means", wording.unsafe(cells, folder)
     versions = ", ".join(f"{name} {version}" for name, version in manifest["versions"].items())
     yield "made with", f"seed {manifest['seed']}, the {manifest['engine']} engine, {versions}"
-
-
-def _notices(manifest: Manifest, cells: Sequence[CellRow]) -> Iterator[str]:
-    if failed := sum(cell["failed"] for cell in cells):
-        yield (
-            f"{failed:,} of the trials failed; the error column of trials.csv says why. They have "
-            "no results, and the intervals of detection are widened to allow for any outcome."
-        )
-    yield from wording.cut_short(cells)
-    if diverged := sum(
-        cell["diverged"] - (cell["baseline_diverged_trials"] or 0) for cell in cells
-    ):
-        yield (
-            f"{diverged:,} of the trials diverged. They are counted: one with no alarm by then is "
-            "a miss, and its damage and cost are those up to that step."
-        )
-    if clipped := max(cell["clipped_rate"] or 0 for cell in cells):
-        yield f"A converter clipped its signal on up to {percent(clipped)} of a cell's steps."
-    if idle := sum(
-        cell["trials"] - cell["failed"] - cell["attacked"] for cell in cells if cell["attacked"]
-    ):
-        yield (
-            f"In {idle:,} trials of attacked cells the attack never began. Detection, times and "
-            "damage are those of the others."
-        )
-    if (chance := max(cell["baseline_probability"] or 0 for cell in cells)) > _HIGH_CHANCE:
-        yield (
-            f"False alarms alone would detect up to {percent(chance)} of the trials. Compare the "
-            "alarms a step, or set a shorter window in the campaign, or a lower false_alarm_rate."
-        )
-    if caught := [str(cell["cell"]) for cell in cells if _caught_while_stealthy(cell)]:
-        numbers = ", ".join(caught[:12]) + ", …" * (len(caught) > 12)
-        yield (
-            f"A long stealth time is not an escape in cell{'s' * (len(caught) > 1)} {numbers}: "
-            "alarms came although ‖Δz‖ never passed M, as when a packet is rejected or withheld "
-            "and so has no residual. Read the detection delay there."
-        )
-    yield from manifest["warnings"]
-
-
-def _caught_while_stealthy(cell: CellRow) -> bool:
-    if cell["stealth_time_median"] is not None or cell["detection_delay_median"] is None:
-        return False
-    return bool(cell["detection_probability"] - cell["baseline_probability"] > _HIGH_CHANCE) or (
-        cell["alarm_rate"] > _HIGH_CHANCE
-    )
 
 
 def _tables(page: Page, names: Sequence[str], cells: Sequence[CellRow]) -> None:
@@ -162,7 +124,7 @@ def _trip_table(page: Page, names: Sequence[str], cells: Sequence[CellRow]) -> N
         "aside",
     )
     header = ["unsafe before a trip", "tripped", "steps to trip", "spurious trips", "control cost"]
-    rows: Iterator[list[Entry]] = (
+    rows: Iterator[Row] = (
         [
             str(cell["cell"]),
             *[wording.label(cell[name]) for name in names],
@@ -185,7 +147,7 @@ def _trip_table(page: Page, names: Sequence[str], cells: Sequence[CellRow]) -> N
     page.table(["cell", *names, *header], rows, 1 + len(names))
 
 
-def _entries(cell: CellRow) -> Iterator[Entry]:
+def _entries(cell: CellRow) -> Iterator[str | tuple[str, str]]:
     for name in ("detection", "baseline"):
         share, low, high = (cell[f"{name}_{end}"] for end in ("probability", "low", "high"))
         yield percent(share), "" if share is None else wording.interval(low, high)

@@ -12,9 +12,9 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from launch.campaigns.folder import CURVES
 from launch.campaigns.result import damaged, read_rows
-from launch.reports.figures import new_figure
 from launch.reports.grid import Grid, numbered, pages
-from launch.reports.page import Exhibit, Style, line_style, wrapped
+from sigmaloop.display.figures import Style, line_style, new_figure, wrapped
+from sigmaloop.display.page import Exhibit
 
 _PANELS, _LINES = 12, 10  # in one figure
 

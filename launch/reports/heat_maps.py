@@ -8,18 +8,19 @@ from typing import NamedTuple
 import matplotlib
 import numpy as np
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import Normalize, to_hex
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from launch.reports import wording
-from launch.reports.figures import new_figure
 from launch.reports.grid import CellRow, Grid, numbered, pages
-from launch.reports.page import Exhibit, wrapped
+from sigmaloop.display.figures import new_figure, wrapped
+from sigmaloop.display.page import Entry, Exhibit, Row
 
 SIGNIFICANCE = 0.01
 _ROWS, _COLUMNS = 20, 9  # in one figure
 _BLANK, _HATCH, _INK = "#f3f3f3", "#d0d0d0", "#1c1e21"
+_SHADES = matplotlib.colormaps["Blues"]
 
 
 class Tile(NamedTuple):
@@ -93,7 +94,8 @@ def heat_maps(grid: Grid, kind: HeatMap) -> Iterator[Exhibit]:
     )
     for index, (rows, columns) in enumerate(parts):
         name = numbered(f"heat-map-{kind.name}", index)
-        yield Exhibit(name, _draw(grid, kind, rows, columns), kind.heading, kind.caption)
+        figure, table = _draw(grid, kind, rows, columns), _table(grid, kind, rows, columns)
+        yield Exhibit(name, figure, kind.heading, kind.caption, table)
 
 
 def _against_chance(share: float, chance: float) -> Tile:
@@ -105,6 +107,27 @@ def _unattacked(cell: CellRow) -> Tile:
     return Tile("failed" if cell["failed"] == cell["trials"] else "no attack")
 
 
+def _table(grid: Grid, kind: HeatMap, rows: Sequence[int], columns: Sequence[int]) -> list[Row]:
+    def entry(cell: CellRow) -> Entry:
+        tile = kind.tile(cell)
+        face, ink = _colours(tile)
+        if tile.hatched:
+            face = f"repeating-linear-gradient(135deg, white 0 4px, {_HATCH} 4px 5px)"
+        return Entry(tile.text, tile.small_print, f"background: {face}; color: {ink}")
+
+    corner = (f"{grid.down} ↓" * bool(grid.down), f"{grid.across} →" * bool(grid.across))
+    table: list[Row] = [[corner, *(grid.columns[column] for column in columns)]]
+    for row in rows:
+        table.append([grid.rows[row], *(entry(grid.cells[row][column]) for column in columns)])
+    return table
+
+
+def _colours(tile: Tile) -> tuple[str, str]:
+    """Of its face and its text."""
+    face = _BLANK if tile.shade is None else to_hex(_SHADES(tile.shade))
+    return face, "white" if (tile.shade or 0) > 0.55 else _INK
+
+
 def _draw(grid: Grid, kind: HeatMap, rows: Sequence[int], columns: Sequence[int]) -> Figure:
     tiles = [[kind.tile(grid.cells[row][column]) for column in columns] for row in rows]
     lines = 2 + max(tile.small_print.count("\n") for row in tiles for tile in row)
@@ -113,16 +136,14 @@ def _draw(grid: Grid, kind: HeatMap, rows: Sequence[int], columns: Sequence[int]
     height = 1.0 + max(0.9, 0.19 * lines * len(rows))
     figure = new_figure(1.4 + margin + max(1.6, 0.76 * len(columns)), height)
     axes = figure.subplots()
-    colours = matplotlib.colormaps["Blues"]
     for y, x in np.ndindex(len(rows), len(columns)):
         tile = tiles[y][x]
-        face = _BLANK if tile.shade is None else colours(tile.shade)
+        face, ink = _colours(tile)
         corner = (x - 0.5, y - 0.5)
         if tile.hatched:
             axes.add_artist(Rectangle(corner, 1, 1, fc="white", ec=_HATCH, hatch="////", lw=0))
         border = Rectangle(corner, 1, 1, fc=face, fill=not tile.hatched, ec="white", lw=1.5)
         axes.add_artist(border)
-        ink = "white" if (tile.shade or 0) > 0.55 else _INK
         texts = [(tile.text, 0.0, 8)]
         if tile.small_print:
             texts = [(tile.text, 4.5 * (lines - 1), 9), (tile.small_print, -5.5, 7)]
@@ -139,7 +160,7 @@ def _draw(grid: Grid, kind: HeatMap, rows: Sequence[int], columns: Sequence[int]
     axes.xaxis.set_label_position("top")
     axes.tick_params(length=0, labeltop=True, labelbottom=False)
     axes.spines[:].set_visible(False)
-    shades = ScalarMappable(Normalize(0, 1), colours)
+    shades = ScalarMappable(Normalize(0, 1), _SHADES)
     bar = figure.colorbar(shades, ax=axes, label=kind.scale, aspect=7 * height, pad=0.02)
     bar.outline.set_visible(False)
     return figure

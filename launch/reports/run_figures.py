@@ -1,45 +1,29 @@
-"""A single run, step by step."""
+"""The figures of a single run's report."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import count, takewhile
+from collections.abc import Iterator, Sequence
 
-import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
-from launch.reports.figures import ALARM, SERIES, new_figure
-from launch.reports.page import Exhibit
-from launch.reports.traces import ThinnedTrace
+from launch.reports import run_panels as panels
+from launch.reports.stored_run import StoredRun
+from sigmaloop.display.figures import ALARM, SERIES, new_figure
+from sigmaloop.display.page import Exhibit
 
 _CHANNELS = 4  # of each signal
-_LONGEST_NAME = 32  # characters; a longer one would squeeze the panels away
-_SHADE = "#f1f1f1"
-_DRAWABLE = 1e100  # Matplotlib's arithmetic overflows near the largest floats
 
 
-def run_figures(
-    trace: ThinnedTrace,
-    bound: float | None,
-    threshold: float | None,
-    names: Mapping[str, str],
-    limits: Mapping[str, Sequence[float]],
-) -> Iterator[Exhibit]:
-    """`names` gives the label of a trace's column, where it has a better one than its own."""
+def run_figures(run: StoredRun) -> Iterator[Exhibit]:
     shared = " Grey marks the attacked steps, and a gap a step with no value."
-    if trace.stride > 1:
-        shared += f" Lines span the least and the greatest value of every {trace.stride:,} steps."
-    simulated = "x_0" in trace.low
+    if (stride := run.trace.stride) > 1:
+        shared += f" Lines span the least and the greatest value of every {stride:,} steps."
+    simulated = "x_0" in run.trace.low
     twin = (
-        ", and the differences of the residual and of the estimation error from the attack-free "
-        "twin's"
+        " Below it is what only the testbed knows: how far the residual and the estimation error "
+        "are from the attack-free twin's."
     )
-    caption = f"The first detector's statistic with every alarm above it{twin * simulated}."
-    yield Exhibit(
-        "run-detection", _detection(trace, bound, threshold), "Detection", caption + shared
-    )
+    caption = f"What the detector sees: its statistic, with every alarm above it.{twin * simulated}"
+    yield Exhibit("run-detection", _detection(run), "Detection", caption + shared)
     caption = (
         "Solid lines are the true state, what was sent and what was commanded; dashed lines are "
         f"the estimate, what was received and what was applied. At most {_CHANNELS} channels each; "
@@ -52,36 +36,19 @@ def run_figures(
             f"lines are what was received and what was written. At most {_CHANNELS} channels each. "
             "Dotted lines are the readings' limits, where they are in view."
         )
-    yield Exhibit("run-signals", _signals(trace, names, limits), "Signals", caption + shared)
+    yield Exhibit("run-signals", _signals(run), "Signals", caption + shared)
 
 
-def _detection(trace: ThinnedTrace, bound: float | None, threshold: float | None) -> Figure:
-    labels = {"statistic": "statistic", "delta_z": "‖Δz‖", "delta_e": "‖Δe‖"}
-    labels["code_error"] = "attacker's error in Σ"
-    labels = {name: label for name, label in labels.items() if name in trace.low}
-    figure, panels = _panels(trace, list(labels.values()))
-    for axes, name in zip(panels, labels, strict=True):
-        _line(axes, trace, name, SERIES[0])
-        values = trace.high[name][trace.high[name] > 0]
-        if len(values) and values.max() > 100 and values.max() > 100 * np.quantile(values, 0.1):
-            axes.set_yscale("symlog", linthresh=1, linscale=0.5)
-            axes.yaxis.get_major_locator().set_params(numticks=5)  # type: ignore[call-arg]
-            axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-            axes.yaxis.set_minor_formatter(NullFormatter())
-    alarms = trace.low["step"][trace.high["alarm"] > 0]
-    if len(alarms):
-        top = panels[0].get_xaxis_transform()
-        panels[0].vlines(alarms, 1.02, 1.1, ALARM, lw=0.8, transform=top, clip_on=False)
-        panels[0].text(
-            1.01, 1.06, "alarms", color=ALARM, va="center", transform=panels[0].transAxes
-        )
-    if threshold is not None:
-        _level(panels[0], threshold, f"threshold = {threshold:.4g}")
-    if bound is not None and "delta_z" in labels:
-        _level(panels[1], bound, f"M = {bound:g}")
-    for axes in panels:
-        axes.autoscale_view(scalex=False)
-        axes.set_ylim(bottom=0)
+def _detection(run: StoredRun) -> Figure:
+    labels = {name: label for name, label in panels.LABELS.items() if name in run.trace.low}
+    figure, column = _stacked(run, list(labels.values()))
+    for axes, name in zip(column, labels, strict=True):
+        panels.line(axes, run.trace, name, SERIES[0])
+        panels.scale_measure(axes, [run], name)
+        if level := panels.level_of(run, name):
+            _level(axes, level[1], "{} = {:.4g}".format(*level))
+    if panels.mark_alarms(top := column[0], run.trace):
+        top.text(1.01, 1.06, "alarms", color=ALARM, va="center", transform=top.transAxes)
     return figure
 
 
@@ -94,79 +61,44 @@ def _level(axes: Axes, level: float, label: str) -> None:
     )  # fmt: skip
 
 
-def _signals(
-    trace: ThinnedTrace, names: Mapping[str, str], limits: Mapping[str, Sequence[float]]
-) -> Figure:
+def _signals(run: StoredRun) -> Figure:
+    trace = run.trace
     pairs = {"state": ("x", "xhat")} if "x_0" in trace.low else {"reading": ("y", "")}
     pairs |= {"sensor link": ("sent", "received"), "input": ("u", "applied")}
     pairs = {label: pair for label, pair in pairs.items() if f"{pair[0]}_0" in trace.low}
-    figure, panels = _panels(trace, list(pairs))
-    for axes, (solid, dashed) in zip(panels, pairs.values(), strict=True):
-        lines, labels = [], []
-        shown = list(zip(_channels(trace, solid, limits), SERIES, strict=False))
-        for channel, colour in shown:
-            lines.append(_line(axes, trace, column := f"{solid}_{channel}", colour))
-            labels.append(_shortened(names.get(column, column)))
-            if dashed:
-                _line(axes, trace, f"{dashed}_{channel}", colour, "--")
+    figure, column = _stacked(run, list(pairs))
+    for axes, (solid, dashed) in zip(column, pairs.values(), strict=True):
+        shown = dict(zip(_channels(run, solid), SERIES, strict=False))
+        lines = [panels.line(axes, trace, name, colour) for name, colour in shown.items()]
+        for name, colour in shown.items() if dashed else ():
+            panels.line(axes, trace, name.replace(solid, dashed), colour, "--")
         axes.set_ylim(axes.get_ylim())  # a distant limit must not flatten the signals
-        for channel, colour in shown:
-            for level in limits.get(f"{solid}_{channel}", ()):
+        for name, colour in shown.items():
+            for level in run.limits(name):
                 axes.axhline(level, color=colour, linestyle=":", linewidth=0.9)
         blanks = [""] * len(lines)
         legend = axes.legend(
             lines, blanks, loc="center left", bbox_to_anchor=(1, 0.5), labelspacing=0.15
         )
         # Names stay text: Matplotlib would typeset "$…$", and drop one that starts with "_".
-        for text, label in zip(legend.get_texts(), labels, strict=True):
-            text.set(text=label, parse_math=False)
+        for text, name in zip(legend.get_texts(), shown, strict=True):
+            text.set(text=panels.shortened(run.name(name)), parse_math=False)
     return figure
 
 
-def _channels(trace: ThinnedTrace, signal: str, limits: Mapping[str, Sequence[float]]) -> list[int]:
+def _channels(run: StoredRun, signal: str) -> list[str]:
     """The first few; but where there are more, those that met a limit, if any did."""
-    every = list(takewhile(lambda channel: f"{signal}_{channel}" in trace.low, count()))
-
-    def meets_a_limit(channel: int) -> bool:
-        low, high = trace.low[column := f"{signal}_{channel}"], trace.high[column]
-        return any((low <= at).any() and (high >= at).any() for at in limits.get(column, ()))
-
-    met = list(filter(meets_a_limit, every)) if len(every) > _CHANNELS else []
+    every = panels.channels(run.trace, signal)
+    met = [each for each in every if len(every) > _CHANNELS and panels.meets_a_limit(run, each)]
     return (met or every)[:_CHANNELS]
 
 
-def _shortened(name: str) -> str:
-    """Cut in the middle, since the unit comes last."""
-    name = "".join(each if each.isprintable() else " " for each in name)
-    half = _LONGEST_NAME // 2
-    return name if len(name) <= _LONGEST_NAME else f"{name[: half - 1]}…{name[-half:]}"
-
-
-def _panels(trace: ThinnedTrace, labels: Sequence[str]) -> tuple[Figure, list[Axes]]:
+def _stacked(run: StoredRun, labels: Sequence[str]) -> tuple[Figure, list[Axes]]:
     figure = new_figure(7.0, 0.5 + 1.45 * len(labels))
-    panels: list[Axes] = list(figure.subplots(len(labels), sharex=True, squeeze=False).flat)
-    attacked = np.concatenate([[0], trace.high["attacked"] > 0, [0]])
-    edges = np.flatnonzero(np.diff(attacked)).reshape(-1, 2)
-    first, last = trace.low["step"][edges[:, 0]], trace.high["step"][edges[:, 1] - 1]
-    spans = list(zip(first - 0.5, last - first + 1, strict=True))
-    for axes, label in zip(panels, labels, strict=True):
-        shade = PolyCollection(
-            [[(x, 0), (x, 1), (x + width, 1), (x + width, 0)] for x, width in spans],
-            facecolors=_SHADE, linewidths=0, zorder=0, transform=axes.get_xaxis_transform(),
-        )  # fmt: skip
-        axes.add_collection(shade, autolim=False)
+    column: list[Axes] = list(figure.subplots(len(labels), sharex=True, squeeze=False).flat)
+    for axes, label in zip(column, labels, strict=True):
+        panels.frame(axes, run.trace, run.trace.rows)
         axes.set_ylabel(label)
-    panels[-1].set(xlabel="step", xlim=(0, max(1, trace.rows - 1)))
-    panels[-1].xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
+    column[-1].set_xlabel("step")
     figure.align_ylabels()
-    return figure, panels
-
-
-def _line(axes: Axes, trace: ThinnedTrace, name: str, colour: str, dashes: str = "-") -> Line2D:
-    steps, values = trace.line(name)
-    values = np.where(abs(values) < _DRAWABLE, values, np.nan)
-    known = np.pad(~np.isnan(values), 1)
-    alone = known[1:-1] & ~known[:-2] & ~known[2:]  # a line cannot show a point between two gaps
-    (line,) = axes.plot(steps, values, dashes, color=colour, linewidth=0.9, label=name)
-    axes.plot(steps[alone], values[alone], ".", color=colour, markersize=2)
-    return line
+    return figure, column

@@ -11,7 +11,6 @@ from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMe
 from launch.campaigns.columns import CELL_COLUMNS
 from launch.reports import wording
 from launch.reports.curves import add_legend
-from launch.reports.figures import new_figure
 from launch.reports.grid import (
     CellRow,
     GridAxis,
@@ -22,13 +21,15 @@ from launch.reports.grid import (
     title_of,
     varying,
 )
-from launch.reports.page import Exhibit, Style, line_style, wrapped
 from sigmaloop.base.arrays import Array, Mask
+from sigmaloop.display.figures import Style, line_style, new_figure, wrapped
+from sigmaloop.display.page import Exhibit
 
 _LINES = 10  # in one figure
 _CHARACTERS_ACROSS = 36  # a panel
 _CHANCE = "#d5d5d5"
 _NEGLIGIBLE = 1e-6  # of the largest value: rounding, which would take up most of a log scale
+_ROUNDING = 1e-12  # where no value is larger, an axis that fitted them would show only that
 _ENDLESS = ("never", "omit")
 _KNOWN_KEYS = {"observe": "N, the steps eavesdropped", "period": "the period of Σ"}
 _CAPTION = (
@@ -133,8 +134,11 @@ def _scale(axes: Axes) -> None:
     """Logarithmic where the values span a wide range, and else from zero."""
     values = np.concatenate([np.asarray(line.get_ydata(), float) for line in axes.lines])
     positive = values[np.isfinite(values) & (values > 0)]
-    if not len(positive) or positive.max() < 30 * positive.min():
-        axes.set_ylim(0, 1.08 * axes.dataLim.y1 if len(positive) else 1)
+    if not len(positive) or positive.max() < _ROUNDING:
+        axes.set_ylim(-0.03, 1)
+        return
+    if positive.max() < 30 * positive.min():
+        axes.set_ylim(0, 1.08 * axes.dataLim.y1)
         return
     if (values < (floor := _NEGLIGIBLE * positive.max())).any():
         linear = 10 ** np.floor(np.log10(positive[positive >= floor].min()))

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from launch.campaigns.folder import MANIFEST
 from launch.campaigns.parquet import check_parquet, write_campaign_parquet, write_trace_parquet
-from launch.campaigns.result import CampaignResult
-from launch.engines.results import RunResult
+from launch.campaigns.result import CampaignFolder
+from launch.engines.results import RunFolder
 from launch.reports.campaign_page import write_campaign_report
 from launch.reports.run_page import write_run_report
 from launch.reports.traces import column_names, row_batches
@@ -18,12 +18,12 @@ def write_report(folder: Path, *, parquet: bool = False) -> Path:
     if parquet:
         check_parquet()
     if (folder / SUMMARY).exists():
-        run = RunResult.open(folder)
+        run = RunFolder.open(folder)
         if parquet and (names := column_names(folder / TRACE)):
             write_trace_parquet(names, row_batches(folder / TRACE), folder / "trace.parquet")
         return write_run_report(run)
     if (folder / MANIFEST).exists():
-        campaign = CampaignResult.open(folder)
+        campaign = CampaignFolder.open(folder)
         if parquet:
             write_campaign_parquet(campaign)
         return write_campaign_report(campaign)

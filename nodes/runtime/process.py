@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Iterator
 
+from nodes.runtime.flags import with_flags
 from protocol.messages import Role
 from sigmaloop.base.errors import InputError, RunError
 from sigmaloop.base.terminal import printable, spell_out_symbols
@@ -55,7 +56,7 @@ class Process:
         try:
             yield
         except InputError as error:
-            self._fail(str(error))
+            self._fail(with_flags(error))
             sys.exit(2)
         except RunError as error:
             self._fail(str(error))

@@ -6,6 +6,7 @@ from sigmaloop.analysis.harm import Harm
 from sigmaloop.analysis.prose import count, figure, percent
 from sigmaloop.analysis.threats.bench import UNBOUNDED
 from sigmaloop.analysis.threats.threat import NO_ATTACK, Search, Threat
+from sigmaloop.base.names import shown_name
 
 
 def tried_verdict(found: Search, harm: Harm, states: Sequence[str]) -> tuple[bool | None, str]:
@@ -58,8 +59,8 @@ def untried_verdict(harm: Harm, states: Sequence[str], *, exact: bool) -> tuple[
 
 
 def _names(harm: Harm, states: Sequence[str]) -> Sequence[str]:
-    of_error = harm.limits.source == "normal-error"
-    return [f"the error of {name}" for name in states] if of_error else states
+    lead = "the error of " * (harm.limits.source == "normal-error")
+    return [lead + shown_name(name) for name in states]
 
 
 def _deed(threat: Threat, names: Sequence[str]) -> str:

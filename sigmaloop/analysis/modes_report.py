@@ -6,6 +6,7 @@ from sigmaloop.analysis.exposure import LARGE, Exposure
 from sigmaloop.analysis.findings import Findings, ModeVerdict
 from sigmaloop.analysis.prose import MOST_ROWS, count, prose, table
 from sigmaloop.base.arrays import Array
+from sigmaloop.base.names import shown_name
 from sigmaloop.theory.modes import describe
 
 _LARGEST_SHOWN = 6  # rows or columns of a matrix
@@ -15,7 +16,7 @@ _LOUD = 3  # standard deviations of the residual
 def _hiding(exposure: Exposure) -> str:
     steps = f"{exposure.stealth_time:,} step{'s' * (exposure.stealth_time != 1)}"
     return (
-        f"the attack stays hidden for {'at least ' * exposure.time_censored}{steps} and ‖Δe‖ "
+        f"the attack stays stealthy for {'at least ' * exposure.time_censored}{steps} and ‖Δe‖ "
         f"reaches {'at least ' * exposure.damage_censored}{exposure.damage:.3g}, against a normal "
         f"error of {exposure.normal_error:.3g}"
     )
@@ -27,7 +28,7 @@ def exposure_section(exposure: Exposure) -> Iterator[str]:
         sentences.append(f"That damage is large: more than {LARGE} times the normal error.")
     if exposure.hidden:
         sentences.append(
-            f"In {count(exposure.hidden, 'trial')} it was still hidden when the watch ended, "
+            f"In {count(exposure.hidden, 'trial')} it was still stealthy when the watch ended, "
             f"after {exposure.horizon:,} steps or when the loop diverged."
         )
     sentences.append(
@@ -61,7 +62,7 @@ def modes_section(analysis: Findings) -> Iterator[str]:
             describe(m.eigenvalue),
             f"{m.modulus:.6g}",
             _nature(m),
-            *map(", ".join, (m.states, m.outputs)),
+            *(", ".join(map(shown_name, names)) for names in (m.states, m.outputs)),
         ]
         for m in analysis.modes
     ]
@@ -124,7 +125,7 @@ def _code_verdict(analysis: Findings) -> str:
         )
     if analysis.margin is None:
         return f'The code "{analysis.code}" has its own encoding, so only a run can tell.'
-    scale = "on a scale from 0 (an attack stays hidden) to 1"
+    scale = "on a scale from 0 (some attack is never exposed) to 1"
     if analysis.margin_kind != "certified":
         which = "" if analysis.margin_kind == "exact" else " for the one Σ that was examined"
         answer = "Yes" if analysis.margin else "No"
@@ -163,7 +164,7 @@ def design_section(analysis: Findings) -> Iterator[str]:
 
 def _matrix(name: str, matrix: Array) -> Iterator[str]:
     if max(matrix.shape) > _LARGEST_SHOWN and matrix.size:
-        yield f"{name} is {len(matrix)}×{matrix.shape[1]}; --json has it."
+        yield f"{name} is {len(matrix)}×{matrix.shape[1]}; the JSON has it."
         return
     # Rounding residue would bury the structure.
     matrix = matrix * (abs(matrix) > 1e-14 * abs(matrix).max(initial=0))

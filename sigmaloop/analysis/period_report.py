@@ -39,7 +39,7 @@ def period_section(search: PeriodSearch) -> Iterator[str]:
     yield from prose(
         "N is the steps heard of one Σ. T_s, damage (‖Δe‖ by then) and α are medians, had that Σ "
         "stayed in use: first for the first epoch, then for the worst later one. ≥ marks an attack "
-        "that was still hidden when the watch ended."
+        "that was still stealthy when the watch ended."
     )
     if search.first_epoch_answer is not None:
         yield from prose(

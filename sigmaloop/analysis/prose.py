@@ -18,7 +18,7 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]], most: int) -> It
     for row in shown:
         yield "  " + "   ".join(map(str.ljust, row, widths)).rstrip()
     if len(rows) > most:
-        yield f"  and {len(rows) - most} more; --json has them all."
+        yield f"  and {len(rows) - most} more; the JSON has them all."
 
 
 def prose(text: str) -> list[str]:

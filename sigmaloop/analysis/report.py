@@ -22,11 +22,14 @@ from sigmaloop.analysis.threats.bench import UNBOUNDED
 from sigmaloop.analysis.threats.candidates import SCRIPTED
 from sigmaloop.analysis.threats.threat import RISK, Threat
 from sigmaloop.analysis.trips.report import protection_section
+from sigmaloop.base.names import shown_name
 from sigmaloop.theory.limits import SOURCE_WORDS
 from sigmaloop.theory.modes import describe
 
 _MOST_THREATS = 10
 _MOST_ZEROS = 6
+
+TextTable = tuple[list[str], list[list[str]]]  # its header and its rows
 
 
 def report(analysis: Findings) -> str:
@@ -62,24 +65,32 @@ def report(analysis: Findings) -> str:
 def _threats(analysis: Findings) -> Iterator[str]:
     if not analysis.tried:
         return
-    shown = analysis.threats or analysis.tried[:3]
     if not analysis.threats:
         yield "Nothing that was tried. These came nearest:"
-    rows = [[each.name, percent(each.unseen), _damage(each), *_timing(each)] for each in shown]
-    yield from table(["threat", "unseen", "damage", "steps", "alarm"], rows, _MOST_THREATS)
+    yield from table(*threat_table(analysis), _MOST_THREATS)
     yield ""
-    yield from prose(
-        "Unseen: the share of trials in which it passed a limit with no more alarms than there are "
-        f"with no attack; from {percent(RISK)}, it gets through. Damage: how far it got unseen, "
-        "where 1 is a limit. Steps: from its start to a limit. Alarm: when it would be noticed "
-        f"after that. They are medians, and the best of {analysis.attacks_tried} attacks in "
-        f"{len(analysis.tried) - 1} families."
-    )
+    yield from prose(threat_legend(analysis))
     worst = next((each for each in analysis.threats if each.attacks), None)
     if worst and worst.name != SCRIPTED:
         yield ""
         yield "To see the worst, give `sigmaloop run` this scenario and"
         yield "  " + as_options({"attacks": worst.attacks})
+
+
+def threat_table(analysis: Findings) -> TextTable:
+    shown = analysis.threats or analysis.tried[:3]
+    rows = [[each.name, percent(each.unseen), _damage(each), *_timing(each)] for each in shown]
+    return ["threat", "unseen", "damage", "steps", "alarm"], rows
+
+
+def threat_legend(analysis: Findings) -> str:
+    return (
+        "Unseen: the share of trials in which it passed a limit with no more alarms than there are "
+        f"with no attack; from {percent(RISK)}, it gets through. Damage: how far it got unseen, "
+        "where 1 is a limit. Steps: from its start to a limit. Alarm: when an extra one comes, "
+        f"after that. They are medians, and the best of {analysis.attacks_tried} attacks in "
+        f"{len(analysis.tried) - 1} families."
+    )
 
 
 def _damage(threat: Threat) -> str:
@@ -99,11 +110,17 @@ def _trips(analysis: Findings) -> Iterator[str]:
 
 
 def _reach(analysis: Findings) -> Iterator[str]:
+    yield from table(*reach_table(analysis), MOST_ROWS)
+    yield ""
+    yield from prose(reach_legend(analysis))
+
+
+def reach_table(analysis: Findings) -> TextTable:
     limits = analysis.limits
     assert limits is not None
     rows = [
         [
-            name,
+            shown_name(name),
             figure(limits.normal[index]),
             f"{figure(limits.lower[index])} to {figure(limits.upper[index])}",
             figure(far) if math.isfinite(far := analysis.reach[index]) else "unbounded",
@@ -113,13 +130,17 @@ def _reach(analysis: Findings) -> Iterator[str]:
             zip(analysis.states, analysis.steps_to_limit, strict=True)
         )
     ]
-    if len(rows) > MOST_ROWS:  # the most exposed come first, so that none of them is cut
+    if len(rows) > MOST_ROWS:  # those nearest a limit come first, so that none of them is cut
         shares = analysis.reach / limits.room.min(axis=0)
         rows = [rows[index] for index in (-shares).argsort(kind="stable")]
     what = "error of" if limits.source == "normal-error" else "state"
-    yield from table([what, "normal", "limits", "reach", "steps to a limit"], rows, MOST_ROWS)
-    yield ""
-    yield from prose(
+    return [what, "normal", "limits", "reach", "steps to a limit"], rows
+
+
+def reach_legend(analysis: Findings) -> str:
+    limits = analysis.limits
+    assert limits is not None
+    return (
         f"The limits are {SOURCE_WORDS[limits.source]}. The reach is the furthest, either way, "
         f"that an attacker who can decode the sensor link moves each in {analysis.steps:,} steps. "
         + " ".join([*analysis.reach_assumes, _decodability(analysis)])

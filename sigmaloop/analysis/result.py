@@ -1,19 +1,32 @@
 """What `analyse` returns."""
 
 from dataclasses import dataclass, fields, is_dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from sigmaloop.analysis.findings import Findings
+from sigmaloop.analysis.page import analysis_page
+from sigmaloop.analysis.prose import prose
 from sigmaloop.analysis.report import report
+from sigmaloop.analysis.threats.threat import Threat
+from sigmaloop.base.errors import check_choice
+from sigmaloop.base.names import shown_name
+from sigmaloop.base.terminal import printable
+from sigmaloop.display.frames import data_frame
 from sigmaloop.spec.component import Table
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.figure import Figure
 
 FORMAT = 1
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis(Findings):
-    """The verdict of `analyse`. `print` gives the report, and `to_dict` the JSON.
+    """The verdict of `analyse`. `print` gives it in full, and a notebook shows it as HTML.
 
     Parameters
     ----------
@@ -58,7 +71,7 @@ class Analysis(Findings):
         None where there is nothing to expose, or the code is not known.
     exposure : Exposure or None
         How soon the code exposes the stealthy attack, and at what damage. None where there
-        is nothing to expose, or some attack stays hidden.
+        is nothing to expose, or some attack is never exposed.
     printed_test, printed_covert_test : bool or None
         The paper's Lemma 2 and Theorem 2, under `sigma`.
     stops_blanking : bool or None
@@ -101,11 +114,78 @@ class Analysis(Findings):
             del plain["margin"]
         return plain
 
+    def to_dataframe(self, table: Literal["threats", "states"] = "threats") -> "pandas.DataFrame":
+        """Give one of the tables. This needs pandas.
+
+        Parameters
+        ----------
+        table : {"threats", "states"}
+            The best attack of each family, worst first, with the keys of a threat; that has no
+            row if the trials were skipped. Or each state's limits and reach.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a family, or a row a state.
+        """
+        check_choice("table", table, ("threats", "states"))
+        if table == "threats":
+            names = [each.name for each in fields(Threat)]
+            return data_frame(
+                {name: [getattr(each, name) for each in self.tried] for name in names}
+            )
+        assert self.limits is not None
+        return data_frame(
+            {
+                "state": list(map(shown_name, self.states)),
+                **{name: getattr(self.limits, name) for name in ("normal", "lower", "upper")},
+                "reach": self.reach,
+                "steps_to_limit": np.array(self.steps_to_limit, float),
+            }
+        )
+
+    def plot(self) -> "Figure":
+        """Draw how far each attack got unseen, and the reach of each state.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Known to pyplot, so `pyplot.show()` displays it.
+        """
+        from sigmaloop.analysis.figure import harm_figure
+        from sigmaloop.display.figures import house_style, shown
+
+        with house_style():
+            figure = harm_figure(self).figure
+        return shown(figure)
+
+    def report(self, path: str | Path) -> Path:
+        """Write the analysis, with its figure, as one HTML file.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file, which is replaced if it exists.
+
+        Returns
+        -------
+        Path
+            That file.
+        """
+        from sigmaloop.analysis.figure import harm_figure
+        from sigmaloop.display.figures import house_style
+
+        with house_style():
+            return analysis_page(self, harm_figure(self)).write(Path(path))
+
     def __str__(self) -> str:
         return report(self)
 
     def __repr__(self) -> str:
-        return f"<Analysis of {self.title!r}: vulnerable={self.vulnerable}>"
+        return printable("\n".join([*prose(self.headline), "(`print` gives the whole analysis.)"]))
+
+    def _repr_html_(self) -> str:
+        return analysis_page(self).fragment()
 
 
 def _plain(value: object) -> object:

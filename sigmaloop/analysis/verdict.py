@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from scipy import linalg
+from threadpoolctl import threadpool_limits
 
 from sigmaloop.analysis.advice import Progress, advice, remedies
 from sigmaloop.analysis.exposure import measure_exposure
@@ -20,8 +20,10 @@ from sigmaloop.analysis.threats.simple import BLANKING
 from sigmaloop.analysis.threats.threat import NO_ATTACK, Search
 from sigmaloop.analysis.trips.protection import MOST_STATES, protection
 from sigmaloop.base.errors import InputError
+from sigmaloop.base.names import shown_name
 from sigmaloop.defender.detectors.base import Detector
-from sigmaloop.plant.plant import Plant, origin_of
+from sigmaloop.display.progress import progress_shown
+from sigmaloop.plant.plant import origin_of
 from sigmaloop.plugins.registry import build
 from sigmaloop.scenario.scenario import Scenario, as_scenario, experiment_of, period_search_of
 from sigmaloop.simulation.false_alarms import rate_warning
@@ -33,26 +35,28 @@ from sigmaloop.theory.modes import describe, unstable_modes
 from sigmaloop.theory.zeros import invariant_zeros
 
 _NEAR_CIRCLE = 1e-4
+_THREADS_PAY = 100  # states; on smaller matrices they only wait for each other
 _NOTICED = 0.9  # the share of trials in which a blanked link must raise more alarms
 
 
 def analyse(
-    scenario: Scenario | Plant | str | Path,
+    scenario: object,
     *,
     trials: bool = True,
-    progress: Callable[[str, float], None] | None = None,
+    progress: Callable[[str, float], None] | bool | None = None,
 ) -> Analysis:
     """Judge whether an attacker can move a plant past its limits without an alarm.
 
     Parameters
     ----------
     scenario : Scenario, Plant, str or Path
-        A scenario, its file or a built-in's name; or a plant, which is judged with no code.
+        A scenario, its file or a built-in's name. A `Plant`, or a python-control or SciPy system,
+        is judged with no code.
     trials : bool
         Attack the loop in every way that we know, and try each piece of advice. That takes some
         seconds. Without it there are only the formulas, which can never clear a plant.
-    progress : callable, optional
-        Called with the name of the present task and the share of it that is done.
+    progress : bool or callable, optional
+        False hides it. A function is called with the present task and the share of it that is done.
 
     Returns
     -------
@@ -71,15 +75,18 @@ def analyse(
     >>> analysis.vulnerable, analysis.reach.round(3).tolist()
     (True, [12.682, 53.827])
     """
-    scenario = Scenario(plant=scenario) if isinstance(scenario, Plant) else as_scenario(scenario)
+    scenario = as_scenario(scenario)
     harm = possible_harm(experiment_of(scenario))
     analysis = _by_formula(scenario, harm)
     analysis = replace(
         analysis, caveats=(*scenario.notes, *_model_caveats(scenario), *_caveats(analysis))
     )
-    return (
-        _by_trial(analysis, scenario, harm, progress or (lambda *_: None)) if trials else analysis
-    )
+    if not trials:
+        return analysis
+    threads = 1 if scenario.plant.n < _THREADS_PAY else None
+    with progress_shown(wanted=progress in (None, True)) as shown, threadpool_limits(threads):
+        tell = progress if callable(progress) else lambda task, share: shown(task, share, 1)
+        return _by_trial(analysis, scenario, harm, tell)
 
 
 def _by_formula(scenario: Scenario, harm: Harm) -> Analysis:
@@ -140,9 +147,9 @@ def _by_formula(scenario: Scenario, harm: Harm) -> Analysis:
 def _by_trial(analysis: Analysis, scenario: Scenario, harm: Harm, progress: Progress) -> Analysis:
     if widest_batch(experiment_of(scenario)) == 1:
         raise InputError(
-            "--no-trials",
+            "",
             "this FMU allows one instance in a process, and the trials need hundreds; "
-            "add this option.",
+            "add trials=False.",
         )
     found = search(scenario, partial(progress, "attacking"), thorough=True)
     vulnerable, headline = tried_verdict(found, harm, analysis.states)
@@ -232,5 +239,5 @@ def _caveats(analysis: Analysis) -> Iterator[str]:
         )
     limits = analysis.limits
     if limits and limits.source != "safety" and not limits.normal.all():
-        quiet = ", ".join(np.array(analysis.states)[limits.normal == 0][:3])
+        quiet = ", ".join(map(shown_name, np.array(analysis.states)[limits.normal == 0][:3]))
         yield f"No noise reaches {quiet}, so it has no normal size and was given no limit."

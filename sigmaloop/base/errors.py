@@ -1,7 +1,7 @@
 """The two ways a run can fail: bad input (exit status 2) and a broken testbed (exit status 1)."""
 
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 
@@ -11,7 +11,7 @@ class InputError(ValueError):
     Parameters
     ----------
     key : str
-        The dotted key or the option at fault; it may be empty.
+        The dotted key or the argument at fault; it may be empty.
     problem : str
         One sentence that gives the fault and the cure.
 
@@ -34,28 +34,28 @@ class InputError(ValueError):
         return f"{self.key}: {self.problem}" if self.key else self.problem
 
 
+class ArgumentError(InputError):
+    """Its key is a function's argument, for which a command has a flag."""
+
+
 class RunError(RuntimeError):
     """The testbed itself failed. Alarms and a diverged plant are results, never this.
 
-    The run's folder still opens, and holds the trace so far.
+    If the run has a folder, that still opens and holds the trace so far.
 
     Examples
     --------
-    >>> from pathlib import Path
-    >>> import launch
-    >>> from sigmaloop import RunError, Scenario
-    >>> _ = Path("faulty.py").write_text(
-    ...     "from sigmaloop import Attack\\n"
-    ...     "class Faulty(Attack):\\n"
-    ...     "    kind = 'faulty'\\n"
-    ...     "    def tamper(self, tap): return 1 / 0\\n"
-    ... )
+    >>> import sigmaloop
+    >>> class Faulty(sigmaloop.Attack):
+    ...     kind = "faulty"
+    ...     def tamper(self, tap):
+    ...         return 1 / 0
     >>> attacks = [{"kind": "faulty", "start": 10}]
-    >>> scenario = Scenario(plant="miao", attacks=attacks, plugins=["faulty.py"])
+    >>> scenario = sigmaloop.Scenario(plant="miao", attacks=attacks, plugins=[Faulty])
     >>> try:
-    ...     launch.run(scenario, "faulty", engine="local")
-    ... except RunError:
-    ...     print(launch.RunResult.open("faulty").summary["steps"])
+    ...     sigmaloop.run(scenario, "faulty", engine="local")
+    ... except sigmaloop.RunError:
+    ...     print(sigmaloop.RunResult.open("faulty").summary["steps"])
     10
     """
 
@@ -76,3 +76,8 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     if close:
         return f"did you mean '{by_lower_case[close[0]]}'?"
     return f"choose from {', '.join(by_lower_case.values())}."
+
+
+def check_choice(argument: str, given: object, choices: Sequence[str]) -> None:
+    if given not in choices:
+        raise InputError(argument, f"there is no '{given}'; {suggest(str(given), choices)}")

@@ -37,6 +37,9 @@ class Decision(StepRecord):
 class Estimator:
     """Each step is `decide`, then `advance`, which the command need not wait for."""
 
+    arrivals: list[Arrival]  # of the latest step
+    decision: Decision
+
     def __init__(
         self,
         plan: EstimatorPlan,
@@ -81,7 +84,8 @@ class Estimator:
         if self._converter:  # the filter must know the command as the actuator will
             u = rounded(self._converter, u)
         halted = self._trip.note(step_alarm(reading, link)[0]) if self._trip else False
-        return Decision(xhat, u, reading, link, halted)
+        self.arrivals, self.decision = arrivals, Decision(xhat, u, reading, link, halted)
+        return self.decision
 
     def advance(self, step: int, sent: Array | None) -> None:
         """Predict the next step. `sent` is the command, or None if it was too late to go out."""

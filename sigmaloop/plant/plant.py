@@ -276,6 +276,20 @@ class Plant:
         return f"Plant(name={self.name!r}, n={self.n}, m={self.m}, p={self.p}, dt={self.dt})"
 
 
+def plant_if_system(value: object) -> object:
+    """The `Plant` of a python-control or SciPy system, with unit noise. Anything else as it is."""
+    if isinstance(value, Plant) or not is_system(value):
+        return value
+    try:
+        return Plant(value)
+    except InputError as error:
+        key = error.key.removeprefix("plant.").replace("D", "feedthrough")
+        if key not in ("dt", "continuous", "feedthrough", "operating_point"):
+            raise
+        cure = f"A bare system takes no keys, so wrap it: Plant(system, {key}=...)."
+        raise InputError(error.key, f"{error.problem} {cure}") from None
+
+
 def plant_from(keys: PlantKeys) -> Plant:
     plant, origin = Plant(**keys.arguments), keys.origin
     if keys.true_arguments:

@@ -21,10 +21,12 @@ from sigmaloop.spec.component import Component
 from sigmaloop.spec.control import Compensator, Target
 from sigmaloop.spec.model import Model, Spread
 
+_PICKLED = "<dynamic-code>"  # what cloudpickle puts in place of a function's file
 
-def guarded(cls: type[Component], family: str) -> type[Component]:
+
+def guarded(cls: type[Component], family: str, *, pickled: bool = False) -> type[Component]:
     module = sys.modules.get(cls.__module__)
-    source = getattr(module, "__file__", None) or ""
+    source = _PICKLED if pickled else getattr(module, "__file__", None) or ""
     methods = {
         name: _wrapped(getattr(cls, name), name, check, f"the {family} '{cls.kind}'", source)
         for name, check in CHECKS[family].items()
@@ -37,7 +39,8 @@ def explain(error: BaseException, source: str) -> str:
     """An exception, with the last line of the file `source` that it passed through."""
     frames = traceback.extract_tb(error.__traceback__)
     lines = [frame.lineno for frame in frames if frame.filename == source]
-    where = f" at line {lines[-1]} of {Path(source).name}" if lines else ""
+    file = "its cell or file" if source == _PICKLED else Path(source).name
+    where = f" at line {lines[-1]} of {file}" if lines else ""
     return f"{type(error).__name__}{where}: {str(error).rstrip('.') or 'no message'}"
 
 

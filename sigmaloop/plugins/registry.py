@@ -1,31 +1,25 @@
 """Finding a component by its kind: built in, installed as an entry point, or in a user's file."""
 
-import base64
 import contextlib
 import copy
-import hashlib
 import importlib
-import linecache
 import sys
 from collections.abc import Sequence
 from dataclasses import fields
 from functools import cache
-from os import PathLike
-from pathlib import Path
-from types import ModuleType
 from typing import TYPE_CHECKING, TypeVar
 
 from sigmaloop.attacker.attacks.base import Attack
 from sigmaloop.attacker.learners.base import Learner
 from sigmaloop.base.errors import InputError, suggest
-from sigmaloop.base.text import read_bytes, read_text
 from sigmaloop.defender.detectors.base import Detector
 from sigmaloop.link.codes.base import Code
 from sigmaloop.plant.nonlinear import control_systems
 from sigmaloop.plant.nonlinear import kinds as plants
 from sigmaloop.plant.nonlinear.base import NonlinearPlant
 from sigmaloop.plugins.declaration import fault
-from sigmaloop.plugins.guard import explain, guarded
+from sigmaloop.plugins.guard import guarded
+from sigmaloop.plugins.loading import as_plugin, classes_of
 from sigmaloop.spec.component import Component, ComponentSpec, Family, Plugin, is_omitted
 
 if TYPE_CHECKING:
@@ -90,24 +84,15 @@ _BASES: dict[Family, type[Component]] = {
 Built = TypeVar("Built", bound=Component)
 
 
-def read_plugin(path: object) -> Plugin:
-    """Read and run the file, so that what is wrong with it is said at once.
-
-    An FMU is only read. A nonlinear system of python-control may stand in place of a path.
-    """
-    if control_systems.is_nonlinear_system(path):
-        return control_systems.as_plugin(path)
-    if not isinstance(path, str | PathLike):
-        raise InputError("plugins", f"give the paths of files, not a {type(path).__name__}.")
-    if Path(path).suffix.lower() == ".fmu":
-        return Plugin(
-            Path(path).name, base64.b64encode(read_bytes(Path(path), "--plugin")).decode()
-        )
-    plugin = Plugin(Path(path).name, read_text(Path(path), "--plugin"))
+def read_plugin(given: object) -> Plugin:
+    """Load a file, a class or a system, so that what is wrong with it is said at once."""
+    plugin = as_plugin(given)
+    if plugin.is_fmu or plugin.name == control_systems.PLUGIN_NAME:
+        return plugin
     if not [kind for family in _BUILT_IN for kind in _defined_in(plugin, family)]:
         raise InputError(
             plugin.name,
-            "it defines nothing; subclass Attack, Learner, Detector, Code or NonlinearPlant in it.",
+            "it defines nothing; subclass Attack, Learner, Detector, Code or NonlinearPlant.",
         )
     return plugin
 
@@ -163,7 +148,8 @@ def find(
     choices = kinds(family, plugins) + (["none"] if family == "learner" else [])
     raise InputError(
         "",
-        f"there is no {family} '{kind}' (your own needs --plugin FILE); {suggest(kind, choices)}",
+        f"there is no {family} '{kind}' (your own needs Scenario(..., plugins=[...])); "
+        f"{suggest(kind, choices)}",
     )
 
 
@@ -201,7 +187,7 @@ def _installed(entry: "EntryPoint", family: Family) -> type[Component]:
         raise InputError("", f"{name} does not load ({error!r}); mend or remove it.") from error
     if not (isinstance(cls, type) and issubclass(cls, _BASES[family])):
         raise InputError("", f"{name} is no {family.title()} class; mend its entry point.")
-    return _vetted(cls, family, "")
+    return _vetted(cls, family, None)
 
 
 @cache
@@ -210,19 +196,12 @@ def _defined_in(plugin: Plugin, family: Family) -> dict[str, type[Component]]:
         return {control_systems.KIND: guarded(control_systems.class_of(plugin), family)}
     if plugin.name == control_systems.PLUGIN_NAME or plugin.is_fmu:
         return {}
-    module = _execute(plugin)
-    classes = [
-        cls
-        for cls in vars(module).values()
-        if isinstance(cls, type)
-        and issubclass(cls, _BASES[family])
-        and cls.__module__ == module.__name__
-    ]
+    classes = [cls for cls in classes_of(plugin) if issubclass(cls, _BASES[family])]
     found: dict[str, type[Component]] = {}
     for cls in dict.fromkeys(classes):
         if "kind" not in vars(cls) and any(cls in other.__bases__ for other in classes):
             continue  # it only holds what its subclasses share
-        vetted = _vetted(cls, family, plugin.name)
+        vetted = _vetted(cls, family, plugin)
         if _is_reserved(family, cls.kind) or cls.kind in (*found, "none"):
             raise InputError(
                 plugin.name, f"the {family} '{cls.kind}' exists already; pick another kind."
@@ -231,24 +210,7 @@ def _defined_in(plugin: Plugin, family: Family) -> dict[str, type[Component]]:
     return found
 
 
-def _vetted(cls: type[Component], family: Family, key: str) -> type[Component]:
+def _vetted(cls: type[Component], family: Family, plugin: Plugin | None) -> type[Component]:
     if sentence := fault(cls, family, _BASES[family]):
-        raise InputError(key, sentence)
-    return guarded(cls, family)
-
-
-@cache
-def _execute(plugin: Plugin) -> ModuleType:
-    digest = hashlib.sha256(f"{plugin.name}\n{plugin.source}".encode()).hexdigest()
-    module = ModuleType(f"sigmaloop_plugin_{digest:.12}")
-    module.__file__ = plugin.name
-    sys.modules[module.__name__] = module  # dataclasses look their module up here
-    lines = plugin.source.splitlines(keepends=True)
-    linecache.cache[plugin.name] = (len(plugin.source), None, lines, plugin.name)
-    try:
-        with contextlib.redirect_stdout(sys.stderr):
-            exec(compile(plugin.source, plugin.name, "exec"), vars(module))
-    except (Exception, SystemExit) as error:
-        reason = explain(error, plugin.name)
-        raise InputError(plugin.name, f"the plug-in does not load: {reason}.") from error
-    return module
+        raise InputError(plugin.name if plugin else "", sentence)
+    return guarded(cls, family, pickled=bool(plugin and plugin.is_class))

@@ -30,6 +30,9 @@ def kind_class(
     family: Family, kind: object, plugins: Sequence[Plugin]
 ) -> tuple[type[Component], Plugin | None]:
     kind = _DEFAULT_KINDS.get(family) if kind is None else kind
+    if isinstance(kind, type):
+        name = getattr(kind, "kind", kind.__name__.lower())
+        raise InputError("", f'give its name, "{name}", and add plugins=[{kind.__name__}].')
     if not isinstance(kind, str):
         raise InputError("", f"name one of {', '.join(registry.kinds(family, plugins))}.")
     try:

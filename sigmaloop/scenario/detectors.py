@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from sigmaloop.base.errors import under
+from sigmaloop.display.progress import announced
 from sigmaloop.scenario.builder import ComponentBuilder
 from sigmaloop.scenario.settings import AlarmSettings
 from sigmaloop.simulation.thresholds import calibrated
@@ -20,7 +21,7 @@ class Detectors(NamedTuple):
     def calibrated_on(self, experiment: Experiment) -> tuple[ComponentSpec, ...]:
         specs = list(self.specs)
         for index, key in self.to_calibrate.items():
-            with under(key):
+            with under(key), announced("calibrating the threshold"):
                 specs[index] = calibrated(experiment, specs[index])
         return tuple(specs)
 

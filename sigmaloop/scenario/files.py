@@ -15,6 +15,7 @@ from sigmaloop.spec.tables import match
 BUILT_IN = Path(__file__).parent / "built_in"
 
 _PLANT_SUFFIXES = (".mat", ".npz", ".npy", ".mtx", ".csv", ".xlsx", ".m")
+_CAMPAIGN = ("scenario", "sweep", "cases")  # keys that no scenario has
 _NUMBER_A_LINE = re.compile(r"\[\n((?: +[-+.\de]+,\n)+) *\]")
 
 
@@ -38,9 +39,26 @@ def locate(source: str | Path, folder: Path = Path()) -> Path:
 def read_toml(path: Path, key: str, warn: Callable[[str], None] = lambda _: None) -> Table:
     if path.suffix.lower() in _PLANT_SUFFIXES and path.is_file():
         raise InputError(
-            key, f"'{path}' is data, not TOML; for a plant, run `sigmaloop new --plant {path}`."
+            key,
+            f'\'{path}\' is data, not TOML; for a plant, use Scenario(plant={{"file": "{path}"}}).',
         )
     return parse_toml(read_text(path, key), path.name, warn)
+
+
+def read_scenario(path: Path, warn: Callable[[str], None]) -> Table:
+    if (path / "campaign.json").is_file():
+        example = path / "scenarios" / "cell-0.toml"
+        raise InputError(
+            "scenario", f"'{path}' is a campaign's folder; give one of its cells, as {example}."
+        )
+    table = read_toml(path, "scenario", warn)
+    if match("plant", table) not in table and any(match(key, table) in table for key in _CAMPAIGN):
+        raise InputError(
+            "scenario",
+            f"'{path}' is a campaign, not one scenario; run it with "
+            f'sigmaloop.campaign("{path}").',
+        )
+    return table
 
 
 def write_toml(table: Table) -> str:

@@ -53,7 +53,9 @@ def read_modbus(table: Table, model: Model, limits: CommandLimits) -> tuple[Modb
         return None, {}
     with under("modbus"):
         for key in (each for each in table if each.lower() in _PLACES):
-            raise InputError(key, "a scenario reaches no device; give --device HOST:PORT instead.")
+            raise InputError(
+                key, "a scenario reaches no device; only `sigmaloop run --device HOST:PORT` does."
+            )
         given = checked(_ModbusSettings, table)
         with under("outputs"):
             sensors = checked(_OutputSettings, as_table(given.outputs or {}))

@@ -8,6 +8,7 @@ import numpy as np
 
 from sigmaloop.base.errors import InputError
 from sigmaloop.base.oversize import check_dotted_keys
+from sigmaloop.plant.plant import plant_if_system
 from sigmaloop.scenario.builder import kind_class
 from sigmaloop.scenario.typed_toml import parse_toml
 from sigmaloop.spec.component import Family, Plugin, Table
@@ -35,7 +36,8 @@ def overridden(table: Table, overrides: Mapping[str, object], plugins: Sequence[
     Changing a `kind` drops the keys that only the old kind had, and changing the plant's `name`
     drops the old plant. Those go first, so the order of the overrides does not matter.
     """
-    result: Table = _copy(table)
+    result: Table = _copy(_with_plant(table))
+    overrides = _with_plant(overrides)
     for key in sorted(
         overrides, key=lambda key: (key.count("."), not key.endswith(("kind", "name")))
     ):
@@ -61,6 +63,14 @@ def overridden(table: Table, overrides: Mapping[str, object], plugins: Sequence[
     return result
 
 
+def _with_plant(table: Mapping[str, object]) -> Table:
+    """A system of python-control or SciPy stands for its `Plant`."""
+    return {
+        key: plant_if_system(value) if spelling(str(key)) == "plant" else value
+        for key, value in table.items()
+    }
+
+
 def _descend(table: Table, path: list[str], key: str) -> Table | list[object]:
     here: Any = table
     for part, following in pairwise(path):
@@ -83,7 +93,12 @@ def _descend(table: Table, path: list[str], key: str) -> Table | list[object]:
 
 
 def _index(entries: Sequence[object], part: str, key: str) -> int:
-    if not part.isdecimal() or int(part) > len(entries):
+    if not part.isdecimal():
+        meant = ".".join(f"0.{each}" if each == part else each for each in key.split("."))
+        raise InputError(
+            key, f"'{part}' belongs to one entry of a list, counted from 0; did you mean {meant}?"
+        )
+    if int(part) > len(entries):
         raise InputError(
             key, f"'{part}' must be a position in a list of {len(entries)}, counted from 0."
         )

@@ -9,6 +9,7 @@ from typing import TypeVar
 from sigmaloop.attacker.attacks.base import Attack
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.errors import InputError, under
+from sigmaloop.display.progress import announced
 from sigmaloop.plant.plant import Plant, plant_from, remarks_of
 from sigmaloop.plant.table import plant_arguments
 from sigmaloop.scenario import auto_period, footprint, settings
@@ -69,6 +70,7 @@ _TABLES = (
 )  # fmt: skip
 _LISTS = ("attacks", "events")
 _SHORTEST_WALL_CLOCK_PERIOD = 0.002
+_SLOW_TO_DESIGN = 200  # states
 
 
 @dataclass(frozen=True)
@@ -118,9 +120,13 @@ def resolve(table: Table, plant: Plant, plugins: Sequence[Plugin]) -> Resolved:
     given = as_table(table)
     coding = as_table(take(given, "coding", {}), "coding")
     wanted, auto = auto_period.take_request(coding, plugins)
-    resolved = _resolve({**given, "coding": coding}, plant, plugins)
+    with announced(f"designing for {plant.n:,} states", wanted=plant.n >= _SLOW_TO_DESIGN):
+        resolved = _resolve({**given, "coding": coding}, plant, plugins)
     if wanted:
-        search, warnings = auto_period.choose(resolved.experiment, resolved.table, auto, plugins)
+        with announced("choosing the period"):
+            search, warnings = auto_period.choose(
+                resolved.experiment, resolved.table, auto, plugins
+            )
         if search:
             coding["period"] = search.period
             resolved = _resolve({**given, "coding": coding}, plant, plugins)

@@ -7,6 +7,7 @@ import numpy as np
 from sigmaloop.base.arrays import read_only
 from sigmaloop.base.errors import InputError
 from sigmaloop.base.matrices import as_vector
+from sigmaloop.base.names import shown_name
 from sigmaloop.plant.plant import Plant, origin_of
 from sigmaloop.scenario.settings import SafetySettings
 from sigmaloop.spec.experiment import Experiment
@@ -24,7 +25,7 @@ def read_safety(given: SafetySettings, plant: Plant) -> Safety | None:
         for key, value, default in (("min", given.min, -np.inf), ("max", given.max, np.inf))
     )
     if (crossed := lower >= upper).any():
-        name = plant.states[crossed.argmax()]
+        name = shown_name(plant.states[crossed.argmax()])
         raise InputError("safety.min", f"it must be below safety.max, and is not for {name}.")
     if not np.isfinite([lower, upper]).any():
         raise InputError("safety", "it limits no state; give a finite limit, or remove the table.")
@@ -49,9 +50,9 @@ def safety_warnings(experiment: Experiment, plant: Plant) -> Iterator[str]:
         if (outside := (state < safety.lower) | (state > safety.upper)).any():
             index = outside.argmax()
             yield (
-                f"safety: {plant.states[index]} {verb} at {state[index]:g}, outside its limits. "
-                "Without plant.operating_point, a linearised model's states are deviations, and "
-                "so are the limits."
+                f"safety: {shown_name(plant.states[index])} {verb} at {state[index]:g}, outside "
+                "its limits. Without plant.operating_point, a linearised model's states are "
+                "deviations, and so are the limits."
             )
             return
 
@@ -66,6 +67,7 @@ def _out_of_reach(experiment: Experiment, plant: Plant) -> Iterator[str]:
     ):
         for index in np.flatnonzero(np.isfinite(limit) & (outwards * limit > outwards * bound))[:1]:
             yield (
-                f"safety: {plant.states[index]} stops at {bound[index]:g}, so it can never pass "
-                f"its limit of {limit[index]:.4g}; in [safety], put the limit there or nearer."
+                f"safety: {shown_name(plant.states[index])} stops at {bound[index]:g}, so it can "
+                f"never pass its limit of {limit[index]:.4g}; in [safety], put the limit there or "
+                "nearer."
             )

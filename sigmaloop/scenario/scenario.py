@@ -1,13 +1,16 @@
 """The public `Scenario`."""
 
 import copy
+import os
 import secrets
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from sigmaloop.base.errors import InputError
 from sigmaloop.plant.plant import Plant, origin_of, remarks_of
+from sigmaloop.plant.systems import is_system
 from sigmaloop.plugins.registry import read_plugin
-from sigmaloop.scenario.files import locate, read_toml
+from sigmaloop.scenario.files import locate, read_scenario
 from sigmaloop.scenario.overrides import overridden
 from sigmaloop.scenario.resolve import check_top_level, read_plant, resolve
 from sigmaloop.scenario.settings import MAX_SEED
@@ -16,7 +19,7 @@ from sigmaloop.spec.component import Plugin, Table
 from sigmaloop.spec.experiment import Experiment
 from sigmaloop.spec.tables import spelling, take
 
-Plugins = Iterable[object]  # paths, or a system of python-control
+Plugins = Iterable[object]  # paths, classes, or a system of python-control
 
 
 class Scenario:
@@ -24,13 +27,13 @@ class Scenario:
 
     Parameters
     ----------
-    plugins : paths
-        Python files that hold your own attacks, learners, detectors, codes or plants, which are
+    plugins : classes or paths
+        Your own attacks, learners, detectors, codes or plants, or Python files of them, which are
         run. An FMU goes here too, and so does the python-control system of a stored scenario.
         A scenario file cannot load one, so opening somebody else's runs no code of theirs.
     **tables
-        The keys and tables of a scenario file. `plant` may also be a `Plant` or the name of
-        a built-in.
+        The keys and tables of a scenario file. `plant` may also be a `Plant`, a python-control
+        or SciPy system, or the name of a built-in.
 
     Raises
     ------
@@ -63,7 +66,7 @@ class Scenario:
             A TOML file, a run's folder or a built-in's name.
         overrides : mapping, optional
             As for `replace`.
-        plugins : paths
+        plugins : classes or paths
             As for `Scenario`.
 
         Returns
@@ -79,7 +82,7 @@ class Scenario:
         """
         path, loaded = locate(source), _read(plugins)
         repairs: list[str] = []
-        table = overridden(read_toml(path, "scenario", repairs.append), overrides or {}, loaded)
+        table = overridden(read_scenario(path, repairs.append), overrides or {}, loaded)
         return cls.__new__(cls)._build(table, path.absolute().parent, loaded, None, tuple(repairs))
 
     def replace(self, overrides: Mapping[str, object]) -> "Scenario":
@@ -180,8 +183,21 @@ class Scenario:
         return self
 
 
-def as_scenario(scenario: "Scenario | str | Path") -> Scenario:
-    return scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
+def as_scenario(given: object, folder: Path = Path(), plugins: Plugins = ()) -> Scenario:
+    """From a scenario, its file or its name; or from a plant, which gets no code and no attack."""
+    if isinstance(given, Scenario):
+        if plugins:
+            raise InputError("plugins", "the Scenario is already built; give them to it instead.")
+        return given
+    if isinstance(given, str | os.PathLike):
+        return Scenario.load(locate(os.fspath(given), folder), plugins=plugins)
+    if is_system(given):
+        return Scenario(plant=given, plugins=plugins)
+    raise InputError(
+        "scenario",
+        "give a Scenario, its file, a built-in's name, a Plant or a system, "
+        f"not a {type(given).__name__}.",
+    )
 
 
 def experiment_of(scenario: Scenario) -> Experiment:
@@ -209,5 +225,5 @@ def period_search_of(scenario: Scenario) -> PeriodSearch | None:
 
 
 def _read(plugins: Plugins) -> tuple[Plugin, ...]:
-    paths = [plugins] if isinstance(plugins, str | Path) else plugins
+    paths = [plugins] if isinstance(plugins, str | Path | type) else plugins
     return tuple(read_plugin(path) for path in paths)

@@ -114,15 +114,15 @@ class ClosedLoop:
             keys("attacker") if attacker.attacks else (),
             leaked_codes(experiment, keys) if attacker.has_oracle else None,
         )
-        self._estimator = build_estimator(plan, self.codes["sensor"], keys, trials)
+        self.estimator = build_estimator(plan, self.codes["sensor"], keys, trials)
         self._actuator = actuator_for(plan.actuator, self.codes["actuator"], keys, trials)
         self._interlock = Interlock(plan.actuator, trials)
         self._send_measurement, self._send_command = map(self._path, LINKS)
 
     def step(self, step: int, w: Array, v: Array) -> Frame:
         x, y = self.plant.x, self.plant.measure(v)
-        decision = self._estimator.decide(step, self._send_measurement(step, y, None))
-        self._estimator.advance(step, decision.u)
+        decision = self.estimator.decide(step, self._send_measurement(step, y, None))
+        self.estimator.advance(step, decision.u)
         commands = self._send_command(step, decision.u, self._commanding(decision.halted))
         applied, report = self._actuator.step(step, commands)
         self.plant.advance(applied, w)

@@ -93,11 +93,15 @@ class Component:
 class Plugin:
     """A user's Python file. Its text travels with a run, so no node needs the file itself.
 
-    An FMU, and a pickled python-control system, travel in the same way, in Base64.
+    An FMU, a pickled class and a pickled python-control system travel in the same way, in Base64.
     """
 
     name: str
     source: str
+
+    @property
+    def is_class(self) -> bool:
+        return self.name.startswith("<class ")
 
     @property
     def is_fmu(self) -> bool:

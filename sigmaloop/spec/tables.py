@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import re
 from collections.abc import Iterable, Mapping
 from functools import cache
 from types import UnionType
@@ -18,6 +19,9 @@ Declarations = dict[str, dataclasses.Field[object]]
 Declared = TypeVar("Declared")
 
 _BOUNDS = ("ge", "gt", "le", "lt")
+_MAIN_KEYS = {"clock": "mode"} | dict.fromkeys(
+    ("coding", "coding.actuator", "detector", "detector.also", "estimator", "attacks"), "kind"
+)
 
 
 def spelling(word: str) -> str:
@@ -35,8 +39,17 @@ def match(word: str, choices: Iterable[str]) -> str:
 
 def as_table(value: object, key: str = "") -> Table:
     if not isinstance(value, Mapping):
-        raise InputError(key, f"must be a table of keys and values, not {_show(value)}.")
+        problem = f"must be a table of keys and values, not {_show(value)}"
+        raise InputError(key, f"{problem}{_the_key_meant(key, value)}.")
     return {str(name): entry for name, entry in value.items() if entry is not None}
+
+
+def _the_key_meant(table: str, value: object) -> str:
+    """For a word in place of a whole table, as in coding = "keyed"."""
+    key = _MAIN_KEYS.get(re.sub(r"\.\d+$", "", table))
+    if not (key and isinstance(value, str) and re.fullmatch(r"[\w.-]{1,40}", value)):
+        return ""
+    return f'; set {table}.{key}={value}, or give a table in which {key} is "{value}"'
 
 
 def as_tables(value: object, key: str) -> list[Table]:

@@ -61,9 +61,9 @@ def test_bad_input_is_refused_before_anything_is_written(tmp_path, keys, words):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"workers": 0}, "--workers"),
-        ({"workers": "2"}, "--workers"),
-        ({"chunk": -1}, "--chunk"),
+        ({"workers": 0}, "^workers"),
+        ({"workers": "2"}, "^workers"),
+        ({"chunk": -1}, "^chunk"),
         ({"workers": 2, "scheduler": "tcp://127.0.0.1:1"}, "one or the other"),
         ({"scheduler": "nonsense"}, "not an address"),
         ({"sweep": {"steps": range(10**12)}}, "limit"),

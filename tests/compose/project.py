@@ -64,15 +64,16 @@ class Project:
         for path in (folder, *folder.rglob("*")):
             os.chown(path, *USER)
 
-    def compose(self, *arguments, scenario=None, check=True):
-        chosen = {"SIGMALOOP_SCENARIO": str(scenario)} if scenario else {}
+    def compose(self, *arguments, scenario=None, keys="", check=True):
+        chosen = {"SIGMALOOP_SCENARIO": str(scenario or ""), "SIGMALOOP_SET": keys}
+        chosen = {name: value for name, value in chosen.items() if value}
         line = [compose_program(), "--project-name", self.name, *arguments]
         return _run(line, check=check, cwd=self.folder, env=self._environment | chosen)
 
-    def up(self, scenario=None):
+    def up(self, scenario=None, keys=""):
         """Returns the folder of the run that this starts."""
         before = self.runs()
-        self.compose("up", "--detach", scenario=scenario)
+        self.compose("up", "--detach", scenario=scenario, keys=keys)
         (folder,) = self.wait_until(lambda: self.runs() - before)
         return folder
 
@@ -80,8 +81,8 @@ class Project:
         return set(self.results.glob("run-*"))
 
     def finished(self, folder):
-        """The run's summary, once it is the last."""
-        self.wait_until(lambda: summary_of(folder).get("steps_per_second"))
+        """The run's summary, once it is the last and has its report."""
+        self.wait_until(lambda: (folder / "report.html").exists())
         return summary_of(folder)
 
     def wait_until(self, condition):

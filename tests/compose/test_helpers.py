@@ -1,16 +1,19 @@
 """The containers' own logic, which needs no engine."""
 
+import json
 import shutil
 from pathlib import Path
 
 import pytest
 
 from launch.compose import provision, receipts, results, volumes
+from nodes.monitor.recording.folder import UNFINISHED
 from protocol import bundle as bundles
 from sigmaloop import Scenario
 from sigmaloop.base.errors import InputError
 from sigmaloop.scenario.files import built_in_scenarios
 
+STORED_RUN = Path(__file__).parents[1] / "stored" / "format-1" / "run"
 PLANT = 'plant = { name = "miao" }\n'
 
 
@@ -26,7 +29,27 @@ PLANT = 'plant = { name = "miao" }\n'
 )
 def test_the_pace_is_watchable_unless_the_scenario_sets_one(tmp_path, text, period):
     (path := tmp_path / "scenario.toml").write_text(PLANT + text)
-    assert provision.watchable_clock(Scenario.load(path), path).period == period
+    assert provision.watchable_clock(Scenario.load(path), 120).period == period
+
+
+@pytest.mark.parametrize(
+    ("text", "assignments"),
+    [
+        ("  ", []),
+        ("coding.kind=keyed\n steps=20", ["coding.kind=keyed", "steps=20"]),
+        (
+            'attacks=[{kind = "bias", start = 5}] a=1',
+            ['attacks=[{kind = "bias", start = 5}]', "a=1"],
+        ),
+        ('title="one ] two" a=1', ['title="one ] two"', "a=1"]),
+        (
+            "--set 'response.trip={alarms=2, within=9}' --set=a=1",
+            ["response.trip={alarms=2, within=9}", "a=1"],
+        ),
+    ],
+)
+def test_overrides_are_taken_bare_or_as_a_command_line_has_them(text, assignments):
+    assert provision.read_assignments(text) == assignments
 
 
 def test_the_host_s_path_is_found_in_the_mounted_folder(tmp_path):
@@ -42,8 +65,8 @@ def test_keys_are_kept_only_while_the_same_scenario_runs(tmp_path, monkeypatch):
     monkeypatch.setattr(volumes, "BUNDLES", tmp_path / "bundles")
     monkeypatch.setattr(volumes, "SCENARIO", tmp_path)
 
-    def session_after(scenario):
-        provision.provision(scenario)
+    def session_after(scenario, *assignments):
+        provision.provision(scenario, assignments)
         session = bundles.read(volumes.BUNDLES / "sensor", "sensor").session.hex()
         assert volumes.read_ticket("sensor").session == session
         return session
@@ -54,7 +77,22 @@ def test_keys_are_kept_only_while_the_same_scenario_runs(tmp_path, monkeypatch):
     assert volumes.spend("plant", volumes.read_ticket("plant")) is None
     second = session_after("miao")
     with volumes.spend("plant", volumes.read_ticket("plant")):
-        assert len({first, second, session_after("mo-sinopoli")}) == 3
+        assert len({first, second, third := session_after("mo-sinopoli")}) == 3
+    with volumes.spend("plant", volumes.read_ticket("plant")):
+        assert session_after("mo-sinopoli", "steps=7", "clock.period=3") != third
+    bundle = bundles.read(volumes.BUNDLES / "plant", "plant")
+    assert (bundle.steps, bundle.clock.period) == (7, 3)
+
+
+def test_a_report_waits_for_the_end_of_its_run_and_never_stops_the_copying(tmp_path, capsys):
+    folders = {name: shutil.copytree(STORED_RUN, tmp_path / name) for name in ("on", "over", "bad")}
+    summary = json.loads((STORED_RUN / "summary.json").read_text())
+    going_on = summary | {"status": "aborted", "reason": UNFINISHED}
+    (folders["on"] / "summary.json").write_text(json.dumps(going_on))
+    (folders["bad"] / "trace.csv").write_text("step\nnonsense\n")
+    assert results.add_reports({*folders.values()}, last_chance=False) == {folders["on"]}
+    assert [path.parent.name for path in tmp_path.glob("*/report.html")] == ["over"]
+    assert "no report of results/bad" in capsys.readouterr().err
 
 
 @pytest.fixture

@@ -24,7 +24,7 @@ def scenario_in(project, name, text):
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
+    return {path.name: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def test_up_needs_no_step_before_it(project, tmp_path):
@@ -34,7 +34,7 @@ def test_up_needs_no_step_before_it(project, tmp_path):
     assert project.bundle("plant")["clock"]["period"] == 0.1
     same_seed = Scenario.load("miao", {"seed": summary_of(folder)["seed"]})
     assert (folder / "trace.csv").read_bytes() == local_trace(same_seed, tmp_path)
-    for path in (project.results, folder, *folder.iterdir()):
+    for path in (project.results, folder, *folder.rglob("*")):
         assert (path.stat().st_uid, path.stat().st_gid) == USER
     assert docker("wait", *map(project.container, RING)).stdout.split() == ["0"] * 5
     assert "<html" in project.page()
@@ -59,6 +59,18 @@ def test_every_up_has_fresh_keys_and_keeps_the_earlier_results(project):
     assert len({files["trace.csv"] for files in kept.values()}) == 1
 
 
+def test_keys_are_set_as_on_the_command_line(project, tmp_path):
+    keys = 'steps=70 seed=2 clock.period=0 coding.kind=keyed attacks=[{kind = "scale", start = 30}]'
+    folder = project.up(keys=keys + " clock.timeout=120")
+    project.finished(folder)
+    changes = {"coding.kind": "keyed", "attacks": [{"kind": "scale", "start": 30}]}
+    expected = local_trace(Scenario.load("miao", changes | {"steps": 70, "seed": 2}), tmp_path)
+    assert (folder / "trace.csv").read_bytes() == expected
+    assert "at step 30." in (folder / "report.html").read_text()
+    done = project.compose("up", keys="coding=keyed", check=False)
+    assert done.returncode != 0 and "set coding.kind=keyed" in done.stdout + done.stderr
+
+
 def test_up_during_a_run_joins_it_unless_the_scenario_is_another(project):
     first = project.up(scenario_in(project, "endless.toml", ENDLESS))
     project.wait_until(lambda: rows_written(first))
@@ -80,6 +92,7 @@ def test_down_during_a_run_kills_nothing_and_keeps_every_row(project):
     summary = summary_of(folder)
     assert "stopped" in summary["reason"]
     assert summary["steps"] == rows_written(folder)
+    assert "The run did not finish" in (folder / "report.html").read_text()
 
     project.compose("restart", "plant")
     said = "these keys have had their run"

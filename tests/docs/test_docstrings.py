@@ -9,7 +9,8 @@ import pytest
 import launch
 import sigmaloop
 
-PUBLIC = {name: getattr(each, name) for each in (sigmaloop, launch) for name in each.__all__}
+PUBLIC = {name: getattr(sigmaloop, name) for name in sigmaloop.__all__}
+PUBLIC |= {"launch.run": launch.run, "launch.campaign": launch.campaign}
 METHODS = {
     f"{owner}.{name}": member
     for owner, cls in PUBLIC.items()

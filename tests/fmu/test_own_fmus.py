@@ -68,7 +68,7 @@ def test_the_engines_agree_and_the_stored_run_needs_the_file_again(tmp_path, no_
     assert len({(each.folder / "trace.csv").read_bytes() for each in runs}) == 1
     cell = launch.campaign(scenario=scenario, trials=3, seed=0, out=tmp_path / "many").trials()
     assert cell["max_delta_e"][2] == pytest.approx(runs[0].summary["max_delta_e"], rel=1e-9)
-    with pytest.raises(InputError, match=r"native code.*--plugin bucket\.fmu"):
+    with pytest.raises(InputError, match=r"native code.*plugins=\[.bucket\.fmu.\]"):
         Scenario.load(runs[0].folder)
     again = frames(Scenario.load(runs[0].folder, plugins=[file]), [2])
     assert_allclose(again["x"][:, 0], signal(runs[0].trace, "x"), rtol=1e-9)

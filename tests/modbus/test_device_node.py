@@ -7,8 +7,8 @@ import pytest
 
 from launch.engines.local import MemoryRing
 from launch.provisioning import default_addresses, provision
-from nodes.monitor.page.device import DeviceView
-from nodes.monitor.page.live import encode
+from nodes.monitor.page.feed import encode
+from nodes.monitor.page.view import View
 from nodes.roles.device import DeviceNode
 from nodes.runtime.reporter import take_telemetry
 from protocol import telemetry, wire
@@ -60,7 +60,7 @@ class Ring:
     def _record(self):
         for node in map(self.nodes.get, REPORTERS):
             self.monitor.receive(telemetry.decode(take_telemetry(node, node.state)), self.now)
-        self.view = self.view or DeviceView(self.monitor)
+        self.view = self.view or View(self.monitor)
         if columns := self.monitor.release():
             self.blocks.append(columns)
             self.view.add(columns, self.now)
@@ -69,7 +69,7 @@ class Ring:
         return np.concatenate([block[name] for block in self.blocks])
 
     def page(self):
-        return json.loads(encode(self.view.snapshot(self.now)))
+        return json.loads(encode(self.view.recording(self.now).snapshot))
 
 
 def round_the_mock(mock, changes=None):
@@ -108,7 +108,8 @@ def test_under_the_modular_code_it_trips_and_the_pumps_stop_in_that_step():
     _, ring, bank = round_the_tanks({"coding.kind": "modular"})
     summary = ring.monitor.summary(over=True)
     assert (summary["status"], summary["unsafe_step"]) == ("tripped", None)
-    assert summary["trip_step"] <= 119 and ring.page()["verdict"]["title"] == "Caught"
+    assert 100 <= summary["caught_step"] <= summary["trip_step"] <= 119
+    assert ring.page()["verdict"]["title"] == f"Caught at step {summary['caught_step']}"
     assert bank.take_command()[0].tolist() == ring.column("applied")[-1].tolist() == [0, 0]
 
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import launch
 from launch.reports.run_figures import run_figures
-from launch.reports.traces import read_thinned
+from launch.reports.stored_run import StoredRun
 from sigmaloop import Scenario, analyse
 from sigmaloop.scenario.scenario import experiment_of
 from sigmaloop.simulation.batch import simulate
@@ -133,7 +133,7 @@ def test_a_loop_that_trips_by_itself_is_cleared_only_for_the_steps_that_it_runs(
 
 @pytest.mark.slow
 def test_the_report_draws_the_state_that_passed_its_limit(tmp_path):
-    launch.run("ricker-reactor", tmp_path, engine="local", seed=1)
-    trace = read_thinned(tmp_path / "trace.csv")
-    _, signals = run_figures(trace, None, None, {}, {"x_8": [3000]})
-    assert [each.get_text() for each in signals.figure.axes[0].get_legend().get_texts()] == ["x_8"]
+    run = StoredRun.of(launch.run("ricker-reactor", tmp_path, engine="local", seed=1))
+    _, signals = run_figures(run)
+    [name] = signals.figure.axes[0].get_legend().get_texts()
+    assert name.get_text() == run.name("x_8") and "pressure" in run.name("x_8")

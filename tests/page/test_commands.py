@@ -1,7 +1,6 @@
 """`run --watch` and `node monitor --page`, as real processes."""
 
 import os
-import re
 import signal
 import socket
 import subprocess
@@ -17,12 +16,8 @@ from launch.engines.watching import watchable_clock
 from launch.provisioning import default_addresses, provision, write_bundles
 from protocol.addresses import Address
 from sigmaloop import Scenario
-from tests.page.viewing import fetch, snapshot_at
+from tests.page.viewing import announced_url, fetch, snapshot_at
 from tests.support import PATIENCE, command, paper_scenario, started, wait_until
-
-
-def announced_url(lines):
-    return next(found[0] for line in lines if (found := re.search(r"http://\S+/", line)))
 
 
 def heed_ctrl_c():

@@ -12,7 +12,7 @@ from tests.page.viewing import fetch
 def server():
     # More than the sockets buffer, so that a client which does not read blocks its thread.
     large = b" " * 2**24
-    with contextlib.closing(PageServer("127.0.0.1:0", lambda: large)) as server:
+    with contextlib.closing(PageServer("127.0.0.1:0", lambda address: large)) as server:
         yield server
 
 

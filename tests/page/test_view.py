@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pytest
 
-from nodes.monitor.page.detection import Detection
-from nodes.monitor.page.live import encode
+from nodes.monitor.page.feed import Feed, encode
+from nodes.monitor.page.recording import moment
 from tests.page.viewing import LEARNING, STEALTHY, Show
 from tests.support import paper_scenario
 
@@ -25,42 +25,48 @@ def test_the_story_of_a_learner_that_a_new_code_exposes():
     assert "has learnt" in now["activity"]["detail"]
     end = show.play().snapshot()
     assert (end["status"], set(end["nodes"].values())) == ("completed", {"finished"})
-    hidden = show.ring.monitor.recorder.results()["stealth_time"]
-    assert end["verdict"]["title"] == f"Caught, after hiding for {hidden} steps"
+    results = show.ring.monitor.recorder.results()
+    assert end["verdict"]["title"] == "Caught too late, at step 100"
+    counts = f"{results['alarms']} alarms in 320 steps, against {results['baseline_alarms']} in"
+    assert end["verdict"]["detail"].startswith(counts)
     assert end["attacked"] == [[0] * 50 + [1] * 270]
 
 
 def test_false_alarms_during_an_attack_are_not_a_catch():
     scenario = paper_scenario(detector={"false_alarm_rate": 0.2}, attacks=[STEALTHY])
     end = Show(scenario).play().snapshot()
-    alarms = int(sum(end["alarm"][0][50:]))
+    alarms = int(sum(end["alarm"][0]))
     assert alarms > 30
     assert end["verdict"]["title"] == "Not caught"
-    assert end["verdict"]["detail"].startswith(f"{alarms} alarms in steps 50 to 399")
+    assert end["verdict"]["detail"].startswith(f"{alarms} alarms in 400 steps")
 
 
-def weigh(detection, first, alarms, twin, peak=10.0):
-    columns = {"step": first + np.arange(len(alarms)), "alarm": np.array(alarms)}
-    results = {"baseline_alarms": twin, "peak_statistic": peak, "baseline_peak": 10.0}
-    detection.add(columns | {"attacked": columns["step"] >= 2}, results | {"stealth_time": None})
+def test_scrubbing_back_gives_what_the_page_said_then():
+    response = {"discard": True, "trip": {"alarms": 6, "within": 200}}
+    coding = {"kind": "givens", "period": 100}
+    show = Show(paper_scenario(steps=320, coding=coding, attacks=[LEARNING], response=response))
+    said = {steps - 1: show.play(steps).snapshot() for steps in (10, 31, 50, 51, 84, 100, 101)}
+    end = show.play().recording()
+    assert len({each["verdict"]["title"] for each in said.values()}) == 3
+    for step, then in said.items():
+        again = moment(end, step)
+        for key in ("nodes", "activity", "safety"):
+            assert again[key] == then[key], step
+        assert again["verdict"]["title"] == then["verdict"]["title"]
+        assert f"{then['alarms_so_far'][0][-1]:.0f} alarm" in again["verdict"]["detail"]
+    assert moment(end, 10**6)["verdict"] == end.snapshot["verdict"]
 
 
-@pytest.mark.parametrize(
-    ("alarms", "twin", "peak", "caught"),
-    [(1, 0, 12, False), (1100, 900, 20, False), (30, 4, 20, True), (1, 0, 200, True)],
-)
-def test_a_catch_takes_many_alarms_or_a_loud_one(alarms, twin, peak, caught):
-    detection = Detection(9.2)
-    weigh(detection, 0, [1, 1] + [1] * alarms, 2 + twin, peak)
-    assert (detection.count.alarms, detection.count.twin_alarms) == (alarms, twin)
-    assert detection.caught == caught
+@pytest.mark.parametrize("step", ["", "-1", "1e3", "٣", "9" * 30])
+def test_only_a_whole_step_has_a_moment(step):
+    assert Feed().answer(f"/moments.json?step={step}") is None
 
 
-def test_a_long_quiet_time_does_not_undo_a_catch():
-    detection = Detection(9.2)
-    weigh(detection, 2, [1] * 20, 0)
-    weigh(detection, 22, [1] * 500, 500)
-    assert detection.caught and not detection.count.too_many
+def test_states_go_by_their_columns_and_their_own_names():
+    numbered = Show(paper_scenario()).snapshot()["states"]
+    assert [each["name"] for each in numbered] == ["x_0", "x_1"]
+    named = Show(paper_scenario(plant="mo-sinopoli")).snapshot()["states"]
+    assert named[1]["name"] == "x_1: position [length]"
 
 
 def test_the_attacker_is_blamed_for_a_halt_only_if_the_others_answer():
@@ -114,4 +120,4 @@ def test_a_trip_on_few_alarms_counts_as_caught():
     response = {"trip": {"alarms": 2, "within": 10}}
     scenario = paper_scenario(response=response, attacks=[attack])
     shown = Show(scenario.replace({"detector.false_alarm_rate": 1e-6})).play().snapshot()
-    assert (shown["status"], shown["verdict"]["title"]) == ("tripped", "Caught")
+    assert (shown["status"], shown["verdict"]["title"]) == ("tripped", "Caught at step 22")

@@ -3,6 +3,7 @@
 import contextlib
 import http.client
 import json
+import re
 import shutil
 from urllib.parse import urlsplit
 
@@ -11,7 +12,7 @@ import pytest
 
 from launch.engines.local import MemoryRing
 from launch.provisioning import default_addresses, provision
-from nodes.monitor.page.live import encode
+from nodes.monitor.page.feed import encode
 from nodes.monitor.page.view import View
 
 STEALTHY = {"kind": "stealthy", "start": 50, "bound": 0.5}
@@ -39,9 +40,12 @@ class Show:
                         self.view.add(columns, self.now)
         return self
 
-    def json(self, failure=None):
+    def recording(self, failure=None):
         over = bool(failure) or not self.ring.frames
-        return encode(self.view.snapshot(self.now, over=over, failure=failure))
+        return self.view.recording(self.now, over=over, failure=failure)
+
+    def json(self, failure=None):
+        return encode(self.recording(failure).snapshot)
 
     def snapshot(self, failure=None):
         return json.loads(self.json(failure))
@@ -55,6 +59,10 @@ def fetch(url, path="/", method="GET", **headers):
         response = connection.getresponse()
         response.body = response.read()
     return response
+
+
+def announced_url(lines):
+    return next(found[0] for line in lines if (found := re.search(r"http://\S+/", line)))
 
 
 def snapshot_at(url):

@@ -12,6 +12,7 @@ from launch.reports.grid import arrange
 from launch.reports.writing import write_report
 from sigmaloop import InputError
 from tests.campaigns.campaigning import BASE, contents, rows, write_campaign
+from tests.page.viewing import chromium
 from tests.support import command
 
 HOSTILE = '=<script>document.title="x"</script>$\\bad{$ & 漢'
@@ -119,18 +120,24 @@ def test_rounding_never_reaches_all_or_none():
 
 @pytest.mark.slow
 def test_a_browser_shows_every_figure_and_runs_nothing(folder):
-    from selenium import webdriver
-
-    browser, driver = shutil.which("chromium"), shutil.which("chromedriver")
-    if not (browser and driver):
-        pytest.skip("needs chromium and chromedriver")
-    options = webdriver.ChromeOptions()
-    options.binary_location = browser
-    for option in ("--headless=new", "--no-sandbox", "--disable-background-networking"):
-        options.add_argument(option)
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:
+    with chromium() as chrome:
         chrome.get((folder / "report.html").as_uri())
         assert chrome.title == HOSTILE
         widths = chrome.execute_script("return [...document.images].map(x => x.naturalWidth)")
         assert min(widths) > 100
         assert chrome.execute_script("return document.body.scrollWidth <= innerWidth")
+
+        phone = {"width": 360, "height": 740, "deviceScaleFactor": 2, "mobile": True}
+        chrome.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+        assert chrome.execute_script("return document.documentElement.scrollWidth") == 360
+        first = chrome.find_element("css selector", "figure")
+        assert not first.find_element("tag name", "img").is_displayed()
+        tiles = [
+            each.get_attribute("innerText")
+            for each in first.find_elements("css selector", "td:not(.text)")
+        ]
+        cells = launch.CampaignResult.open(folder).cells
+        assert [each.partition("\n")[0] for each in tiles] == [
+            wording.percent(cell["detection_probability"]) if cell["attacked"] else "no attack"
+            for cell in cells
+        ]

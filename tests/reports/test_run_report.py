@@ -6,11 +6,11 @@ import pytest
 from scipy import stats
 
 import launch
-from launch.reports.page import Page
 from launch.reports.traces import read_thinned
 from launch.reports.writing import write_report
 from nodes.monitor.recording.folder import claimed
 from sigmaloop import InputError
+from sigmaloop.display.page import Page
 from tests.support import command, paper_scenario
 
 
@@ -122,3 +122,10 @@ def test_the_first_detectors_threshold_is_drawn_if_the_summary_has_it(tmp_path, 
     del summary["thresholds"]
     (tmp_path / "summary.json").write_text(json.dumps(summary))
     assert levels() == []
+
+
+def test_rounding_is_not_blown_up_and_states_go_by_their_columns(tmp_path, monkeypatch):
+    assert 0 < run(tmp_path, coding={"kind": "givens"}).trace["delta_e"].max() < 1e-12
+    detection, signals = drawn(tmp_path, monkeypatch)
+    assert detection[2].get_ylabel() == "‖Δe‖" and detection[2].get_ylim()[1] > 0.1
+    assert [each.get_text() for each in signals[0].get_legend().get_texts()] == ["x_0", "x_1"]

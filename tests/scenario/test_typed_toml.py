@@ -108,7 +108,7 @@ def test_a_decimal_comma_or_a_percentage_never_becomes_another_matrix(value):
 
 def test_a_plant_file_given_as_a_scenario_points_to_new(tmp_path):
     (tmp_path / "model.mat").write_bytes(b"MATLAB 5.0\0")
-    with pytest.raises(InputError, match="sigmaloop new --plant"):
+    with pytest.raises(InputError, match=r'Scenario\(plant=\{"file"'):
         Scenario.load(tmp_path / "model.mat")
 
 

@@ -35,16 +35,16 @@ _HEADERS = {
 
 
 class PageServer(socketserver.ThreadingTCPServer):
-    """Serves from the moment it is built. `snapshot` is called on the clients' threads."""
+    """Serves from the moment it is built. `data` is called on the clients' threads."""
 
     allow_reuse_address = True
     daemon_threads = True
     block_on_close = False
     request_queue_size = MOST_CLIENTS
 
-    def __init__(self, address: str, snapshot: Callable[[], bytes]) -> None:
+    def __init__(self, address: str, data: Callable[[str], bytes | None]) -> None:
         host, port = _host_and_port(address)
-        self.snapshot = snapshot
+        self.data = data
         self.files = _static_files()
         self._names = {"localhost", host.lower(), socket.gethostname().lower()}
         self._clients: dict[socket.socket, None] = {}  # oldest first
@@ -125,8 +125,8 @@ class _Handler(BaseHTTPRequestHandler):
         if not self.server.answers_to(self.headers.get("Host", "")):
             advice = b"Open this page by its IP address, or by the name given to --page.\n"
             return HTTPStatus.FORBIDDEN, _TEXT, advice
-        if path == "/snapshot.json":
-            return HTTPStatus.OK, "application/json", self.server.snapshot()
+        if path.endswith(".json") and (data := self.server.data(self.path)):
+            return HTTPStatus.OK, "application/json", data
         if path == "/favicon.ico":  # browsers ask unprompted, and log an error if refused
             return HTTPStatus.NO_CONTENT, _TEXT, b""
         if path in self.server.files:

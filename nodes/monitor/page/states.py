@@ -3,8 +3,8 @@
 from enum import StrEnum
 
 from nodes.monitor.monitor import Monitor
+from nodes.monitor.page.setting import Setting, has_sigma
 from protocol.messages import NodeState
-from sigmaloop.spec.experiment import AttackerPlan
 
 SILENCE = 2.0  # seconds; a trusted node is heard ten times a second
 
@@ -34,7 +34,7 @@ def trusted_states(monitor: Monitor, now: float) -> States:
 
 
 def attacker_state(
-    plan: AttackerPlan, others: States, *, step: int | None, attacked: bool, held_up: bool
+    setting: Setting, others: States, *, step: int | None, attacked: bool, held_up: bool
 ) -> ShownState:
     """`step` is the last one recorded. `held_up` says that nothing has gone round for a while."""
     states = set(others.values())
@@ -46,7 +46,7 @@ def attacker_state(
         return Inferred.SILENT if states == {NodeState.RUNNING} else Inferred.UNKNOWN
     if attacked:
         return Inferred.ATTACKING
-    return Inferred.EAVESDROPPING if _eavesdrops(plan, step) else Inferred.FORWARDING
+    return Inferred.EAVESDROPPING if _eavesdrops(setting, step) else Inferred.FORWARDING
 
 
 def last_state(state: ShownState, failure: str | None) -> ShownState:
@@ -57,12 +57,8 @@ def last_state(state: ShownState, failure: str | None) -> ShownState:
     return state if state in (Inferred.ABSENT, Inferred.SILENT, *ended) else Inferred.UNKNOWN
 
 
-def _eavesdrops(plan: AttackerPlan, step: int) -> bool:
-    scheme = plan.sensor_scheme
-    if scheme.kind == "none" or scheme.tag_words:
-        return False
-    for each in plan.attacks:
-        start, observe = (each.attack.attributes.get(key) or 0 for key in ("start", "observe"))
-        if each.learner and each.learner.kind != "oracle" and start - observe <= step < start:
-            return True
-    return False
+def _eavesdrops(setting: Setting, step: int) -> bool:
+    return has_sigma(setting.sensor) and any(
+        each.learner not in ("none", "oracle") and each.listens_from <= step < each.start
+        for each in setting.attacks
+    )

@@ -1,10 +1,10 @@
 """Recording a run round a real device, which has no known state and no twin."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
+from nodes.monitor.recording.catch import CatchWithoutTwin
 from nodes.monitor.recording.join import Steps
 from nodes.monitor.recording.recorder import Columns, Recorder
 from protocol.telemetry import PlantSignals
@@ -29,9 +29,9 @@ _UNKNOWN_RESULTS = (
 class DeviceRecorder(Recorder):
     def __init__(self, experiment: Experiment) -> None:
         super().__init__(experiment)
-        self.limits = output_limits(experiment)
-        self._unread = self._alarms_before = 0
-        self._attack_seen = False
+        self._limits, self._limits_source = output_limits(experiment), "outputs"
+        self._catch = CatchWithoutTwin(experiment)
+        self._unread = 0
 
     def header(self) -> list[str]:
         unknown = {*_UNKNOWN_COLUMNS, *(f"x_{each}" for each in range(self._experiment.model.n))}
@@ -40,9 +40,6 @@ class DeviceRecorder(Recorder):
     def record(self, rows: Steps) -> Columns:
         columns = self._columns(rows, self._plant_signals(rows), [])
         self._unread += int(np.isnan(columns["y"]).any(axis=1).sum())
-        since = np.logical_or.accumulate(columns["attacked"]) | self._attack_seen
-        self._alarms_before += int(columns["alarm"][~since].sum())
-        self._attack_seen |= bool(since.any())
         return {name: each for name, each in columns.items() if name not in _UNKNOWN_COLUMNS}
 
     def results(self) -> Table:
@@ -51,24 +48,23 @@ class DeviceRecorder(Recorder):
             for key, value in super().results().items()
             if key not in _UNKNOWN_RESULTS and not key.startswith("baseline_")
         }
-        lower, upper = (
-            [each if math.isfinite(each) else None for each in side.tolist()]
-            for side in (self.limits.lower, self.limits.upper)
-        )
         return known | {
             "device": True,
             "unread": self._unread,
-            "alarms_before_attack": self._alarms_before,
-            "limits": {"source": "outputs", "min": lower, "max": upper},
+            "alarms_before_attack": self._catch.alarms_before,
         }
 
     def _measures(
         self, steps: Counts, frame: Frame, twin: list[Frame], plant: PlantSignals
     ) -> Measures:
-        outside = ((plant.y < self.limits.lower) | (plant.y > self.limits.upper)).any(axis=1)
+        outside = ((plant.y < self._limits.lower) | (plant.y > self._limits.upper)).any(axis=1)
         # The device is driven for as long as the run lasts, so its trace is never cut short.
         own = {"unsafe_steps": outside, "diverged": False}
         return {**self._scorecard.measure(steps, frame, frame), **own}
+
+    def _caught_step(self, results: Table) -> int | None:
+        """With no twin, nothing shows that the attack caused a trip."""
+        return self._catch.step
 
     def _warnings(self, results: Table) -> Iterator[str]:
         yield NO_TWIN

@@ -15,22 +15,22 @@ import numpy as np
 
 import sigmaloop
 from sigmaloop.base.arrays import AnyArray
-from sigmaloop.base.errors import InputError, RunError
+from sigmaloop.base.errors import ArgumentError, RunError
 from sigmaloop.spec.component import Table
 
 FORMAT = 1
 SCENARIO, TRACE, SUMMARY, CAPTURE = "scenario.toml", "trace.csv", "summary.json", "links.pcap"
 
+NOT_BEGUN = "the run had not begun when this was written."
 UNFINISHED = "the run was still going when this was written."
 SUMMARY_EVERY = 1.0  # seconds
 
 _RESULTS = (TRACE, SUMMARY, CAPTURE, "report.html", "trace.parquet")
 _FIGURES = "figures/run-*.pdf"
-_CAMPAIGN = "campaign.json"
+CAMPAIGN = "campaign.json"
 _NOTHING_YET = {
-    "status": "aborted", "reason": "the run had not begun when this was written.", "steps": 0,
-    "alarms": 0, "stealth_time": None, "max_delta_z": 0.0, "max_delta_e": 0.0, "code_error": None,
-    "steps_per_second": None,
+    "status": "aborted", "reason": NOT_BEGUN, "steps": 0, "alarms": 0, "stealth_time": None,
+    "max_delta_z": 0.0, "max_delta_e": 0.0, "code_error": None, "steps_per_second": None,
 }  # fmt: skip
 _LIBRARIES = ("numpy", "scipy", "pyzmq", "msgpack", "cryptography")
 
@@ -59,8 +59,8 @@ def claimed(folder: Path, scenario: str, *, force: bool) -> Iterator[None]:
             _begin(folder, scenario)
         except (OSError, WriteError) as error:
             reason = error.strerror if isinstance(error, OSError) else error.reason
-            raise InputError(
-                "--out", f"cannot write to {folder} ({reason}); choose another folder."
+            raise ArgumentError(
+                "out", f"cannot write to {folder} ({reason}); choose another folder."
             ) from None
         yield
 
@@ -77,8 +77,8 @@ def locked(folder: Path, *, joining: bool = False) -> Iterator[None]:
             for kind in [fcntl.LOCK_EX] * (not joining) + [fcntl.LOCK_SH]:
                 fcntl.flock(handle, kind | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise InputError(
-                "--out",
+            raise ArgumentError(
+                "out",
                 f"another run or campaign is writing {folder}; wait, or choose another folder.",
             ) from None
         except OSError:
@@ -89,14 +89,14 @@ def locked(folder: Path, *, joining: bool = False) -> Iterator[None]:
 
 
 def _make_room(folder: Path, *, force: bool) -> None:
-    if (folder / _CAMPAIGN).exists():
-        raise InputError("--out", f"{folder} holds a campaign; choose another folder.")
+    if (folder / CAMPAIGN).exists():
+        raise ArgumentError("out", f"{folder} holds a campaign; choose another folder.")
     taken = [name for name in (*_RESULTS, SCENARIO) if (folder / name).exists()]
     if taken and not (force or _never_began(folder)):
-        raise InputError(
-            "--out",
+        raise ArgumentError(
+            "out",
             f"{folder} already holds {taken[0]}; choose another folder, "
-            "or add --force to replace it.",
+            "or add force=True to replace it.",
         )
     for path in [*(folder / name for name in _RESULTS), *folder.glob(_FIGURES)]:
         path.unlink(missing_ok=True)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from nodes.monitor.recording.catch import Catch
 from nodes.monitor.recording.join import Steps
 from nodes.monitor.recording.latency import Laps, Latencies
 from protocol.messages import Note
@@ -32,6 +33,8 @@ from sigmaloop.simulation.scores import Measures, Scorecard, plain_results
 from sigmaloop.spec.component import Table
 from sigmaloop.spec.experiment import Experiment
 from sigmaloop.spec.physics import ESTIMATED_STATE
+from sigmaloop.spec.safety import Safety
+from sigmaloop.theory.limits import Limits
 
 Columns = dict[str, AnyArray]  # a signal's column has a second axis, for its channels
 
@@ -53,6 +56,10 @@ class Recorder:
         self._extras: Table = {"code_error": None, "code_identified": False}
         self._detector_alarms = np.zeros(len(self._detectors), np.int64)
         self._missed = 0
+        self._catch = Catch(experiment)
+        self._halted_at: int | None = None
+        self._limits: Limits | Safety = self._scorecard.limits
+        self._limits_source: str = self._scorecard.limits.source
         self.failure: str | None = None
 
     def header(self) -> list[str]:
@@ -105,6 +112,9 @@ class Recorder:
         measures = self._measures(np.array(steps), frame, twin, plant)
         scorecard.add({name: np.reshape(values, (-1, 1)) for name, values in measures.items()})
         alive = max(0, min(len(steps), int(scorecard.ended_at[0]) - steps[0]))
+        self._catch.add(np.array(steps[:alive]), measures)
+        if self._halted_at is None and (halted := np.flatnonzero(frame.halted)).size:
+            self._halted_at = steps[halted[0]]
         self._detector_alarms += [alarms[:alive].sum() for alarms in reading.alarms]
         self._missed += sum(row.missed for row in rows.plant[:alive])
         latencies = [seconds for row in rows.plant[:alive] for seconds in row.latencies]
@@ -147,9 +157,12 @@ class Recorder:
         results["thresholds"] = {
             name: float(each.attributes["threshold"]) for name, each in detectors
         }
-        limits = self._scorecard.limits
+        results["caught_step"] = self._caught_step(results)
+        if self._experiment.estimator.actuator.trip:
+            results["halted_step"] = self._halted_at
+        limits = self._limits
         results["limits"] = {
-            "source": limits.source,
+            "source": self._limits_source,
             "min": [each if math.isfinite(each) else None for each in limits.lower.tolist()],
             "max": [each if math.isfinite(each) else None for each in limits.upper.tolist()],
         }
@@ -162,6 +175,12 @@ class Recorder:
                 "period_needed": self._laps.period_needed(),
             }
         return results
+
+    def _caught_step(self, results: Table) -> int | None:
+        """A trip that the twin did not make is a catch, on however few alarms."""
+        caused = results["attack_start"] is not None and results["baseline_trip_step"] is None
+        steps = self._catch.step, results["trip_step"] if caused else None
+        return min((step for step in steps if step is not None), default=None)
 
     def _warnings(self, results: Table) -> Iterator[str]:
         """What a reader of the figures must know."""

@@ -20,7 +20,7 @@ class Replay(Attack):
     """Records the steps just before it begins, and plays them in a loop.
 
     The estimator's residual tends to the recorded one when (A + BL)(I − KC) is stable. A watermark
-    exposes that, because the recording answers the wrong watermark.
+    makes that alarm, because the recording answers the wrong watermark.
     """
 
     kind = "replay"

@@ -76,8 +76,8 @@ def _passed(name: object, plugins: Sequence[Plugin]) -> Plugin:
             return plugin
     raise InputError(
         "fmu",
-        f"an FMU is native code, so a scenario cannot load one by itself; pass it, with --plugin "
-        f"{name} or in `plugins`.",
+        f"an FMU is native code, so a scenario cannot load one by itself; pass it, with "
+        f'plugins=["{name}"].',
     )
 
 

@@ -1,9 +1,7 @@
 """python-control's nonlinear systems. One travels to the nodes pickled, as a plug-in."""
 
 import base64
-import contextlib
 import pickle
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
@@ -12,14 +10,13 @@ from typing import Any
 import numpy as np
 
 from sigmaloop.base.arrays import Array
-from sigmaloop.base.errors import InputError, suggest
+from sigmaloop.base.errors import InputError, suggest, under
 from sigmaloop.plant.nonlinear.base import NonlinearPlant
 from sigmaloop.spec.component import Plugin, Table
 
 KIND = "python-control"
 PLUGIN_NAME = "a python-control system"
 _PROBES = 7
-_NEVER_BY_VALUE = ("sigmaloop", "control", "numpy", "scipy")  # wherever they are installed
 
 
 def is_nonlinear_system(value: object) -> bool:
@@ -27,29 +24,10 @@ def is_nonlinear_system(value: object) -> bool:
 
 
 def as_plugin(system: Any) -> Plugin:
-    import cloudpickle
+    from sigmaloop.base.pickling import pickled
 
-    # The nodes cannot import the user's own modules, so what is used of those goes by value.
-    registered = cloudpickle.list_registry_pickle_by_value()
-    with contextlib.ExitStack() as stack:
-        for name, module in list(sys.modules.items()):
-            if name not in registered and _is_the_users(name, module):
-                cloudpickle.register_pickle_by_value(module)
-                stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        try:
-            return Plugin(PLUGIN_NAME, base64.b64encode(cloudpickle.dumps(system)).decode())
-        except (pickle.PicklingError, TypeError) as error:
-            raise InputError(
-                "plant", f"the system must reach other processes, but cannot be pickled ({error})."
-            ) from None
-
-
-def _is_the_users(name: str, module: object) -> bool:
-    """Neither Python's, nor installed, nor ours."""
-    about = getattr(module, "__dict__", {})  # a lazy module's attributes would import more
-    file, top = str(about.get("__file__")), name.partition(".")[0]
-    installed = "-packages" in file or top in sys.stdlib_module_names or top in _NEVER_BY_VALUE
-    return about.get("__name__") == name and file.endswith(".py") and not installed
+    with under("plant"):
+        return Plugin(PLUGIN_NAME, pickled(system, "the system"))
 
 
 @cache

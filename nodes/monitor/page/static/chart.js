@@ -16,12 +16,13 @@ export function range(signals, ...included) {
 export function epochStarts(run) {
   const epochs = highs(run.epoch);
   const starts = [...epochs.keys()].filter((span) => epochs[span] > (epochs[span - 1] ?? 0));
-  const expected = (starts.length * axisLength(run)) / Math.max(run.steps, 1);
+  const expected = (starts.length * run.axis) / Math.max(run.steps, 1);
   return expected > MOST_EPOCH_LINES ? [] : starts;
 }
 
 // `chart` has a caption, a scale and lines ({ style, signal }), and may have a limit ({ value,
 // name }), unnamed `bounds`, a message in place of the lines, and `alarms` to mark them.
+// `run` also gives the length of the time `axis`, and the step `upTo` which to draw.
 export function draw(figure, chart, run) {
   const [caption, svg] = figure.children;
   caption.textContent = chart.caption + (chart.scale.squashed ? " (log scale)" : "");
@@ -32,16 +33,19 @@ export function draw(figure, chart, run) {
     svg.replaceChildren(text(chart.message, right / 2, (top + bottom) / 2, "middle"));
     return;
   }
-  const parts = [path("attack", bars(run.attacked, frame, top, bottom))];
+  const spans = Math.floor(run.upTo / run.stride) + 1;
+  const soFar = (signal) => signal.map((side) => side.slice(0, spans));
+  const changes = epochStarts(run).filter((span) => span < spans);
+  const parts = [path("attack", bars(soFar(run.attacked), frame, top, bottom))];
   parts.push(...valueAxis(chart.scale, frame), ...timeAxis(run, frame));
-  parts.push(path("epoch", epochStarts(run).map((span) => `M${x(span)} ${top}V${bottom}`)));
+  parts.push(path("epoch", changes.map((span) => `M${x(span)} ${top}V${bottom}`)));
   if (chart.alarms) {
-    parts.push(path("alarm", bars(run.alarm, frame, 0, top - 2)));
-    parts.push(path("lost", bars(run.missing, frame, bottom, bottom + 0.25 * rem)));
-    parts.push(path("discarded", bars(run.discarded, frame, bottom, bottom + 0.25 * rem)));
+    parts.push(path("alarm", bars(soFar(run.alarm), frame, 0, top - 2)));
+    parts.push(path("lost", bars(soFar(run.missing), frame, bottom, bottom + 0.25 * rem)));
+    parts.push(path("discarded", bars(soFar(run.discarded), frame, bottom, bottom + 0.25 * rem)));
   }
   for (const { style, signal } of chart.lines) {
-    parts.push(path(`series ${style}${signal.length > 1 ? " band" : ""}`, line(signal, frame)));
+    parts.push(path(`series ${style}${signal.length > 1 ? " band" : ""}`, line(soFar(signal), frame)));
   }
   if (chart.limit) {
     const height = y(chart.limit.value);
@@ -51,7 +55,7 @@ export function draw(figure, chart, run) {
   if (chart.bounds?.length) {
     parts.push(path("limit", chart.bounds.map((bound) => `M${left} ${y(bound)}H${right}`)));
   }
-  if (run.trip_step !== null) {
+  if (run.trip_step !== null && run.trip_step <= run.upTo) {
     parts.push(path("trip", [`M${frame.atStep(run.trip_step)} ${top}V${bottom}`]));
   }
   svg.replaceChildren(...parts);
@@ -64,7 +68,7 @@ export function newFigure() {
 }
 
 // A long run's axis doubles as it fills, so that its start is not a sliver.
-function axisLength(run) {
+export function timeAxisLength(run) {
   if (run.status !== "running" && run.status !== "waiting") return Math.max(run.steps, 1);
   const doublings = Math.max(0, Math.ceil(Math.log2(run.steps / SHORTEST_AXIS)));
   return Math.min(run.planned, SHORTEST_AXIS * 2 ** doublings);
@@ -75,8 +79,7 @@ function frameOf(svg, scale, run) {
   const { width, height } = svg.getBoundingClientRect();
   const [left, right, top, bottom] = [3.3 * rem, width - 0.8 * rem, 0.7 * rem, height - 1.3 * rem];
   const tenths = (pixels) => Math.round(pixels * 10) / 10;
-  const length = axisLength(run);
-  const atStep = (step) => tenths(left + (right - left) * Math.min(step / length, 1));
+  const atStep = (step) => tenths(left + (right - left) * Math.min(step / run.axis, 1));
   return {
     left, right, top, bottom, rem, atStep,
     x: (span) => atStep(span * run.stride),
@@ -98,7 +101,7 @@ function valueAxis(scale, { left, right, rem, y }) {
 
 function timeAxis(run, { left, right, bottom, rem, atStep }) {
   const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
-  const steps = linear(0, axisLength(run)).ticks.filter(Number.isInteger);
+  const steps = linear(0, run.axis).ticks.filter(Number.isInteger);
   return [
     path("grid", [`M${left} ${bottom}H${right}`]),
     ...steps.map((step) => text(compact.format(step), atStep(step), bottom + 1.05 * rem, "middle")),

@@ -1,4 +1,4 @@
-// Which charts each of the three panels holds.
+// Which charts each of a run's three panels holds.
 
 import { range } from "./chart.js";
 import { fitting, label, linear, logarithmic } from "./scales.js";
@@ -7,10 +7,22 @@ const FAR_PAST_LIMIT = 12; // times; a linear axis would then press the limit on
 const NEAR = 2; // times the span of a state's lines
 const EXACT = 1e-3; // an error in Σ below which the digits tell a viewer nothing
 
-export function plantCharts(run) {
+// For each run, its panels. Charts of one caption share a scale, so that runs can be compared.
+export function chartsOf(runs) {
+  const panels = runs.map((run) => [plantCharts(run), detectorCharts(run), testbedCharts(run)]);
+  const charts = panels.flat(2);
+  for (const chart of charts) {
+    const alike = charts.filter((other) => other.caption === chart.caption && !other.message);
+    chart.scale = chart.message ? linear(0, 1) : alike[0].fit(...range(alike.map((each) => [each.span])));
+  }
+  return panels;
+}
+
+function plantCharts(run) {
   return run.states.map((state) => ({
-    caption: state.name.replace(/ \[-\]$/, ""), // the mark of a number without a unit
-    scale: fitting(...range([state.true, state.estimate], ...nearLimits(state)), ordinary(state)),
+    caption: state.name,
+    span: range([state.true, state.estimate], ...nearLimits(state)),
+    fit: (low, high) => fitting(low, high, ordinary(state)),
     bounds: nearLimits(state),
     lines: [
       { style: "truth", signal: state.true },
@@ -31,52 +43,57 @@ function nearLimits(state) {
   return state.limits.filter((limit) => low - reach <= limit && limit <= high + reach);
 }
 
-export function detectorCharts(run) {
+function detectorCharts(run) {
   const statistics = run.detectors.map(({ name, statistic, threshold }) => ({
-    ...againstLimit(statistic, threshold, "threshold"),
+    ...againstLimit(statistic, "seen", threshold, "threshold"),
     caption: `The ${name === "chi2" ? "χ²" : name} statistic, and all alarms`,
     alarms: true,
   }));
-  if (run.device) return statistics;
-  const residual = {
-    ...againstLimit(run.delta_z, run.residual_bound, `M = ${label(run.residual_bound)}`),
-    caption: "The attack’s mark on the residual, ‖Δz‖",
+  const total = {
+    caption: "Alarms so far, true and false",
+    span: range([run.alarms_so_far], 0, 5),
+    fit: linear,
+    lines: [{ style: "seen", signal: run.alarms_so_far }],
   };
-  return [...statistics, residual];
+  return [...statistics, total];
 }
 
-export function attackerCharts(run) {
+function testbedCharts(run) {
   if (run.device) {
-    const message = "Unknown: a device shows no true state.";
-    return [codeError(run), { caption: "Damage", message, scale: linear(0, 1), lines: [] }];
+    return [codeError(run), { caption: "Damage", message: "Unknown: a device shows no true state." }];
   }
-  const [, worst] = range([run.delta_e], 0);
-  const usual = Math.hypot(...run.states.map((state) => state.usual));
+  const residual = {
+    ...againstLimit(run.delta_z, "gain", run.residual_bound, `exposed above M = ${label(run.residual_bound)}`),
+    caption: "‖Δz‖: the attack’s mark on the residual",
+  };
+  // The axis reaches the normal error at least, or it would blow rounding up to full height.
   const damage = {
-    caption: "Damage: the added estimation error, ‖Δe‖",
-    scale: fitting(0, worst || 1, usual),
+    caption: "‖Δe‖: the damage to the estimate",
+    span: range([run.delta_e], 0, run.usual_error),
+    fit: (low, high) => fitting(low, high, Math.hypot(run.usual_error, ...run.states.map((state) => state.usual))),
     lines: [{ style: "gain", signal: run.delta_e }],
   };
-  return [codeError(run), damage];
+  return [damage, residual, codeError(run)];
 }
 
 function codeError(run) {
-  const caption = "Its error in the secret code Σ (low: it knows Σ)";
+  const caption = "The attacker’s error in Σ (low: it knows Σ)";
   const reported = run.code_error[0].some((each) => each !== null);
   if (run.has_sigma && reported) {
-    const scale = logarithmic(EXACT, range([run.code_error], 10)[1]);
-    return { caption, scale, lines: [{ style: "gain", signal: run.code_error }] };
+    const lines = [{ style: "gain", signal: run.code_error }];
+    return { caption, span: range([run.code_error], 10), fit: (_, high) => logarithmic(EXACT, high), lines };
   }
   const message = run.has_sigma
     ? "The attacker has reported no guess at Σ."
     : `There is no Σ: measurements are ${run.sensor_code}.`;
-  return { caption, message, scale: linear(0, 1), lines: [] };
+  return { caption, message };
 }
 
-function againstLimit(signal, value, name) {
+function againstLimit(signal, style, value, name) {
   return {
-    scale: fitting(...range([signal], 0, 1.25 * value), value, FAR_PAST_LIMIT),
-    lines: [{ style: "seen", signal }],
+    span: range([signal], 0, 1.25 * value),
+    fit: (low, high) => fitting(low, high, value, FAR_PAST_LIMIT),
+    lines: [{ style, signal }],
     limit: value === null ? null : { value, name },
   };
 }

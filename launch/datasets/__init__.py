@@ -1,0 +1,1 @@
+"""A campaign's traces as a labelled data set, for people who train detectors."""

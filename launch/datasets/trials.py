@@ -1,0 +1,93 @@
+"""Running a campaign's trials again, since it keeps only their results."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from launch.campaigns.blocks import bytes_a_trial
+from launch.campaigns.result import CampaignFolder
+from sigmaloop.base.arrays import AnyArray, Array
+from sigmaloop.base.errors import InputError
+from sigmaloop.base.limits import MAX_STORE_BYTES
+from sigmaloop.simulation.traces import FILES, Traces, column_names, traces_of
+from sigmaloop.spec.experiment import Experiment, widest_batch
+
+_BYTES_A_BLOCK = 2**27
+_CHECKED = ("steps", "alarms", "max_delta_e")
+_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True)
+class Trial:
+    number: int  # in the data set
+    cell: int
+    seed: int
+    columns: dict[str, Array]  # with `trial` and `step`
+    results: dict[str, object]
+    agrees: bool  # with its row of trials.csv
+
+
+class Rerun:
+    """The first `count` trials of each cell, but for those that failed."""
+
+    def __init__(self, campaign: CampaignFolder, experiments: Sequence[Experiment], count: int):
+        self._experiments, self._count = experiments, count
+        stored = campaign.trials("seed", "status", *_CHECKED)
+        self._stored = {
+            name: each.reshape(len(experiments), -1)[:, :count] for name, each in stored.items()
+        }
+        self._ran = self._stored["status"] != "failed"
+        self.total, self.rows = int(self._ran.sum()), int(np.nansum(self._stored["steps"]))
+        self._block = _block_size(experiments)
+
+    def trials(self) -> Iterator[Trial]:
+        """Seed by seed. The cells are shuffled, so that a trial's number tells nothing of it."""
+        cells, number = range(len(self._experiments)), 0
+        for first in range(0, self._count, self._block):
+            block = range(first, min(first + self._block, self._count))
+            lanes = [[index for index in block if self._ran[cell, index]] for cell in cells]
+            traces = [self._run(cell, lanes[cell]) if lanes[cell] else None for cell in cells]
+            for index in block:
+                for cell in _shuffled(cells, int(self._stored["seed"][0, index])):
+                    if (batch := traces[cell]) and self._ran[cell, index]:
+                        yield self._trial(number, cell, index, batch, lanes[cell].index(index))
+                        number += 1
+
+    def _run(self, cell: int, indices: list[int]) -> Traces:
+        return traces_of(self._experiments[cell], self._stored["seed"][cell, indices].tolist())
+
+    def _trial(self, number: int, cell: int, index: int, batch: Traces, lane: int) -> Trial:
+        results = {name: each[lane].item() for name, each in batch.results.items()}
+        steps = int(results["steps"])
+        columns: dict[str, AnyArray] = {
+            "trial": np.full(steps, number, float),
+            "step": np.arange(steps, dtype=float),
+            **{name: each[:steps, lane] for name, each in batch.columns.items()},
+        }
+        stored = [self._stored[name][cell, index] for name in _CHECKED]
+        agrees = np.allclose([results[name] for name in _CHECKED], stored, _ROUNDING, _ROUNDING)
+        return Trial(number, cell, int(self._stored["seed"][cell, index]), columns, results, agrees)
+
+
+def _shuffled(cells: range, seed: int) -> list[int]:
+    """By a hash, since NumPy's shuffle may change between releases."""
+    return sorted(cells, key=lambda cell: hashlib.sha256(f"{seed} {cell}".encode()).digest())
+
+
+def _block_size(experiments: Sequence[Experiment]) -> int:
+    """The seeds whose traces, in every cell, are held at once."""
+    held = sum(
+        8 * each.steps * len(column_names(file, [each.model]))
+        for each in experiments
+        for file in FILES
+    )
+    if held > MAX_STORE_BYTES:
+        raise InputError(
+            "",
+            f"one trial of every cell takes {held / 2**30:.1f} GiB, over the limit of "
+            f"{MAX_STORE_BYTES >> 30}; run a campaign of fewer cells or steps.",
+        )
+    room = _BYTES_A_BLOCK // (held + max(map(bytes_a_trial, experiments)))
+    return max(1, min(room, *map(widest_batch, experiments)))

@@ -1,0 +1,1 @@
+"""The Python interface: `run`, `campaign`, and the results that they give."""

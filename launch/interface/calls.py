@@ -1,0 +1,190 @@
+"""`sigmaloop.run` and `sigmaloop.campaign`, which write nothing unless they are given a folder."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from pathlib import Path
+
+from launch.conducting import add_report, conduct
+from launch.engines.running import Engine, run_quietly, run_warnings
+from launch.interface.campaign_result import CampaignResult
+from launch.interface.keeping import read_files, working_folder
+from launch.interface.run_result import RunResult
+from nodes.monitor.recording.latency import too_fast
+from sigmaloop.base.errors import InputError, check_choice
+from sigmaloop.display.progress import progress_shown
+from sigmaloop.scenario.scenario import as_scenario
+
+StepsDone = Callable[[int], None] | bool | None
+TrialsDone = Callable[[int, int], None] | bool | None
+
+_CALLER = 3  # frames up from a shared helper, for a warning
+
+
+def run(
+    scenario: object,
+    out: str | Path | None = None,
+    *,
+    engine: Engine = "network",
+    seed: int | None = None,
+    force: bool = False,
+    capture: bool = False,
+    progress: StepsDone = True,
+) -> RunResult:
+    """Run a scenario once. Its warnings are issued.
+
+    Parameters
+    ----------
+    scenario : Scenario, str or Path
+        A scenario, its file or a built-in's name. A `Plant` or a system runs with no attack.
+    out : str or Path, optional
+        The run's folder. Without one the result stays in memory, and `save` can write it later.
+    engine : {"network", "local"}
+        Six processes on loopback, or the same nodes in this process. The trace is the same, and
+        "local" starts some seconds sooner.
+    seed : int, optional
+        Replaces the scenario's.
+    force : bool
+        Replace the results that `out` already holds.
+    capture : bool
+        Record both attacked links in links.pcap.
+    progress : bool or callable
+        Whether to show it; or a function, to call now and then with the steps recorded.
+
+    Returns
+    -------
+    RunResult
+        The verdict, the summary and the trace.
+
+    Raises
+    ------
+    InputError
+        If something given is wrong. Nothing has started then.
+    RunError
+        If the testbed fails. `out` then holds the trace so far.
+
+    Examples
+    --------
+    >>> import sigmaloop
+    >>> result = sigmaloop.run("mo-sinopoli", engine="local")
+    >>> print(f"{result.summary['max_delta_z']:.5f} {result.trace['delta_e'][-1]:.3f}")
+    1.00006 48.500
+    """
+    return perform_run(scenario, out, engine, seed, force, capture, progress)
+
+
+def campaign(
+    file: str | Path | None = None,
+    out: str | Path | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    chunk: int | None = None,
+    plugins: Iterable[object] = (),
+    parquet: bool = False,
+    force: bool = False,
+    progress: TrialsDone = True,
+    **keys: object,
+) -> CampaignResult:
+    """Run many trials of each cell of a grid.
+
+    Parameters
+    ----------
+    file : str or Path, optional
+        A campaign file.
+    out : str or Path, optional
+        The campaign's folder, which gets a report too, and from which the same call resumes.
+        Without one the result stays in memory, and `save` can write it later.
+    workers : int, optional
+        Local processes; by default one a core. Like the next two, it changes no result.
+    scheduler : str, optional
+        The address of a Dask cluster to run on instead.
+    chunk : int, optional
+        The trials handed to a worker at a time.
+    plugins : classes or paths
+        Your own attacks, learners, detectors, codes or plants, unless `scenario` has them.
+    parquet : bool
+        Also write the tables as Parquet.
+    force : bool
+        Replace what `out` holds.
+    progress : bool or callable
+        Whether to show it; or a function, to call with the trials done and their total.
+    **keys
+        The keys of a campaign file, which replace the file's. `scenario` may be anything that
+        `run` takes.
+
+    Returns
+    -------
+    CampaignResult
+        The figures of each cell and of each trial.
+
+    Raises
+    ------
+    InputError
+        If something given is wrong. Nothing has started then.
+    RunError
+        If the testbed fails.
+
+    Examples
+    --------
+    >>> import sigmaloop
+    >>> sweep = {"coding.period": [1, 100]}
+    >>> result = sigmaloop.campaign(scenario="miao", trials=20, seed=1, sweep=sweep)
+    >>> [cell["code_identified"] for cell in result.cells]
+    [0.0, 1.0]
+    """
+    return perform_campaign(
+        file, out, workers, scheduler, chunk, plugins, parquet, force, progress, keys
+    )
+
+
+def perform_run(
+    given: object, out: str | Path | None, engine: Engine, seed: int | None, force: bool,
+    capture: bool, progress: StepsDone,
+) -> RunResult:  # fmt: skip
+    check_choice("engine", engine, ("network", "local"))
+    scenario = as_scenario(given)
+    if seed is not None:
+        scenario = scenario.replace({"seed": seed})
+    for warning in run_warnings(scenario, engine):
+        warnings.warn(warning, stacklevel=_CALLER)
+    with working_folder(out) as folder, progress_shown(wanted=progress is True) as shown:
+        steps = (
+            progress if callable(progress) else lambda done: shown("steps", done, scenario.steps)
+        )
+        ran = run_quietly(scenario, folder, engine, force=force, capture=capture, progress=steps)
+        result = RunResult(None if out is None else folder, ran.summary)
+        vars(result).update(_files=read_files(folder) if out is None else {})
+    for warning in filter(None, (too_fast(result.summary), *result.summary.get("warnings", ()))):
+        if warning not in scenario.warnings:
+            warnings.warn(warning, stacklevel=_CALLER)
+    return result
+
+
+def perform_campaign(
+    file: object, out: str | Path | None, workers: int | None, scheduler: str | None,
+    chunk: int | None, plugins: Iterable[object], parquet: bool, force: bool, progress: TrialsDone,
+    keys: Mapping[str, object],
+) -> CampaignResult:  # fmt: skip
+    if not isinstance(file, str | Path | None):
+        raise InputError("file", "give a campaign file's path, or else scenario=... and its keys.")
+
+    def say(sentence: str) -> None:
+        if sentence.startswith("warning: "):
+            warnings.warn(sentence.removeprefix("warning: "), stacklevel=_CALLER + 2)
+
+    with working_folder(out) as folder, progress_shown(wanted=progress is True) as shown:
+        ran, plan = conduct(
+            None if file is None else Path(file), keys, folder, workers=workers,
+            scheduler=scheduler, chunk=chunk, parquet=parquet, force=force, say=say,
+            plugins=[plugins] if isinstance(plugins, str | Path | type) else plugins,
+            progress=progress if callable(progress) else partial(shown, "trials"),
+        )  # fmt: skip
+        result = CampaignResult(None if out is None else folder, ran.cells)
+        vars(result).update(
+            _files=read_files(folder) if out is None else {},
+            _scenarios=[cell.scenario for cell in plan.cells],
+        )
+    if out is not None:
+        add_report(ran)
+    return result

@@ -1,0 +1,66 @@
+"""A result's files, wherever they are: in its folder, or in memory until it is saved."""
+
+import contextlib
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from sigmaloop.base.errors import ArgumentError, RunError
+
+Files = Mapping[str, bytes]  # by their paths from the folder
+
+
+@contextlib.contextmanager
+def working_folder(out: str | Path | None) -> Iterator[Path]:
+    """`out`, or else one that is gone afterwards."""
+    if out is not None:
+        yield Path(out)
+        return
+    with tempfile.TemporaryDirectory(prefix="sigmaloop-") as scratch:
+        try:
+            yield Path(scratch)
+        except RunError as error:
+            error.add_note("Nothing is kept of work that has no folder; give `out` for that.")
+            raise
+
+
+def read_files(folder: Path) -> Files:
+    return {str(path.relative_to(folder)): path.read_bytes() for path in _files_in(folder)}
+
+
+@contextlib.contextmanager
+def on_disk(folder: Path | None, files: Files, *left_out: str) -> Iterator[Path]:
+    """For the readers, which all take a folder. Large files may be left out."""
+    with working_folder(folder) as place:
+        _write({name: data for name, data in files.items() if name not in left_out}, place)
+        yield place
+
+
+def copy_files(source: Path, out: Path, last: str) -> None:
+    """The file `last` says that a folder is whole, so it is written last."""
+    try:
+        for path in sorted(_files_in(source), key=lambda path: path.name == last):
+            (target := out / path.relative_to(source)).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(path, target)
+    except OSError as error:
+        raise ArgumentError(
+            "out", f"cannot write to {out} ({error.strerror}); choose another folder."
+        ) from None
+
+
+def report_path(folder: Path | None, path: str | Path | None) -> Path | None:
+    if folder is None and path is None:
+        raise ArgumentError("path", 'this result has no folder; name a file, as "report.html".')
+    return None if path is None else Path(path)
+
+
+def _files_in(folder: Path) -> list[Path]:
+    """Locks and drafts are hidden, and are no results."""
+    return [path for path in folder.rglob("[!.]*") if path.is_file()]
+
+
+def _write(files: Files, folder: Path) -> None:
+    for name, data in files.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_bytes(data)

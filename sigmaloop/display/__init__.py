@@ -1,0 +1,1 @@
+"""Showing results to a person: HTML, figures, data frames and progress."""

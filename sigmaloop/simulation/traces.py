@@ -1,0 +1,82 @@
+"""Whole traces of many trials, sorted by who could know each column."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sigmaloop.base.arrays import AnyArray, Array, choose
+from sigmaloop.defender.alarms import step_alarm
+from sigmaloop.defender.estimator import Estimator
+from sigmaloop.simulation.batch import simulate
+from sigmaloop.simulation.closed_loop import ClosedLoop, Frame
+from sigmaloop.simulation.scores import Measures
+from sigmaloop.spec.experiment import Experiment
+from sigmaloop.spec.model import Model
+
+# Each file's signals, with the size of the model that gives their width; and then its scalars.
+_SIGNALS = {
+    "observations": {"y": "p", "z": "p", "xhat": "n", "u": "m"},
+    "labels": {},
+    "truth": {"x": "n", "true_y": "p", "applied": "m"},
+}
+_SCALARS = {
+    "observations": ("statistic", "alarm", "missing", "rejected", "discarded"),
+    "labels": ("attacked", "unsafe"),
+    "truth": ("delta_z", "delta_e", "actuator_alarm"),
+}
+FILES = tuple(_SIGNALS)
+WHOLE = frozenset({*_SCALARS["observations"][1:], *_SCALARS["labels"], "actuator_alarm"})
+
+
+@dataclass(frozen=True)
+class Traces:
+    results: dict[str, AnyArray]
+    columns: dict[str, Array]  # each is (steps, trials), and means nothing past a trial's end
+
+
+def column_names(file: str, models: Sequence[Model]) -> list[str]:
+    """Wide enough for the largest of the plants."""
+    widths = {
+        name: max(getattr(model, size) for model in models) for name, size in _SIGNALS[file].items()
+    }
+    signals = [f"{name}_{index}" for name, width in widths.items() for index in range(width)]
+    return [*signals, *_SCALARS[file]]
+
+
+def traces_of(experiment: Experiment, seeds: Sequence[int]) -> Traces:
+    names = [name for file in FILES for name in column_names(file, [experiment.model])]
+    columns = {name: np.full((experiment.steps, len(seeds)), np.nan) for name in names}
+
+    def keep(step: int, loop: ClosedLoop, frame: Frame, measures: Measures) -> None:
+        for name, values in (_observed(loop.estimator) | _unobserved(frame, measures)).items():
+            if name in columns:
+                columns[name][step] = values
+            else:
+                for index, channel in enumerate(np.asarray(values).T):
+                    columns[f"{name}_{index}"][step] = channel
+
+    return Traces(simulate(experiment, seeds, keep), columns)
+
+
+def _observed(estimator: Estimator) -> dict[str, ArrayLike]:
+    """All of this comes from inside the estimator, so nothing else can leak into it."""
+    decision = estimator.decision
+    reading, link = decision.reading, decision.link
+    y = np.full_like(reading.z, np.nan)
+    for packet, signal in estimator.arrivals:
+        y = choose(packet.mask & (reading.measured == packet.step), signal, y)
+    return {
+        "y": y, "z": reading.z, "xhat": decision.xhat, "u": decision.u,
+        "statistic": reading.statistics[0], "alarm": step_alarm(reading, link)[0],
+        "missing": link.missing, "rejected": link.rejected, "discarded": reading.discarded,
+    }  # fmt: skip
+
+
+def _unobserved(frame: Frame, measures: Measures) -> dict[str, ArrayLike]:
+    return {
+        "attacked": frame.attacked, "unsafe": measures["unsafe_steps"],
+        "x": frame.x, "true_y": frame.y, "applied": frame.applied, "delta_z": measures["delta_z"],
+        "delta_e": measures["delta_e"], "actuator_alarm": frame.actuator_link.alarm,
+    }  # fmt: skip
