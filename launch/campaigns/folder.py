@@ -33,7 +33,7 @@ BLOCKS = ".blocks"  # and any other work in progress
 _LOCK = ".lock"
 _ROUNDING = 1e-12
 _FIGURES = ("heat-map-*", "trend-*", "roc*", "survival*", "run-*")
-# A run's files too. The manifest is last, so that a clearing cut short is noticed.
+# A run's files too. The manifest is last, so that a clearing or a copy cut short is noticed.
 _RESULTS = (
     *TABLES, REPORT, "trials.parquet", "cells.parquet", "trace.csv", "trace.parquet",
     "summary.json", "links.pcap", f"{SCENARIOS}/cell-*.toml", MANIFEST,
@@ -227,8 +227,12 @@ def _alike(stored: object, wanted: object) -> bool:
     return stored == wanted
 
 
+def files_of(folder: Path) -> list[Path]:
+    patterns = (*[f"{FIGURES}/{name}.pdf" for name in _FIGURES], *_RESULTS)
+    return [path for pattern in patterns for path in folder.glob(pattern)]
+
+
 def _clear(folder: Path) -> None:
     discard_blocks(folder)
-    for pattern in (*[f"{FIGURES}/{name}.pdf" for name in _FIGURES], *_RESULTS):
-        for path in folder.glob(pattern):
-            path.unlink()
+    for path in files_of(folder):
+        path.unlink()

@@ -5,11 +5,13 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
 
+from launch.campaigns import folder as campaign_folder
 from launch.conducting import add_report, conduct
 from launch.engines.running import Engine, run_quietly, run_warnings
 from launch.interface.campaign_result import CampaignResult
 from launch.interface.keeping import read_files, working_folder
 from launch.interface.run_result import RunResult
+from nodes.monitor.recording import folder as run_folder
 from nodes.monitor.recording.latency import too_fast
 from sigmaloop.base.errors import InputError, check_choice
 from sigmaloop.display.progress import progress_shown
@@ -154,7 +156,8 @@ def perform_run(
         )
         ran = run_quietly(scenario, folder, engine, force=force, capture=capture, progress=steps)
         result = RunResult(None if out is None else folder, ran.summary)
-        vars(result).update(_files=read_files(folder) if out is None else {})
+        if out is None:
+            vars(result).update(_files=read_files(run_folder.files_of(folder), folder))
     for warning in filter(None, (too_fast(result.summary), *result.summary.get("warnings", ()))):
         if warning not in scenario.warnings:
             warnings.warn(warning, stacklevel=_CALLER)
@@ -181,10 +184,9 @@ def perform_campaign(
             progress=progress if callable(progress) else partial(shown, "trials"),
         )  # fmt: skip
         result = CampaignResult(None if out is None else folder, ran.cells)
-        vars(result).update(
-            _files=read_files(folder) if out is None else {},
-            _scenarios=[cell.scenario for cell in plan.cells],
-        )
-    if out is not None:
-        add_report(ran)
+        vars(result).update(_scenarios=[cell.scenario for cell in plan.cells])
+        if out is None:
+            vars(result).update(_files=read_files(campaign_folder.files_of(folder), folder))
+        else:
+            add_report(ran)
     return result

@@ -182,7 +182,7 @@ class CampaignResult:
             if campaign.folder.resolve() != (out := Path(out)).resolve():
                 manifest = campaign_folder.read_manifest(campaign.folder)
                 with campaign_folder.claimed(out, manifest, force=force):
-                    copy_files(campaign.folder, out, campaign_folder.MANIFEST)
+                    copy_files(campaign_folder.files_of(campaign.folder), campaign.folder, out)
         saved = CampaignResult.open(out)
         vars(saved).update(_scenarios=self._scenarios)
         if not (out / campaign_folder.REPORT).exists():
@@ -247,7 +247,8 @@ class CampaignResult:
         page = Page(
             f"{shown.title} ({manifest['trials']:,} trials a cell, seed {manifest['seed']})"
         )
-        page.table(shown.header, shown.rows, shown.labels)
+        rows = [[str(number), *row] for number, row in enumerate(shown.rows)]
+        page.table(["cell", *shown.header], rows, 1 + shown.labels)
         page.paragraph(
             ". ".join(each[0].upper() + each[1:] for each in shown.legend) + ".", "aside"
         )

@@ -3,7 +3,7 @@
 import contextlib
 import shutil
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from sigmaloop.base.errors import ArgumentError, RunError
@@ -25,8 +25,8 @@ def working_folder(out: str | Path | None) -> Iterator[Path]:
             raise
 
 
-def read_files(folder: Path) -> Files:
-    return {str(path.relative_to(folder)): path.read_bytes() for path in _files_in(folder)}
+def read_files(files: Sequence[Path], folder: Path) -> Files:
+    return {str(path.relative_to(folder)): path.read_bytes() for path in files}
 
 
 @contextlib.contextmanager
@@ -37,11 +37,10 @@ def on_disk(folder: Path | None, files: Files, *left_out: str) -> Iterator[Path]
         yield place
 
 
-def copy_files(source: Path, out: Path, last: str) -> None:
-    """The file `last` says that a folder is whole, so it is written last."""
+def copy_files(files: Sequence[Path], source: Path, out: Path) -> None:
     try:
-        for path in sorted(_files_in(source), key=lambda path: path.name == last):
-            (target := out / path.relative_to(source)).parent.mkdir(parents=True, exist_ok=True)
+        for path in files:
+            (target := out / path.relative_to(source)).parent.mkdir(exist_ok=True)
             shutil.copyfile(path, target)
     except OSError as error:
         raise ArgumentError(
@@ -53,11 +52,6 @@ def report_path(folder: Path | None, path: str | Path | None) -> Path | None:
     if folder is None and path is None:
         raise ArgumentError("path", 'this result has no folder; name a file, as "report.html".')
     return None if path is None else Path(path)
-
-
-def _files_in(folder: Path) -> list[Path]:
-    """Locks and drafts are hidden, and are no results."""
-    return [path for path in folder.rglob("[!.]*") if path.is_file()]
 
 
 def _write(files: Files, folder: Path) -> None:

@@ -172,7 +172,7 @@ class RunResult:
             if run.folder.resolve() != (out := Path(out)).resolve():
                 RunFolder.open(run.folder)  # nothing is replaced for a run that has gone
                 with run_folder.claimed(out, "", force=force):
-                    copy_files(run.folder, out, run_folder.SUMMARY)
+                    copy_files(run_folder.files_of(run.folder), run.folder, out)
         return RunResult.open(out)
 
     def __repr__(self) -> str:

@@ -24,16 +24,20 @@ def cell_charts(axes: Sequence[GridAxis], cells: Sequence[CellRow]) -> Iterator[
 
 
 def _draw(axes: Sequence[GridAxis], cells: Sequence[CellRow]) -> Figure:
-    figure = new_figure(8.5, 1.4 + 0.27 * max(len(cells), 2))
+    figure = new_figure(9, 1.5 + 0.27 * max(len(cells), 2))
     detected, unsafe, damage = figure.subplots(1, 3, sharey=True)
     _shares(detected, cells, "detection", "baseline_probability", SERIES[0])
     _shares(unsafe, cells, "unsafe", "baseline_unsafe_probability", ALARM)
     medians = _column(cells, "damage_median")
     bars = damage.barh(range(len(cells)), np.nan_to_num(medians), 0.6, color=SERIES[3])
-    damage.bar_label(bars, [wording.number(cell["damage_median"]) for cell in cells], padding=3)
-    damage.set(xlim=(0, 1.35 * max(np.fmax.reduce(medians, initial=0), 1e-6)), xticks=[])
+    damage.bar_label(bars, list(map(_damage, cells)), padding=3)
+    damage.set(xlim=(0, 2.2 * max(np.fmax.reduce(medians, initial=0), 1e-6)), xticks=[])
     damage.spines["bottom"].set_visible(False)
-    titles = "trials detected", "trials past the limits", "median ‖Δe‖ before an alarm"
+    titles = (
+        "trials detected",
+        "trials past the limits",
+        "median ‖Δe‖ before an\nalarm (and after it)",
+    )
     for panel, title in zip((detected, unsafe, damage), titles, strict=True):
         panel.set_title(title)
         panel.tick_params(axis="y", length=0)
@@ -61,6 +65,12 @@ def _shares(panel: Axes, cells: Sequence[CellRow], name: str, twin: str, colour:
         panel.text(0.03, row, wording.ABSENT, va="center")
     panel.set(xlim=(0, 1), xticks=[0, 0.5, 1])
     panel.xaxis.set_major_formatter(PercentFormatter(1))
+
+
+def _damage(cell: CellRow) -> str:
+    """A prompt alarm leaves no damage before it, however much comes after."""
+    before, after = cell["damage_median"], cell["damage_after_alarm_median"]
+    return wording.number(before) + ("" if after is None else f" ({wording.number(after)})")
 
 
 def _column(cells: Sequence[CellRow], key: str) -> Array:

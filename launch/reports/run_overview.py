@@ -18,7 +18,7 @@ _TRUTH, _ESTIMATE, _TESTBED, _SEEN = SERIES[0], SERIES[1], SERIES[3], "#3d4856"
 _ROWS = {
     "statistic": "the detector sees:\nits statistic",
     "delta_z": "only the testbed\nknows: ‖Δz‖",
-    "delta_e": "only the testbed\nknows: damage ‖Δe‖",
+    "delta_e": "only the testbed\nknows: ‖Δe‖",
 }
 
 
@@ -71,18 +71,20 @@ def _most_harmed(runs: Sequence[StoredRun]) -> int:
 
 
 def _draw_state(axes: Axes, run: StoredRun, index: int) -> None:
-    panels.line(axes, run.trace, f"{run.watched}_{index}", _TRUTH)
+    panels.line(axes, run.trace, f"{run.watched}_{index}", _TRUTH).set_zorder(3)
     if run.watched == "x":
         panels.line(axes, run.trace, f"xhat_{index}", _ESTIMATE)
 
 
 def _label_state(row: Sequence[Axes], runs: Sequence[StoredRun], index: int) -> None:
     row[0].set_ylim(row[0].get_ylim())  # a distant limit must not flatten the signals
-    for axes, run in zip(row, runs, strict=True):
+    names = [run.name(f"{run.watched}_{index}") for run in runs]
+    for axes, run, name in zip(row, runs, names, strict=True):
         for level in run.limits(f"{run.watched}_{index}"):
             axes.axhline(level, color=ALARM, linestyle="--", linewidth=1)
-    name = panels.shortened(runs[0].name(f"{runs[0].watched}_{index}"))
-    row[0].set_ylabel(f"the plant:\n{wrapped(name, 20, 2)}", parse_math=False)
+        if axes is row[0] or len(set(names)) > 1:  # the runs may be of different plants
+            label = f"the plant:\n{wrapped(panels.shortened(name), 18, 2)}"
+            axes.set_ylabel(label, parse_math=False)
 
 
 def _draw_measure(axes: Axes, run: StoredRun, name: str) -> None:

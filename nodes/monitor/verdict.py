@@ -96,7 +96,7 @@ def _on_plant(summary: Table) -> Headline:
     if "limits" not in summary:
         return Headline("wary", "Limits not checked", "This folder is from a release without them.")
     source, unsafe = summary["limits"]["source"], summary["unsafe_step"]
-    watched = "The estimate’s error" if source == "normal-error" else "The plant"
+    watched = "The estimate's error" if source == "normal-error" else "The plant"
     deeds = "".join(_deeds(summary))
     if unsafe is not None:
         detail = f"{watched} first passed {_LIMITS[source]} at step {unsafe:,}."

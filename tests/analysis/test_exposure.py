@@ -74,7 +74,7 @@ def test_a_watch_that_ends_first_gives_lower_bounds(monkeypatch):
     assert (found.stealth_time, found.hidden) == (60, 21)
     assert found.time_censored
     assert found.damage_censored
-    assert "hidden for at least 60 steps and ‖Δe‖ reaches at least" in words(found)
+    assert "stealthy for at least 60 steps and ‖Δe‖ reaches at least" in words(found)
 
 
 @pytest.mark.slow

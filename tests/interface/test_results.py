@@ -58,7 +58,10 @@ def test_saving_replaces_nothing_unless_forced(run):
     with pytest.raises(sigmaloop.InputError, match=r"^out: .*force=True"):
         run.save("taken")
     assert contents(other.save("taken", force=True).folder) == before
+    (other.folder / "notes.txt").touch()
+    assert contents(other.save("taken/copy").folder) == before
     assert run.save("taken", force=True).summary == run.summary
+    assert (other.folder / "notes.txt").exists()
 
 
 def test_a_failure_or_an_interrupt_leaves_nothing_either(tmp_path):

@@ -207,7 +207,7 @@ def test_a_plain_terminal_gets_symbols_spelt_and_no_escape_codes(encoding, tmp_p
     title = r'title="Σ\u001b[2J\u009b"'
     line = ("run", "miao", "--engine", "local", "--set", title, "--out", tmp_path)
     done = command(*line, env=os.environ | {"PYTHONIOENCODING": encoding}, encoding=encoding)
-    assert done.stdout.startswith("Sigma\\x1b[2J\\x9b\n") and "|dz|" in done.stdout, done.stderr
+    assert "\nSigma\\x1b[2J\\x9b\n" in done.stdout and "|dz|" in done.stdout, done.stderr
 
 
 def test_a_wrong_key_cannot_write_to_the_terminal_either():

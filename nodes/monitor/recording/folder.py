@@ -88,6 +88,12 @@ def locked(folder: Path, *, joining: bool = False) -> Iterator[None]:
         os.close(handle)
 
 
+def files_of(folder: Path) -> list[Path]:
+    """The run's own. The summary is last, so that a copy which is cut short shows it."""
+    paths = [*folder.glob(_FIGURES), *(folder / name for name in (SCENARIO, *_RESULTS))]
+    return sorted(filter(Path.exists, paths), key=lambda path: path.name == SUMMARY)
+
+
 def _make_room(folder: Path, *, force: bool) -> None:
     if (folder / CAMPAIGN).exists():
         raise ArgumentError("out", f"{folder} holds a campaign; choose another folder.")
