@@ -44,7 +44,8 @@ def errors() -> None:
 
 
 def stealth() -> None:
-    cases = [("none", 0), ("bilinear", 5), ("bilinear", 25), ("bilinear", 200), ("control-leak", 6)]
+    cases = [("none", 0), ("bilinear", 5), ("bilinear", 25), ("bilinear", 200)]
+    cases += [("likelihood", 200), ("control-leak", 6)]
     for learner, observe in cases:
         results = run(FIXED, 1000, observe + 400, learner=learner, observe=observe)
         print(

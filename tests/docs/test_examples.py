@@ -11,6 +11,7 @@ from scipy import io
 from sigmaloop import Scenario
 from tests.docs.pages import PAGES, ROOT, blocks, commands, execute
 
+ENDLESS = {"--watch", "view"}  # they serve a page
 TABLES = [
     pytest.param(text, id=f"{page.name} {number}")
     for page in PAGES
@@ -30,7 +31,7 @@ def test_toml_parses_and_a_whole_scenario_loads(text, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["README.md", "docs/scenarios.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
 def test_python_blocks_run(page, tmp_path):
     program = "\n".join(text for language, text in blocks(ROOT / page) if language == "python")
     assert program
@@ -43,7 +44,7 @@ def test_python_blocks_run(page, tmp_path):
 def test_commands_run(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     script = "\n".join(text for language, text in blocks(ROOT / page) if language == "sh")
-    lines = [each for each in commands(script) if each[0] == "sigmaloop" and "--watch" not in each]
+    lines = [each for each in commands(script) if each[0] == "sigmaloop" and not {*each} & ENDLESS]
     assert lines
     for words in lines:
         done = execute(words, tmp_path)

@@ -27,3 +27,8 @@ def resolves(link, page):
 def test_relative_links_and_anchors_resolve(page):
     links = re.findall(r"\]\(([^\s)]+)\)", re.sub(r"`[^`]*`", "", prose(page)))
     assert not [link for link in links if ":" not in link and not resolves(link, page)]
+
+
+def test_the_manual_lists_every_page():
+    listed = re.findall(r"\]\(([\w-]+\.md)\)", prose(ROOT / "docs" / "README.md"))
+    assert sorted([*listed, "README.md"]) == sorted(path.name for path in ROOT.glob("docs/*.md"))

@@ -51,7 +51,7 @@ def test_a_code_that_never_changes_is_no_better_than_none(cells):
     assert fixed["detection_low"] <= fixed["baseline_probability"]
 
 
-def test_a_shorter_period_is_better_but_never_catches_blanking(cells):
+def test_a_shorter_period_is_better_but_never_detects_blanking(cells):
     order = ["givens, never changed", "givens, period 50", "givens, period 1", "keyed"]
     rows = [cells[defence, "eavesdropper"] for defence in order]
     for worse, better in pairwise(rows):
@@ -62,7 +62,7 @@ def test_a_shorter_period_is_better_but_never_catches_blanking(cells):
         assert cell["detection_probability"] <= cell["baseline_probability"]
 
 
-def test_keyed_catches_both_at_no_cost(cells):
+def test_keyed_detects_both_at_no_cost(cells):
     for attack in ("eavesdropper", "blanking"):
         keyed, none = cells["keyed", attack], cells["none", attack]
         assert keyed["detection_probability"] == 1
@@ -86,6 +86,11 @@ def test_the_last_defence_protects_the_servo_at_no_cost(transcript, folder):
     for cell in attacked:
         assert (cell["unsafe_probability"], cell["trip_probability"]) == (0, 1)
         assert cell["trip_delay_median"] * 0.02 < 0.8
+
+
+def test_the_figures_of_the_page_are_drawn(transcript, folder):
+    shown = sorted(path.name for path in ROOT.glob("docs/images/tutorial-*"))
+    assert sorted(path.name for path in folder.glob("*.png")) == shown != []
 
 
 def test_the_replayed_trial_is_the_campaigns(transcript, folder):
