@@ -57,7 +57,7 @@ def read_assignments(text: str) -> list[str]:
             words.append("")
         else:
             words[-1] += piece
-    words = [word.removeprefix("--set=") for word in words if word not in ("", "--set")]
+    words = [word.removeprefix("--set=") for word in words if word not in ("", "--set", "--set=")]
     return [word[1:-1] if word[0] == word[-1] in "'\"" else word for word in words]
 
 

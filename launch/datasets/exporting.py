@@ -5,7 +5,7 @@ import itertools
 import json
 import math
 import shutil
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -38,6 +38,8 @@ _BYTES_A_NUMBER = {"csv": 12, "parquet": 4}  # lower bounds
 
 def cell_scenarios(campaign: CampaignFolder, plugins: Iterable[object]) -> list[Scenario]:
     paths = [scenario_path(campaign.folder, cell["cell"]) for cell in campaign.cells]
+    if isinstance(plugins, Iterator):  # every cell needs them
+        plugins = list(plugins)
     return [Scenario.load(path, plugins=plugins) for path in paths]
 
 

@@ -130,7 +130,7 @@ def reach_table(analysis: Findings) -> TextTable:
             zip(analysis.states, analysis.steps_to_limit, strict=True)
         )
     ]
-    if len(rows) > MOST_ROWS:  # those nearest a limit come first, so that none of them is cut
+    if len(rows) > MOST_ROWS:  # those most at risk come first, so that none of them is cut
         shares = analysis.reach / limits.room.min(axis=0)
         rows = [rows[index] for index in (-shares).argsort(kind="stable")]
     what = "error of" if limits.source == "normal-error" else "state"

@@ -131,7 +131,7 @@ def test_failed_trials_are_left_out_and_another_plug_in_is_noticed(tmp_path):
         opened.export(tmp_path / "none")
     plugin.write_text(plugin.read_text().replace("values + 1", "values + 2"))
     with pytest.warns(UserWarning, match=f"{len(index)} of the {len(index)} trials differ"):
-        opened.export(tmp_path / "other", plugins=[plugin])
+        opened.export(tmp_path / "other", plugins=iter([plugin]))
 
 
 def test_a_released_campaign_is_exported(tmp_path):

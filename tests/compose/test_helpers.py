@@ -36,6 +36,7 @@ def test_the_pace_is_watchable_unless_the_scenario_sets_one(tmp_path, text, peri
     ("text", "assignments"),
     [
         ("  ", []),
+        ("--set= a=1", ["a=1"]),
         ("coding.kind=keyed\n steps=20", ["coding.kind=keyed", "steps=20"]),
         (
             'attacks=[{kind = "bias", start = 5}] a=1',
