@@ -11,7 +11,7 @@ from sigmaloop.scenario import auto_period
 from sigmaloop.scenario.scenario import experiment_of
 from sigmaloop.simulation.batch import simulate
 from sigmaloop.theory.stealth import Stealth, gain, stealth
-from tests.support import by_formula, command, paper_scenario, trials
+from tests.support import by_formula, command, paper_scenario, quick_and_slow, trials
 
 STEALTHY = {"kind": "stealthy", "bound": 0.5}
 
@@ -62,7 +62,7 @@ def share_that_knows_sigma(scenario, period):
     return max(shares)
 
 
-@pytest.mark.parametrize("size", [2, 3, pytest.param(4, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("size", quick_and_slow([2, 3, 4], 2))
 def test_the_period_is_the_longest_in_which_control_leak_never_holds_sigma(size):
     A = np.diag([1, -0.8, 0.6, 0.2][:size]) + 0.3 * np.eye(size, k=1)
     plant = Plant(A, np.ones((size, 1)), np.tri(size))

@@ -20,6 +20,7 @@ def vehicle(factor, coding, **tables):
     return Scenario(plant=plant, seed=1, steps=60, coding={"units": "noise"} | coding, **tables)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("learner", ["none", "control-leak", "likelihood", "oracle"])
 @pytest.mark.parametrize("code", CODES)
 def test_the_same_attack_does_the_same_in_any_units(code, learner):

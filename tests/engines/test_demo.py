@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from launch.commands import demo_runs as demo
 from tests.support import command, trials
@@ -18,6 +19,7 @@ def test_the_story_holds_across_seeds():
     assert (protected["trip_step"] <= 52).all() and np.median(protected["trip_step"]) == 52
 
 
+@pytest.mark.slow
 def test_the_command_ends_with_a_table_and_a_figure(tmp_path):
     done = command("demo", "--out", tmp_path)
     assert done.returncode == 0

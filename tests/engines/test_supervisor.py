@@ -75,7 +75,8 @@ def test_a_dead_node_is_named(role, tmp_path):
     assert role in assert_aborted_and_whole(tmp_path)["reason"]
 
 
-@pytest.mark.parametrize("role", quick_and_slow(["sensor", "attacker", "monitor"], "attacker"))
+@pytest.mark.slow
+@pytest.mark.parametrize("role", ["sensor", "attacker", "monitor"])
 def test_a_stuck_node_is_named(role, tmp_path):
     with running(tmp_path, "--set", "clock.timeout=8") as (run, nodes):
         nodes[role].suspend()
@@ -86,6 +87,7 @@ def test_a_stuck_node_is_named(role, tmp_path):
     assert_aborted_and_whole(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_slow_monitor_stops_the_ring_and_loses_no_row(tmp_path):
     slow = tmp_path / "slow"
     # The ring has no end and the monitor no time limit, so only a full queue can stop the ring.
@@ -122,6 +124,7 @@ def test_two_runs_side_by_side_from_a_folder_that_shadows_our_packages(tmp_path)
     assert (tmp_path / "a/trace.csv").read_bytes() == (tmp_path / "b/trace.csv").read_bytes()
 
 
+@pytest.mark.slow
 def test_results_are_replaced_only_when_asked(tmp_path):
     arguments = ["run", "mo-sinopoli", "--engine", "local", "--out", tmp_path]
     command(*arguments)

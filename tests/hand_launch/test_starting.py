@@ -1,5 +1,7 @@
 """Six real processes, started in awkward orders."""
 
+import pytest
+
 from protocol.messages import ROLES, SENDS_TO
 from sigmaloop import Scenario
 from tests.hand_launch.testbed import free_addresses, local_trace
@@ -7,6 +9,7 @@ from tests.hand_launch.testbed import free_addresses, local_trace
 SCENARIO = Scenario.load("miao", {"steps": 120, "seed": 4, "clock.timeout": 60})
 
 
+@pytest.mark.slow
 def test_against_the_ring_each_node_waits_and_says_for_whom(terminals, tmp_path):
     terminals.provision(SCENARIO)
     where = terminals.addresses

@@ -23,6 +23,7 @@ def test_a_system_is_its_plant(system):
     assert Scenario(plant=system).replace({"plant.R": 4}).plant.R[0, 0] == 4
 
 
+@pytest.mark.slow
 def test_a_campaign_runs_on_a_system_and_sweeps_others():
     own = control.nlsys(
         lambda t, x, u, params: x / 2 + u, None, states=1, inputs=1, dt=1, name="own"

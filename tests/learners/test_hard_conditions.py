@@ -62,6 +62,7 @@ def test_estimates_stay_finite_on_a_bad_network(learner, links):
     assert np.isfinite(seen.error).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "other",
     [

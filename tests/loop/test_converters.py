@@ -116,6 +116,7 @@ def test_the_resolution_that_a_code_costs_is_what_the_wire_shows(tmp_path):
 
 
 # Plain least squares has these medians over 200 trials, each with a standard error of about 7%.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bits", "errors"),
     [(16, (0.010, 0.0013, 0.00036)), (12, (0.16, 0.020, 0.0059)), (8, (1.3, 0.30, 0.093))],

@@ -203,6 +203,7 @@ def test_a_run_and_its_report_warn_of_a_twin_that_alarms_too_often(tmp_path):
     assert "With no attack, " in write_report(tmp_path).read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_campaign_sweeps_both_errors_and_names_the_cells_that_are_off(tmp_path, no_report):
     sweep = {"plant.truth.R": [1, 5, 0.01], "attacks.0.model_error": [0, 0.05]}
     scenario = paper_scenario(steps=100, attacks=[STEALTHY])

@@ -67,6 +67,7 @@ def test_the_network_gives_the_local_engines_trace(name, tmp_path):
     ).read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_a_batch_and_the_stored_scenario_repeat_a_run(name, tmp_path):
     run = launch.run(scenario_of(name), tmp_path / "first", engine="local")

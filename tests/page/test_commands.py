@@ -56,6 +56,7 @@ def test_on_a_terminal_the_page_outlives_the_run_until_ctrl_c(tmp_path):
     np.testing.assert_array_equal(watched, plain)
 
 
+@pytest.mark.slow
 def test_in_a_script_it_ends_by_itself(tmp_path):
     settings = ("--set=steps=3", "--set=clock.timeout=60")
     done = command("run", "miao", "--watch", *settings, "--out", tmp_path)

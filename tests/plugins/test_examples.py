@@ -45,6 +45,7 @@ def test_the_network_engine_gives_the_same_bytes(tmp_path, local_trace):
     assert (tmp_path / "run" / "trace.csv").read_bytes() == local_trace
 
 
+@pytest.mark.slow
 def test_entry_points_give_the_same_bytes(tmp_path, local_trace):
     site = shutil.copytree(EXAMPLES, tmp_path / "site")
     (info := site / "mine-1.0.dist-info").mkdir()

@@ -18,6 +18,7 @@ def run(folder, **tables):
     return launch.run(paper_scenario(**{"steps": 50, **tables}), folder, engine="local")
 
 
+@pytest.mark.slow
 def test_the_command_reports_a_run_with_lost_packets_and_a_torn_last_row(tmp_path):
     attacks = [{"kind": "stealthy", "start": 10, "learner": "oracle"}]
     result = run(tmp_path, title="<i>mine</i>", attacks=attacks, links={"sensor": {"loss": 0.5}})

@@ -81,6 +81,7 @@ def test_a_sender_finds_its_peer_after_a_stranger_held_the_port(stranger):
         assert inbox.recv() == b"hello"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["network", "local"])
 def test_a_live_folder_is_locked_and_ctrl_c_says_where_the_trace_is(engine, tmp_path):
     with started(*ENDLESS, "--engine", engine, "--seed", 1, "--out", tmp_path) as run:
@@ -113,6 +114,7 @@ def test_the_local_engine_refreshes_its_summary(tmp_path):
     assert summary["status"] == "aborted" and summary["alarms"] > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("room", [0, 1500])
 def test_a_start_on_a_full_disk_does_not_block_the_retry(room, tmp_path):
     def fill():
@@ -131,6 +133,7 @@ def test_a_scenario_of_the_users_own_is_never_taken_for_a_failed_start(tmp_path)
     assert (tmp_path / "scenario.toml").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_nohup_protects_a_node(tmp_path):
     peers = [f"--{role}=127.0.0.1:{free_port()}" for role in ("listen", "attacker", "monitor")]
     assert command("provision", "miao", "--out", tmp_path).returncode == 0
@@ -179,6 +182,7 @@ class Slow(Attack):
 """
 
 
+@pytest.mark.slow
 def test_too_short_a_period_is_the_first_thing_said(tmp_path):
     (tmp_path / "slow.py").write_text(SLOW_ATTACKER)
     keys = ["steps=300", "clock={mode='wall-clock', period=0.002}", "attacks=[{kind='slow'}]"]
@@ -202,6 +206,7 @@ def test_the_period_needed_leaves_out_the_queue(latencies, least, most):
     assert least <= laps.period_needed() <= most
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["latin-1", "ascii"])
 def test_a_plain_terminal_gets_symbols_spelt_and_no_escape_codes(encoding, tmp_path):
     title = r'title="Σ\u001b[2J\u009b"'
