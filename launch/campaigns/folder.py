@@ -17,6 +17,7 @@ import numpy as np
 
 import sigmaloop
 from nodes.monitor.recording import folder as run_folder
+from nodes.monitor.recording.folder import occupied, unwritable
 from sigmaloop.base.errors import ArgumentError, InputError, RunError
 from sigmaloop.spec.component import Table
 
@@ -131,9 +132,7 @@ def claimed(folder: Path, wanted: Manifest, *, force: bool) -> Iterator[bool]:
                 "out", f"another campaign is writing {folder}; wait, or choose another folder."
             ) from None
         except OSError as error:
-            raise ArgumentError(
-                "out", f"cannot write to {folder} ({error.strerror}); choose another folder."
-            ) from None
+            raise unwritable(folder, error.strerror) from None
         yield finished
 
 
@@ -183,20 +182,17 @@ def discard_blocks(folder: Path) -> None:
 
 def _holds_finished(folder: Path, wanted: Manifest) -> bool:
     """Raises if the folder holds any results but this very campaign's."""
-    cure = "choose another folder, or add force=True to replace it"
     try:
         found = read_manifest(folder)
     except InputError:
         for pattern in _RESULTS:
             for path in folder.glob(pattern):
                 name = path.relative_to(folder)
-                raise ArgumentError("out", f"{folder} already holds {name}; {cure}.") from None
+                raise occupied(folder, f"already holds {name}") from None
         return False
     for key, words in _IDENTITY.items():
         if found[key] != wanted[key]:
-            raise ArgumentError(
-                "out", f"{folder} holds a campaign in which {words} has changed since; {cure}."
-            )
+            raise occupied(folder, f"holds a campaign in which {words} has changed since")
     return bool(found["finished"]) and all((folder / name).exists() for name in TABLES)
 
 

@@ -5,7 +5,7 @@ import itertools
 import json
 import math
 import shutil
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -19,10 +19,11 @@ from launch.campaigns.result import CampaignFolder
 from launch.campaigns.running import check_count
 from launch.datasets.trials import Rerun, Trial
 from launch.datasets.writers import Write, csv_table, parquet_table
+from nodes.monitor.recording.folder import occupied, unwritable
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.errors import ArgumentError
 from sigmaloop.base.names import shown_name
-from sigmaloop.scenario.scenario import Scenario, experiment_of
+from sigmaloop.scenario.scenario import Scenario, experiment_of, plugin_list
 from sigmaloop.simulation.traces import FILES, WHOLE, column_names
 from sigmaloop.spec.component import Table
 
@@ -38,8 +39,7 @@ _BYTES_A_NUMBER = {"csv": 12, "parquet": 4}  # lower bounds
 
 def cell_scenarios(campaign: CampaignFolder, plugins: Iterable[object]) -> list[Scenario]:
     paths = [scenario_path(campaign.folder, cell["cell"]) for cell in campaign.cells]
-    if isinstance(plugins, Iterator):  # every cell needs them
-        plugins = list(plugins)
+    plugins = plugin_list(plugins)  # an iterator would be spent on the first cell
     return [Scenario.load(path, plugins=plugins) for path in paths]
 
 
@@ -78,8 +78,7 @@ def _make_room(out: Path, needed: int, force: bool) -> None:
     tables = (f"{file}.{suffix}" for file in FILES for suffix in _BYTES_A_NUMBER)
     taken = [out / name for name in (MANIFEST, INDEX, *tables) if (out / name).exists()]
     if taken and not force:
-        cure = "choose another folder, or add force=True to replace it"
-        raise ArgumentError("out", f"{out} already holds {taken[0].name}; {cure}.")
+        raise occupied(out, f"already holds {taken[0].name}")
     try:
         out.mkdir(parents=True, exist_ok=True)
         if needed > (free := shutil.disk_usage(out).free):
@@ -91,9 +90,7 @@ def _make_room(out: Path, needed: int, force: bool) -> None:
         for path in taken:
             path.unlink()
     except OSError as error:
-        raise ArgumentError(
-            "out", f"cannot write to {out} ({error.strerror}); choose another folder."
-        ) from None
+        raise unwritable(out, error.strerror) from None
 
 
 def _described(cell: Table, scenario: Scenario, axes: Sequence[str]) -> Table:

@@ -15,7 +15,7 @@ from nodes.monitor.recording import folder as run_folder
 from nodes.monitor.recording.latency import too_fast
 from sigmaloop.base.errors import InputError, check_choice
 from sigmaloop.display.progress import progress_shown
-from sigmaloop.scenario.scenario import as_scenario
+from sigmaloop.scenario.scenario import as_scenario, plugin_list
 
 StepsDone = Callable[[int], None] | bool | None
 TrialsDone = Callable[[int, int], None] | bool | None
@@ -180,7 +180,7 @@ def perform_campaign(
         ran, plan = conduct(
             None if file is None else Path(file), keys, folder, workers=workers,
             scheduler=scheduler, chunk=chunk, parquet=parquet, force=force, say=say,
-            plugins=[plugins] if isinstance(plugins, str | Path | type) else plugins,
+            plugins=plugin_list(plugins),
             progress=progress if callable(progress) else partial(shown, "trials"),
         )  # fmt: skip
         result = CampaignResult(None if out is None else folder, ran.cells)

@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
+from nodes.monitor.recording.folder import unwritable
 from sigmaloop.base.errors import ArgumentError, RunError
 
 Files = Mapping[str, bytes]  # by their paths from the folder
@@ -43,9 +44,7 @@ def copy_files(files: Sequence[Path], source: Path, out: Path) -> None:
             (target := out / path.relative_to(source)).parent.mkdir(exist_ok=True)
             shutil.copyfile(path, target)
     except OSError as error:
-        raise ArgumentError(
-            "out", f"cannot write to {out} ({error.strerror}); choose another folder."
-        ) from None
+        raise unwritable(out, error.strerror) from None
 
 
 def report_path(folder: Path | None, path: str | Path | None) -> Path | None:

@@ -224,6 +224,10 @@ def period_search_of(scenario: Scenario) -> PeriodSearch | None:
     return scenario._resolved.period_search
 
 
+def plugin_list(plugins: Plugins) -> list[object]:
+    """A single one may be given bare."""
+    return [plugins] if isinstance(plugins, str | Path | type) else list(plugins)
+
+
 def _read(plugins: Plugins) -> tuple[Plugin, ...]:
-    paths = [plugins] if isinstance(plugins, str | Path | type) else plugins
-    return tuple(read_plugin(path) for path in paths)
+    return tuple(map(read_plugin, plugin_list(plugins)))

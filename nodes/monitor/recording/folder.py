@@ -59,9 +59,7 @@ def claimed(folder: Path, scenario: str, *, force: bool) -> Iterator[None]:
             _begin(folder, scenario)
         except (OSError, WriteError) as error:
             reason = error.strerror if isinstance(error, OSError) else error.reason
-            raise ArgumentError(
-                "out", f"cannot write to {folder} ({reason}); choose another folder."
-            ) from None
+            raise unwritable(folder, reason) from None
         yield
 
 
@@ -88,6 +86,15 @@ def locked(folder: Path, *, joining: bool = False) -> Iterator[None]:
         os.close(handle)
 
 
+def unwritable(folder: Path, reason: str | None) -> ArgumentError:
+    return ArgumentError("out", f"cannot write to {folder} ({reason}); choose another folder.")
+
+
+def occupied(folder: Path, how: str) -> ArgumentError:
+    cure = "choose another folder, or add force=True to replace it"
+    return ArgumentError("out", f"{folder} {how}; {cure}.")
+
+
 def files_of(folder: Path) -> list[Path]:
     """The run's own. The summary is last, so that a copy which is cut short shows it."""
     paths = [*folder.glob(_FIGURES), *(folder / name for name in (SCENARIO, *_RESULTS))]
@@ -99,11 +106,7 @@ def _make_room(folder: Path, *, force: bool) -> None:
         raise ArgumentError("out", f"{folder} holds a campaign; choose another folder.")
     taken = [name for name in (*_RESULTS, SCENARIO) if (folder / name).exists()]
     if taken and not (force or _never_began(folder)):
-        raise ArgumentError(
-            "out",
-            f"{folder} already holds {taken[0]}; choose another folder, "
-            "or add force=True to replace it.",
-        )
+        raise occupied(folder, f"already holds {taken[0]}")
     for path in [*(folder / name for name in _RESULTS), *folder.glob(_FIGURES)]:
         path.unlink(missing_ok=True)
 
