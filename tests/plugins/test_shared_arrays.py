@@ -125,10 +125,5 @@ def test_a_built_in_declares_all_that_its_settle_assigns(monkeypatch):
 
     monkeypatch.setattr(registry, "spec_of", note)
     assert list(scenarios())
-    paper_scenario(
-        attacks=[{"kind": kind} for kind in ("zero-alarm", "steer", "shorten", "keep-alive")]
-    )
-    words = {"bits": 12, "range": [-50, 50], "word": 16}
-    paper_scenario(coding={"kind": "modular"}, links={"sensor": words})
     families = ("attack", "code", "detector")
     assert settled == {(each, kind): set() for each in families for kind in registry.kinds(each)}

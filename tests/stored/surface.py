@@ -4,6 +4,7 @@ A release stores this. Each later one must give a superset, which `missing_from`
 """
 
 import dataclasses
+import functools
 import inspect
 import json
 import re
@@ -19,13 +20,23 @@ import sigmaloop
 from launch.cli import app
 from protocol.messages import ROLES
 from tests.page.viewing import LEARNING, Show
+from tests.stored.samples import WORDS
 from tests.support import paper_scenario
 
 ROOT = Path(__file__).parents[2]
 AUTO = {"coding.period": "auto", "coding.auto": {"trials": 5, "cap": 3, "horizon": 30}}
+_ANALYSED = {
+    "analyse": ("miao", AUTO),
+    "analyse, with a zero": ("quadruple-tank-nmp", {}),
+    "analyse, with words": (
+        "miao",
+        {"coding": {"kind": "modular"}, "links.sensor": WORDS, "attacks": []},
+    ),
+}
 _TABLES = (
     "", "plant.", "estimator.", "controller.", "actuator.", "detector.", "coding.auto.",
-    "links.sensor.", "links.actuator.", "clock.",
+    "links.sensor.", "links.actuator.", "clock.", "safety.", "response.", "response.trip.",
+    "plant.truth.", "modbus.", "modbus.inputs.", "modbus.outputs.",
 )  # fmt: skip
 
 # It notes what the engine hands to a plug-in, which no class shows.
@@ -77,9 +88,11 @@ def classes_and_functions(folder):
     }
 
 
-def _analysis(name, overrides):
+@functools.cache
+def _analysis(case):
     """Of a short run, since the trials take longer with each step."""
-    return sigmaloop.analyse(sigmaloop.Scenario.load(name, overrides | {"steps": 12}))
+    name, overrides = _ANALYSED[case]
+    return sigmaloop.analyse(sigmaloop.Scenario.load(name, overrides | {"steps": 12, "seed": 1}))
 
 
 def attributes_of_instances(folder):
@@ -91,7 +104,7 @@ def attributes_of_instances(folder):
         steps=3, coding=spy, detector=spy, attacks=[attack], plugins=folder / "spy.py"
     )
     run = launch.run(scenario, folder / "run", engine="local")
-    analysis = _analysis("miao", AUTO)
+    analysis = _analysis("analyse")
     search = analysis.period_search
     instances = {
         "InputError": sigmaloop.InputError("key", "problem"),
@@ -101,6 +114,11 @@ def attributes_of_instances(folder):
         "Analysis": analysis,
         "Analysis.modes": analysis.modes[0],
         "Analysis.exposure": analysis.exposure,
+        "Analysis.tried": analysis.tried[0],
+        "Analysis.remedies": analysis.remedies[0],
+        "Analysis.protection": analysis.protection,
+        "Analysis.limits": analysis.limits,
+        "Analysis.links": _analysis("analyse, with words").links[0],
         "Analysis.period_search": search,
         "Analysis.period_search.contest": search.contest,
         "Analysis.period_search.baseline": search.baseline,
@@ -154,8 +172,7 @@ def json_keys(folder):
     scenario = paper_scenario(steps=60, coding={"kind": "givens"}, attacks=[LEARNING])
     wall = {"mode": "wall-clock", "period": 0.05, "timeout": 60}
     return {
-        "analyse": _keys(_analysis("miao", AUTO).to_dict()),
-        "analyse, with a zero": _keys(_analysis("quadruple-tank-nmp", {}).to_dict()),
+        **{case: _keys(_analysis(case).to_dict()) for case in _ANALYSED},
         "snapshot.json": _keys(Show(scenario).play().snapshot()),
         "Plant.to_table": _keys(sigmaloop.Scenario.load("quadruple-tank").plant.to_table()),
         "summary.json on the wall clock": dict.fromkeys(

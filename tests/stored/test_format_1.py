@@ -1,6 +1,6 @@
-"""What format 1 stored must open whole in every later release. Never regenerate `format-1`.
+"""What a release stored must open whole in every later one. Never regenerate a release's folder.
 
-`samples.py` wrote most of it on the released commit, and `examples` is a copy of that release's.
+`samples.py` wrote most of each on the released commit, and `examples` is a copy of the first's.
 """
 
 import csv
@@ -8,7 +8,6 @@ import json
 import shutil
 import sys
 import tomllib
-from pathlib import Path
 
 import msgpack
 import numpy as np
@@ -23,11 +22,14 @@ from protocol.messages import REPORTERS, ROLES
 from sigmaloop import Scenario
 from tests.hand_launch.testbed import Terminals
 from tests.rings import play, telemetry_of
-from tests.stored.samples import BUILT_IN_STEPS, without_fresh_keys
+from tests.stored.samples import BUILT_IN_STEPS, NEWEST_BUILT_IN_STEPS, RELEASES, without_fresh_keys
+from tests.stored.surface import missing_from
 from tests.support import command, signal
 
-STORED = Path(__file__).parent / "format-1"
-RUNS = sorted(path.name for path in (STORED / "runs").iterdir())
+STORED, SECOND = RELEASES
+RUNS = {path.name: path for release in RELEASES for path in sorted(release.glob("runs/*"))}
+BUILT_INS = BUILT_IN_STEPS | NEWEST_BUILT_IN_STEPS
+WITH_TELEMETRY = [name for name, path in RUNS.items() if (path / "telemetry.json").exists()]
 PLUGINS = [STORED / "examples" / f"{name}.py" for name in ("ewma", "gains", "jam", "loudness")]
 ROUNDING = {"rtol": 1e-7, "atol": 1e-7}
 
@@ -35,11 +37,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
 def scenario_of(name):
-    return Scenario.load(STORED / "runs" / name, plugins=PLUGINS * (name == "plug-ins"))
+    return Scenario.load(RUNS[name], plugins=PLUGINS * (name == "plug-ins"))
 
 
 def bundles_of(name):
-    lines = (STORED / "runs" / name / "bundles.jsonl").read_text().splitlines()
+    lines = (RUNS[name] / "bundles.jsonl").read_text().splitlines()
     return dict(zip(ROLES, lines, strict=True))
 
 
@@ -84,10 +86,10 @@ def assert_alike(now, released, path=""):
         assert (type(now), now) == (type(released), expected), path
 
 
-@pytest.mark.parametrize("folder", ["run", *(f"runs/{name}" for name in RUNS)])
+@pytest.mark.parametrize("folder", [STORED / "run", *RUNS.values()], ids=lambda path: path.name)
 def test_a_stored_scenario_gives_its_stored_trace_and_summary(folder, tmp_path):
-    stored = launch.RunResult.open(STORED / folder)
-    scenario = Scenario.load(STORED / folder, plugins=PLUGINS * folder.endswith("plug-ins"))
+    stored = launch.RunResult.open(folder)
+    scenario = Scenario.load(folder, plugins=PLUGINS * (folder.name == "plug-ins"))
     again = launch.run(scenario, tmp_path, engine="local")
     assert len(stored.trace["step"]) == stored.summary["steps"] > 20
     assert_same_trace(again.trace, stored)
@@ -95,17 +97,17 @@ def test_a_stored_scenario_gives_its_stored_trace_and_summary(folder, tmp_path):
         assert_alike(again.summary[key], stored.summary[key], key)
 
 
-@pytest.mark.parametrize("name", BUILT_IN_STEPS)
+@pytest.mark.parametrize("name", BUILT_INS)
 def test_a_built_in_scenario_still_means_what_it_meant(name, tmp_path):
-    scenario = Scenario.load(name, {"steps": BUILT_IN_STEPS[name], "seed": 1})
+    scenario = Scenario.load(name, {"steps": BUILT_INS[name], "seed": 1})
     again = launch.run(scenario, tmp_path, engine="local")
-    assert_same_trace(again.trace, launch.RunResult.open(STORED / "runs" / name))
+    assert_same_trace(again.trace, launch.RunResult.open(RUNS[name]))
 
 
 @pytest.mark.parametrize("name", RUNS)
 def test_stored_bundles_give_their_stored_trace(name):
     trace = channel_by_channel(play(ring_of(name)))
-    assert_same_trace(trace, launch.RunResult.open(STORED / "runs" / name))
+    assert_same_trace(trace, launch.RunResult.open(RUNS[name]))
 
 
 def test_stored_bundles_whose_keys_are_zeros_run():
@@ -117,8 +119,13 @@ def test_stored_bundles_whose_keys_are_zeros_run():
 
 # The others hold eigenvectors or an optimiser's answer, which rounding may turn or mirror.
 @pytest.mark.parametrize(
-    "name", ["mo-sinopoli", "quadruple-tank", "detectors", "faults", "own-design", "plug-ins"]
-)
+    "name",
+    [
+        "mo-sinopoli", "quadruple-tank", "detectors", "faults", "own-design", "plug-ins",
+        "response", "rollback-of-late-packets", "modular", "converters", "extended-filter",
+        "controller-and-wrong-model", "quadruple-tank-nonlinear",
+    ],
+)  # fmt: skip
 def test_new_bundles_hold_exactly_what_released_nodes_expect(name):
     provisioned = provision(scenario_of(name), default_addresses(), curve=False)
     for role, text in bundles_of(name).items():
@@ -144,20 +151,20 @@ def test_each_component_stores_the_attributes_that_it_did(name):
 
 
 def stored_telemetry(name):
-    frames = json.loads((STORED / "runs" / name / "telemetry.json").read_text())
+    frames = json.loads((RUNS[name] / "telemetry.json").read_text())
     return [bytes.fromhex(each) for each in frames]
 
 
-@pytest.mark.parametrize("name", ["faults", "learner-control-leak"])
+@pytest.mark.parametrize("name", WITH_TELEMETRY)
 def test_the_monitor_understands_released_nodes(name):
     monitor = ring_of(name).monitor
     for frame in stored_telemetry(name):
         monitor.receive(telemetry.decode(frame), 0)
     trace = channel_by_channel(monitor.release())
-    assert_same_trace(trace, launch.RunResult.open(STORED / "runs" / name))
+    assert_same_trace(trace, launch.RunResult.open(RUNS[name]))
 
 
-@pytest.mark.parametrize("name", ["faults", "learner-control-leak"])
+@pytest.mark.parametrize("name", WITH_TELEMETRY)
 def test_telemetry_has_the_released_form(name):
     def form(value):
         if isinstance(value, list):
@@ -233,6 +240,27 @@ def test_a_half_finished_campaign_resumes(tmp_path):
     for cell in result.cells:
         judged = ~np.isnan(result.trials(cell=cell["cell"])["unsafe_steps"])
         assert (cell["unsafe_probability"] is None) == (not judged.any())
+
+
+@pytest.mark.usefixtures("no_report")
+def test_a_half_finished_campaign_with_a_response_resumes(tmp_path):
+    out, progress = shutil.copytree(SECOND / "half-finished", tmp_path / "out"), []
+    file = SECOND / "half-finished.toml"
+    launch.campaign(file, out, workers=1, progress=lambda *counts: progress.append(counts))
+    assert progress[0] == (40, 80)
+    for name in ("trials.csv", "cells.csv"):
+        assert_same_table(out / name, SECOND / f"half-finished.{name}")
+
+
+def test_a_stored_campaign_gives_its_stored_data_set(tmp_path):
+    stored = shutil.copytree(SECOND / "campaign", tmp_path / "campaign")
+    out = launch.CampaignResult.open(stored).export(tmp_path / "out", trials=2)
+    for name in ("observations", "labels", "truth", "index"):
+        assert_same_table(out / f"{name}.csv", SECOND / "data-set" / f"{name}.csv")
+    now, released = (
+        json.loads((each / "dataset.json").read_text()) for each in (out, SECOND / "data-set")
+    )
+    assert list(missing_from(now, released)) == []
 
 
 @pytest.mark.slow

@@ -1,18 +1,19 @@
 """A program written against a release keeps working: no name, flag or key may go or change."""
 
 import json
-from pathlib import Path
 
 import pytest
 
+from tests.stored.samples import RELEASES
 from tests.stored.surface import PARTS, missing_from
-
-RELEASED = json.loads((Path(__file__).parent / "format-1" / "surface.json").read_bytes())
 
 
 @pytest.mark.parametrize("part", PARTS, ids=lambda part: part.__name__)
 def test_nothing_released_is_gone_or_changed(part, tmp_path):
-    assert list(missing_from(part(tmp_path), RELEASED[part.__name__])) == []
+    now = part(tmp_path)
+    for release in RELEASES:
+        released = json.loads((release / "surface.json").read_bytes())[part.__name__]
+        assert list(missing_from(now, released, release.name)) == []
 
 
 @pytest.mark.parametrize(
