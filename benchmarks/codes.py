@@ -36,7 +36,7 @@ def code_case(plant: str, coding: dict[str, Any]) -> Case:
 
     np.testing.assert_allclose(round_trip(0), signal, atol=1e-9)
     payload = sender.encode(TYPICAL_STEP, signal)
-    return round_trip, payload.nbytes, len(wire.encode_packet(TYPICAL_STEP, payload))
+    return round_trip, payload.nbytes, len(wire.PacketFormat(0).encode(TYPICAL_STEP, payload))
 
 
 def bare_product(sigma: np.ndarray) -> Case:

@@ -25,8 +25,8 @@ from launch.commands import (
     view,
 )
 from nodes.runtime.flags import with_flags
-from nodes.runtime.process import ONE_THREAD
 from sigmaloop.base.errors import InputError, RunError
+from sigmaloop.base.limits import ONE_THREAD
 from sigmaloop.base.terminal import spell_out_symbols
 
 app = typer.Typer(
@@ -72,7 +72,6 @@ def _root(
 
 
 def main() -> None:
-    # Threads do not pay on matrices of this size, and they make results depend on the core count.
     os.environ.update(ONE_THREAD)
     spell_out_symbols()
     signal.signal(signal.SIGTERM, _terminate)

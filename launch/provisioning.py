@@ -23,8 +23,9 @@ from protocol.parts import (
 )
 from sigmaloop.base.errors import ArgumentError, InputError
 from sigmaloop.base.keystream import KEY_BYTES, seed_key
+from sigmaloop.plugins.registry import declares
 from sigmaloop.scenario.scenario import Scenario, experiment_of, seed_was_drawn
-from sigmaloop.spec.experiment import ONE_TIME_CODES, Clock
+from sigmaloop.spec.experiment import Clock
 
 FIRST_PORT = 5600
 
@@ -70,8 +71,8 @@ def provision(
 
 def reuse_warning(scenario: Scenario) -> str | None:
     """Keys follow from the seed, so provisioning a given seed twice repeats them."""
-    attacker = experiment_of(scenario).attacker
-    kinds = {attacker.sensor_scheme.kind, attacker.actuator_scheme.kind} & {*ONE_TIME_CODES}
+    links = experiment_of(scenario).links.values()
+    kinds = {link.code.kind for link in links if declares(link.code, "one-time")}
     if not kinds or seed_was_drawn(scenario):
         return None
     return (

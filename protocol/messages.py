@@ -30,10 +30,12 @@ MOST_PACKETS = 1024  # in one envelope
 
 
 class NodeState(StrEnum):
-    WAITING = "waiting"  # for the ring to close and both links to be keyed
+    """nodes/roles/handshake.py tells how a node moves between these."""
+
+    WAITING = "waiting"
     RUNNING = "running"
     FINISHED = "finished"
-    STOPPED = "stopped"  # from outside, before the run was over
+    STOPPED = "stopped"
     FAILED = "failed"
 
 

@@ -50,10 +50,6 @@ def decode(frame: bytes) -> Message:
         return _salvage(frame)
 
 
-def encode_packet(step: int, values: Array) -> bytes:
-    return encode((step, from_signal(values)))
-
-
 def decode_packet(packet: bytes, words: int | None = None) -> Packet:
     """A packet of `words` doubles, which may be any doubles at all. None takes any number."""
     try:

@@ -33,46 +33,30 @@ _HOMES = {
     "run": "launch.interface.calls",
 }
 
-__all__ = [
-    "Analysis",
-    "Attack",
-    "CampaignResult",
-    "Code",
-    "Detector",
-    "Evidence",
-    "Guess",
-    "InputError",
-    "Learner",
-    "Model",
-    "NonlinearPlant",
-    "Overheard",
-    "Plant",
-    "RunError",
-    "RunResult",
-    "Scenario",
-    "Tap",
-    "analyse",
-    "campaign",
-    "parameter",
-    "run",
-]
+__all__ = list(_HOMES)
 
 if TYPE_CHECKING:
-    from launch.interface.calls import campaign, run
-    from launch.interface.campaign_result import CampaignResult
-    from launch.interface.run_result import RunResult
-    from sigmaloop.analysis.result import Analysis
-    from sigmaloop.analysis.verdict import analyse
-    from sigmaloop.attacker.attacks.base import Attack, Tap
-    from sigmaloop.attacker.learners.base import Guess, Learner, Overheard
-    from sigmaloop.base.errors import InputError, RunError
-    from sigmaloop.defender.detectors.base import Detector, Evidence
-    from sigmaloop.link.codes.base import Code
-    from sigmaloop.plant.nonlinear.base import NonlinearPlant
-    from sigmaloop.plant.plant import Plant
-    from sigmaloop.scenario.scenario import Scenario
-    from sigmaloop.spec.component import parameter
-    from sigmaloop.spec.model import Model
+    from launch.interface.calls import campaign as campaign
+    from launch.interface.calls import run as run
+    from launch.interface.campaign_result import CampaignResult as CampaignResult
+    from launch.interface.run_result import RunResult as RunResult
+    from sigmaloop.analysis.result import Analysis as Analysis
+    from sigmaloop.analysis.verdict import analyse as analyse
+    from sigmaloop.attacker.attacks.base import Attack as Attack
+    from sigmaloop.attacker.attacks.base import Tap as Tap
+    from sigmaloop.attacker.learners.base import Guess as Guess
+    from sigmaloop.attacker.learners.base import Learner as Learner
+    from sigmaloop.attacker.learners.base import Overheard as Overheard
+    from sigmaloop.base.errors import InputError as InputError
+    from sigmaloop.base.errors import RunError as RunError
+    from sigmaloop.defender.detectors.base import Detector as Detector
+    from sigmaloop.defender.detectors.base import Evidence as Evidence
+    from sigmaloop.link.codes.base import Code as Code
+    from sigmaloop.plant.nonlinear.base import NonlinearPlant as NonlinearPlant
+    from sigmaloop.plant.plant import Plant as Plant
+    from sigmaloop.scenario.scenario import Scenario as Scenario
+    from sigmaloop.spec.component import parameter as parameter
+    from sigmaloop.spec.model import Model as Model
 else:
     __getattr__ = lazy_attributes(__name__, _HOMES)
 

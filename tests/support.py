@@ -1,14 +1,20 @@
 """What tests in several folders share."""
 
 import contextlib
+import os
+import signal as signals
 import subprocess
 import sys
+import tempfile
 import time
+import warnings
+from unittest import mock
 
 import numpy as np
 import pytest
 from msgspec.structs import asdict
 
+from launch import cli
 from sigmaloop import Scenario, analyse
 from sigmaloop.scenario.scenario import experiment_of
 from sigmaloop.simulation.batch import simulate
@@ -53,7 +59,11 @@ def frames(scenario, seeds):
     simulate(experiment_of(scenario), seeds, keep)
 
     def column(name):
-        return np.array(np.broadcast_arrays(*[row[name] for row in rows]))
+        values = [row[name] for row in rows]
+        try:
+            return np.array(values)
+        except ValueError:  # some steps have one value for all trials
+            return np.array(np.broadcast_arrays(*values))
 
     return {name: column(name) for name in rows[0] if not name.endswith("_link")}
 
@@ -68,8 +78,44 @@ def assert_rate(hits, count, rate, deviations=4.5):
     assert abs(hits - count * rate) <= deviations * np.sqrt(count * rate * (1 - rate)), hits / count
 
 
-def command(*arguments, **options):
-    """Run `sigmaloop` to its end."""
+def command(*arguments, cwd=None):
+    """Run `sigmaloop` in this process, which saves a second. What its children say is caught."""
+    line, handler = ["sigmaloop", *map(str, arguments)], signals.getsignal(signals.SIGTERM)
+    with (
+        mock.patch.object(sys, "argv", line),
+        mock.patch.dict(os.environ),
+        contextlib.chdir(cwd or "."),
+        _caught("stdout", 1) as stdout,
+        _caught("stderr", 2) as stderr,
+        warnings.catch_warnings(action="default"),
+        pytest.raises(SystemExit) as ended,
+    ):
+        warnings.showwarning = lambda message, *_: print(message, file=sys.stderr)
+        try:
+            cli.main()
+        finally:
+            signals.signal(signals.SIGTERM, handler)
+    return subprocess.CompletedProcess(line, ended.value.code or 0, *stdout, *stderr)
+
+
+@contextlib.contextmanager
+def _caught(stream, descriptor):
+    """Gives a list, which afterwards holds all that was written."""
+    usual, text = os.dup(descriptor), []
+    with tempfile.TemporaryFile("a+", buffering=1, encoding="utf-8") as file:
+        os.dup2(file.fileno(), descriptor)
+        try:
+            with mock.patch.object(sys, stream, file):
+                yield text
+        finally:
+            os.dup2(usual, descriptor)
+            os.close(usual)
+        file.seek(0)
+        text.append(file.read())
+
+
+def real_command(*arguments, **options):
+    """Run `sigmaloop` as a process, for what needs its own environment, limits or imports."""
     line = [*SIGMALOOP, *map(str, arguments)]
     return subprocess.run(
         line, capture_output=True, text=True, timeout=PATIENCE, check=False, **options

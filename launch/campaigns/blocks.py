@@ -43,10 +43,13 @@ def chunks_of(plan: Plan, done: Container[Block], trials: int | None) -> Iterato
 
 
 def bytes_a_trial(experiment: Experiment) -> int:
-    """A generous estimate of the memory that one more trial in a block takes."""
+    """A generous estimate of the memory that one more trial in a block takes.
+
+    It decides the blocks, so it must not change for a campaign that a release could have begun.
+    """
     model, estimator, attacker = experiment.model, experiment.estimator, experiment.attacker
     n, m, p = model.n, model.m, model.p
-    links = (estimator.link, estimator.actuator.link)
+    links = experiment.links.values()
     delayed = sum(link.faults.window for link in links)
     floats = 400 + (40 + 8 * delayed) * (n + m + p)
     # After a lost or rejected packet each trial has its own covariance, in the twin as well.
@@ -63,7 +66,7 @@ def bytes_a_trial(experiment: Experiment) -> int:
         attributes = plan.attack.attributes
         if plan.attack.kind == "replay" or plan.attack.plugin:  # these may record all they hear
             floats += experiment.steps * (p + m)
-        if plan.learner and plan.learner.kind != "oracle":
+        if plan.learner and not plan.is_told:
             heard = max(_whole(attributes.get("observe")), attacker.sensor_scheme.period or 0)
             floats += 2 * min(heard, experiment.steps) * (p + m) + 4 * (p * p + n) ** 2
     streams = 5 + len(attacker.attacks) + 3 * sum(link.faults != Faults() for link in links)

@@ -139,23 +139,18 @@ def claimed(folder: Path, wanted: Manifest, *, force: bool) -> Iterator[bool]:
 @contextlib.contextmanager
 def replacing(path: Path, *, durable: bool = True) -> Iterator[BinaryIO]:
     """Write a file that readers see whole or not at all. `durable` holds over a power cut too."""
-    draft = path.with_name(f".{path.name}.draft")
     try:
         path.parent.mkdir(exist_ok=True)
-        with draft.open("wb") as file:
+        with run_folder.drafted(path) as draft, draft.open("wb") as file:
             yield file
             file.flush()
             if durable:
                 os.fsync(file.fileno())
-        draft.replace(path)
     except OSError as error:
         raise RunError(
             f"cannot write {path} ({error.strerror or error}); what is finished is kept, so make "
             "room or mend the folder, and run it again."
         ) from None
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
 
 
 def scenario_path(folder: Path, cell: int) -> Path:

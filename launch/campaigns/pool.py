@@ -1,21 +1,16 @@
-"""Running chunks on this machine's cores.
-
-The workers are plain subprocesses. Those of `multiprocessing` would import the user's script
-again, could be shadowed by a launch.py beside it, and would outlive a parent that is killed.
-"""
+"""Running chunks on this machine's cores."""
 
 import contextlib
 import os
 import signal
-import subprocess
 import threading
 from collections.abc import Callable, Generator, Iterator
-from multiprocessing.connection import Connection, Pipe, wait
+from multiprocessing.connection import wait
 from pathlib import Path
 
 from launch.campaigns.chunk import Chunk
 from launch.campaigns.computing import Finished
-from launch.engines.children import child_command, child_environment
+from sigmaloop.base.child import Child, Died
 from sigmaloop.base.errors import RunError
 
 _ATTEMPTS = 3  # for one chunk, if its worker keeps dying
@@ -37,7 +32,8 @@ def run_locally(
 
     Their temporary files go in `scratch`, since a killed worker cannot tidy up.
     """
-    environment = _KEEP_FREED_MEMORY | child_environment() | {"TMPDIR": str(scratch.absolute())}
+    environment = {name: os.environ.get(name, value) for name, value in _KEEP_FREED_MEMORY.items()}
+    environment["TMPDIR"] = str(scratch.absolute())
     pool: list[_Worker] = []
     over = threading.Event()
     threading.Thread(target=_replace_suspended, args=(pool, over, say), daemon=True).start()
@@ -47,21 +43,21 @@ def run_locally(
         for worker in pool:  # only now, since a large chunk waits for its reader to start
             worker.send()
         while pool:
-            ready = wait([worker.answers for worker in pool])
-            for worker in [each for each in pool if each.answers in ready]:
+            ready = wait([worker.child.answers.fileno() for worker in pool])
+            for worker in [each for each in pool if each.child.answers.fileno() in ready]:
                 if (finished := worker.receive()) is None:
                     continue
                 if following := next(chunks, None):
                     worker.chunk, worker.deaths = following, 0
                     worker.send()
                 else:
-                    worker.stop()
+                    worker.child.stop()
                     pool.remove(worker)
                 yield finished
     finally:
         over.set()
         for worker in pool:
-            worker.stop()
+            worker.child.stop()
 
 
 def _replace_suspended(
@@ -76,7 +72,7 @@ def _replace_suspended(
                 f"warning: a worker has been stopped for {_LONGEST_SUSPENSION} s, so another "
                 "takes over its trials."
             )
-            worker.kill()
+            worker.child.process.kill()  # it holds nothing worth saving
 
 
 class _Worker:
@@ -86,42 +82,27 @@ class _Worker:
         self._start()
 
     def send(self) -> None:
-        with contextlib.suppress(OSError):  # it has died, which `receive` finds out
-            self._questions.send(self.chunk)
+        self.child.send(self.chunk)
 
     def receive(self) -> Finished | None:
         """None if the process died, and another has taken over its chunk."""
         try:
-            answer: Finished | RunError = self.answers.recv()
-        except (EOFError, OSError):
+            finished: Finished = self.child.receive()
+        except Died:
             self._replace()
             return None
-        if isinstance(answer, RunError):
-            raise answer
-        return answer
+        return finished
 
     def is_suspended(self) -> bool:
         with contextlib.suppress(ChildProcessError, AttributeError):  # macOS has waitid from 3.13
             question = os.WSTOPPED | os.WNOHANG | os.WNOWAIT
-            return bool(os.waitid(os.P_PID, self._process.pid, question))
+            return bool(os.waitid(os.P_PID, self.child.process.pid, question))
         return False
 
-    def kill(self) -> None:
-        self._process.kill()  # it holds nothing worth saving
-
-    def stop(self) -> None:
-        self._questions.close()
-        self.answers.close()
-        self.kill()
-        self._process.wait()
-
     def _replace(self) -> None:
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            self._process.wait(5)
-        self.stop()
+        status = self.child.stop(grace=5)
         self.deaths += 1
         if self.deaths == _ATTEMPTS:
-            status = self._process.returncode
             how = signal.strsignal(-status) if status < 0 else f"exit status {status}"
             raise RunError(
                 f"{_ATTEMPTS} workers in a row died ({how}) on cell {self.chunk.blocks[0].cell}; "
@@ -131,17 +112,7 @@ class _Worker:
         self.send()
 
     def _start(self) -> None:
-        self.answers: Connection
         try:
-            its_input, self._questions = Pipe(duplex=False)
-            self.answers, its_output = Pipe(duplex=False)
-            with its_input, its_output:
-                self._process = subprocess.Popen(
-                    child_command("launch.campaigns.worker"),
-                    stdin=its_input.fileno(),
-                    stdout=its_output.fileno(),
-                    env=self._environment,
-                    process_group=0,  # Ctrl-C is for the parent, which ends the workers
-                )
+            self.child = Child("launch.campaigns.worker", environment=self._environment)
         except OSError as error:
             raise RunError(f"cannot start a worker ({error.strerror}); use fewer.") from None

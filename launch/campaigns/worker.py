@@ -1,47 +1,18 @@
-"""A local worker: pickled chunks in on standard input, their blocks out on standard output.
+"""A local worker: it is sent chunks, and answers with their blocks."""
 
-Both pipes lead to its parent alone. Standard input closes when the parent dies, however it dies.
-"""
-
-import os
-import pickle
-import queue
 import sys
-import threading
-from multiprocessing.connection import Connection
+
+from launch.campaigns.chunk import Chunk
+from launch.campaigns.computing import Finished, compute
+from sigmaloop.base.child import serve
 
 
-def main() -> None:
-    answers = Connection(os.dup(1), readable=False)
-    questions = Connection(os.dup(0), writable=False)
-    os.dup2(2, 1)  # a plug-in's `print` must not be taken for an answer
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    waiting: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(questions, waiting), daemon=True).start()
-
-    # Imported only now, so that a parent that dies meanwhile is noticed at once.
-    from launch.campaigns.computing import compute
-    from sigmaloop.base.errors import RunError
-
-    while True:
-        try:
-            answer: object = compute(pickle.loads(waiting.get()))
-        except RunError as error:
-            answer = error
-        sys.stdout.flush()
-        try:
-            answers.send(answer)
-        except OSError:
-            os._exit(0)
-
-
-def _listen(questions: Connection, waiting: "queue.SimpleQueue[bytes]") -> None:
+def _answer(chunk: Chunk) -> Finished:
     try:
-        while True:
-            waiting.put(questions.recv_bytes())
+        return compute(chunk)
     finally:
-        os._exit(0)
+        sys.stdout.flush()  # what a plug-in printed, since a worker is ended by a kill
 
 
 if __name__ == "__main__":
-    main()
+    serve(_answer)

@@ -13,7 +13,7 @@ from launch.engines.running import run_quietly
 from launch.reports.run_overview import overview
 from launch.reports.stored_run import StoredRun
 from nodes.monitor.recording.folder import fresh_name
-from nodes.monitor.verdict import count
+from sigmaloop.base.words import count
 from sigmaloop.display.figures import house_style, save
 from sigmaloop.scenario.scenario import Scenario
 from sigmaloop.spec.component import Table as Summary

@@ -32,7 +32,7 @@ def new(
     if file.suffix.lower() != ".toml":
         raise InputError("FILE", f"'{file}' must end in .toml; a plant goes after --plant.")
     table = _plant_table(plant, assignments or [])
-    plugins = [plant] * _is_fmu(plant)  # whoever names one here passes it
+    plugins = [plant] if _is_fmu(plant) else []  # whoever names one here passes it
     try:
         scenario = Scenario(plant=table, plugins=plugins)
     except InputError as error:

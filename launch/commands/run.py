@@ -52,34 +52,31 @@ def run(
     ] = False,
 ) -> None:
     """Run a scenario once, and write its trace and summary."""
-    from launch.engines import running
+    from launch.engines import running, supervisor
 
     if watch and engine is EngineChoice.local:
         raise InputError("--watch", "the local engine has no monitor process; use the network.")
     if device is not None and engine is EngineChoice.local:
         raise InputError("--device", "the local engine has no wall clock; use the network.")
-    assignments = [*(assignments or ()), *[common.REAL_TIME] * (device is not None)]
+    if device is not None:
+        assignments = [*(assignments or ()), common.REAL_TIME]
     loaded = common.load_scenario(scenario, assignments, seed, plugins)
     address = None if device is None else _checked_device(device, loaded, remote=remote)
     folder = running.folder_for(out)
-    with _pointing_to(folder):
-        if watch:
-            _watch(loaded, folder, address, force=force, capture=capture)
-            return
-        for warning in running.run_warnings(loaded, engine.value):
-            if warning not in loaded.warnings:  # those were given on loading
-                common.say(f"warning: {warning}")
-        with common.progress_bar("steps", loaded.steps) as progress:
-            result = running.run_quietly(
-                loaded,
-                folder,
-                engine.value,
-                force=force,
-                capture=capture,
-                progress=progress,
-                device=address,
+    network = supervisor.Network(capture, address, _announce if watch else None)
+    for warning in running.run_warnings(loaded, engine.value):
+        if warning not in loaded.warnings:  # those were given on loading
+            common.say(f"warning: {warning}")
+    with contextlib.ExitStack() as page:
+        with _pointing_to(folder), common.progress_bar("steps", loaded.steps) as progress:
+            finished = running.finished_run(
+                loaded, folder, engine.value, force=force, progress=progress, network=network
             )
-    _print_results(loaded, result)
+            result = page.enter_context(finished)
+        with contextlib.suppress(KeyboardInterrupt):  # the run is over, so this is no failure
+            _print_results(loaded, result)
+            if watch:
+                _stay_for_the_page()
 
 
 def _checked_device(text: str, scenario: "Scenario", *, remote: bool) -> Address:
@@ -106,34 +103,17 @@ def _pointing_to(folder: Path) -> Iterator[None]:
         raise
 
 
-def _watch(
-    scenario: "Scenario", out: Path | None, device: Address | None, *, force: bool, capture: bool
-) -> None:
-    from launch.engines.watching import watched_run
+def _announce(url: str) -> None:
+    common.say(f"The live page is at {url}")
 
-    def announce(url: str) -> None:
-        common.say(f"The live page is at {url}")
 
-    with contextlib.ExitStack() as page:
-        with common.progress_bar("steps", scenario.steps) as progress:
-            watched = watched_run(
-                scenario,
-                out,
-                force=force,
-                capture=capture,
-                progress=progress,
-                announce=announce,
-                device=device,
-            )
-            result = page.enter_context(watched)
-        with contextlib.suppress(KeyboardInterrupt):  # the run is over, so this is no failure
-            _print_results(scenario, result)
-            sys.stdout.flush()
-            if sys.stdin and sys.stdin.isatty() and sys.stderr.isatty():
-                common.say("The page stays up until Ctrl-C.")
-                while True:
-                    time.sleep(3600)
-            time.sleep(_LAST_LOOK)
+def _stay_for_the_page() -> None:
+    sys.stdout.flush()
+    if sys.stdin and sys.stdin.isatty() and sys.stderr.isatty():
+        common.say("The page stays up until Ctrl-C.")
+        while True:
+            time.sleep(3600)
+    time.sleep(_LAST_LOOK)
 
 
 def _print_results(scenario: "Scenario", result: "RunFolder") -> None:

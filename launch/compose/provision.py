@@ -12,7 +12,7 @@ from launch import provisioning
 from launch.commands import common
 from launch.compose import volumes
 from launch.compose.rig import for_the_rig
-from launch.engines.watching import watchable_clock
+from launch.engines.supervisor import watchable_clock
 from nodes.runtime.flags import with_flags
 from protocol.addresses import Address
 from protocol.messages import ROLES

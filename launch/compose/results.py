@@ -18,7 +18,7 @@ from pathlib import Path
 from launch.compose import receipts, volumes
 from launch.compose.health import HEARTBEAT
 from launch.compose.signals import stop_requests
-from nodes.monitor.recording.folder import NOT_BEGUN, UNFINISHED, read_summary
+from nodes.monitor.recording.folder import NOT_BEGUN, UNFINISHED, drafted, read_summary
 from sigmaloop.base.errors import InputError, RunError
 
 _EVERY = 0.25  # seconds
@@ -63,8 +63,8 @@ def deliver(run: Path, results: Path) -> Path | None:
             source.seek(target.seek(0, os.SEEK_END))
             shutil.copyfileobj(source, target)
     for name, data in small.items():
-        (draft := copy / f".{name}.draft").write_bytes(data)
-        draft.replace(copy / name)
+        with drafted(copy / name) as draft:
+            draft.write_bytes(data)
     receipts.write(run, receipt._replace(state=state))
     return copy
 

@@ -1,54 +1,28 @@
 """Starting and ending node processes."""
 
-import contextlib
 import json
 import os
 import signal
 import socket
-import subprocess
-import sys
 import time
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 
-from nodes.runtime.process import ONE_THREAD
 from protocol.messages import Role
+from sigmaloop.base.child import Child
 from sigmaloop.spec.component import Table
 
-_PACKAGES = Path(__file__).resolve().parent.parent
 
-
-def child_command(module: str) -> list[str]:
-    """It runs our own module, though the working directory or PYTHONPATH has one of that name."""
-    return [sys.executable, "-P", "-m", "sigmaloop", "--child", module]
-
-
-def child_environment() -> dict[str, str]:
-    """A child must find the same `sigmaloop` as this process, even in a checkout."""
-    given = os.environ.get("PYTHONPATH", "").split(os.pathsep)
-    own = [] if _PACKAGES.name in ("site-packages", "dist-packages") else [str(_PACKAGES)]
-    path = [*own, *(each for each in given if each and Path(each).resolve() != Path.cwd())]
-    return os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(path)}
-
-
-class Child:
+class NodeProcess(Child):
     """A node that serves on `listening`. It stops by itself when this process dies, however."""
 
     def __init__(self, role: Role, listening: socket.socket, arguments: Sequence[str]) -> None:
         self.role = role
         self.failure: str | None = None
         self._unread = b""
-        command = [*child_command(f"nodes.{role}"), "--bundle", "-", *arguments]
-        self.process = subprocess.Popen(
-            [*command, "--supervised", str(listening.fileno())],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            pass_fds=[listening.fileno()],
-            env=child_environment(),
-            process_group=0,  # Ctrl-C is for the supervisor, which stops the nodes in order
-        )
-        assert self.process.stdin and self.process.stdout
-        self.input, self.output = self.process.stdin.fileno(), self.process.stdout.fileno()
+        port = listening.fileno()
+        options = ["--bundle", "-", *arguments, "--supervised", str(port)]
+        super().__init__(f"nodes.{role}", *options, pass_fds=[port])
+        self.input, self.output = self.requests.fileno(), self.answers.fileno()
         os.set_blocking(self.input, False)
         os.set_blocking(self.output, False)
 
@@ -67,23 +41,16 @@ class Child:
 
     def cause_of_exit(self) -> str:
         status = self.process.wait()
+        if self.failure and self.role == "monitor":  # it speaks for the whole run
+            return self.failure
         if self.failure:
-            return (
-                self.failure
-                if self.role == "monitor"
-                else f"the {self.role} failed: {self.failure}"
-            )
+            return f"the {self.role} failed: {self.failure}"
         if status < 0:
             return f"the {self.role} was killed by {signal.Signals(-status).name}."
         return f"the {self.role} died with exit status {status}."
 
-    def close(self) -> None:
-        for pipe in (self.process.stdin, self.process.stdout):
-            if pipe:
-                pipe.close()
 
-
-def stop(children: Iterable[Child], grace: float) -> None:
+def stop(children: Iterable[NodeProcess], grace: float) -> None:
     """Ask, wait, then kill."""
     children = list(children)
     for child in children:
@@ -91,8 +58,4 @@ def stop(children: Iterable[Child], grace: float) -> None:
         child.process.send_signal(signal.SIGCONT)
     deadline = time.monotonic() + grace
     for child in children:
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            child.process.wait(max(0, deadline - time.monotonic()))
-        child.process.kill()
-        child.process.wait()
-        child.close()
+        child.stop(grace=max(0, deadline - time.monotonic()))

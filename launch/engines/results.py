@@ -1,12 +1,12 @@
 """Reading a run's folder."""
 
-import io
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
+from launch.engines.traces import column_names, row_batches
 from nodes.monitor.recording import folder as run_folder
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.errors import InputError
@@ -40,15 +40,7 @@ class RunFolder:
     def trace(self) -> dict[str, Array]:
         """The columns of trace.csv by name, up to its last whole row."""
         path = self.folder / run_folder.TRACE
-        try:
-            data = path.read_bytes()
-            header, _, rows = data[: data.rfind(b"\n") + 1].partition(b"\n")
-            names = header.decode().strip().split(",") if header else []
-            table = np.empty((0, len(names)))
-            if rows:
-                table = np.loadtxt(io.BytesIO(rows), delimiter=",", ndmin=2)
-            return dict(zip(names, table.T, strict=True))
-        except (OSError, ValueError) as error:
-            raise InputError(
-                "", f"{path} is not a trace as sigmaloop wrote it ({error})."
-            ) from None
+        if not (names := column_names(path)) and not path.exists():
+            raise InputError("", f"{path} is missing; give a run's whole folder.")
+        table = np.concatenate([np.empty((0, len(names))), *row_batches(path)])
+        return dict(zip(names, table.T, strict=True))

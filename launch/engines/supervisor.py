@@ -9,10 +9,11 @@ import subprocess
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from launch.engines.children import Child, stop
+from launch.engines.children import NodeProcess, stop
 from launch.engines.local import Progress
 from launch.provisioning import provision
 from nodes.monitor.recording import folder as run_folder
@@ -22,41 +23,34 @@ from protocol.messages import ROLES, Role
 from protocol.modbus.client import ALLOW_REMOTE, STILL_DRIVEN, Device, DeviceError
 from protocol.transport import TELEMETRY_BUFFER
 from sigmaloop.base.errors import RunError
-from sigmaloop.scenario.scenario import Scenario, experiment_of
+from sigmaloop.scenario.scenario import Scenario, experiment_of, table_of_scenario
 from sigmaloop.spec.component import Table
 from sigmaloop.spec.experiment import Clock
 
 _SHORTEST_START_UP = 30.0  # seconds that the nodes always get to start
+_SLOWEST_STEP, _LONGEST_SHOW = 0.1, 40.0  # seconds, for a person who watches
 _RESTARTS_A_MINUTE = 20  # a role that needs more will never stay up
 
 
-class Watch(NamedTuple):
-    """Asks for the live page."""
+class Network(NamedTuple):
+    """What only this engine can do."""
 
-    clock: Clock  # in place of the scenario's
-    announce: Callable[[str], None]  # is given the page's URL
+    capture: bool = False
+    device: Address | None = None
+    announce: Callable[[str], None] | None = None  # asks for the live page, and is given its URL
 
 
-def run_network(
-    scenario: Scenario,
-    folder: Path,
-    progress: Progress,
-    *,
-    capture: bool,
-    device: Address | None = None,
-) -> Table:
-    with supervised_run(scenario, folder, progress, capture, None, device) as summary:
-        return summary
+def watchable_clock(scenario: Scenario, longest: float = _LONGEST_SHOW) -> Clock:
+    """The scenario's own pace if it sets one, even 0. In lock-step no pace changes the trace."""
+    clock = experiment_of(scenario).clock
+    if clock.real_time or "period" in table_of_scenario(scenario)["clock"]:
+        return clock
+    return replace(clock, period=min(_SLOWEST_STEP, longest / scenario.steps))
 
 
 @contextlib.contextmanager
 def supervised_run(
-    scenario: Scenario,
-    folder: Path,
-    progress: Progress,
-    capture: bool,
-    watch: Watch | None,
-    device: Address | None = None,
+    scenario: Scenario, folder: Path, progress: Progress, network: Network
 ) -> Iterator[Table]:
     """Run to the end and give the summary. A watched run's monitor lives until the block ends."""
     with contextlib.ExitStack() as stack:
@@ -64,7 +58,7 @@ def supervised_run(
         listening = {role: stack.enter_context(_listen()) for role in ROLES}
         # ZeroMQ does not set this on a socket that it is handed.
         listening["monitor"].setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, TELEMETRY_BUFFER)
-        supervisor = _Supervisor(scenario, folder, listening, capture, watch, device)
+        supervisor = _Supervisor(scenario, folder.absolute(), listening, network)
         stack.callback(supervisor.stop)
         try:
             supervisor.run(progress)
@@ -89,17 +83,13 @@ def supervised_run(
 
 class _Supervisor:
     def __init__(
-        self,
-        scenario: Scenario,
-        folder: Path,
-        listening: dict[Role, socket.socket],
-        capture: bool,
-        watch: Watch | None,
-        device: Address | None,
-    ) -> None:
-        self._experiment, self._device, self._owes_safe = experiment_of(scenario), device, False
-        self._folder, self._listening, self._watch = folder, listening, watch
-        self._clock = watch.clock if watch else experiment_of(scenario).clock
+        self, scenario: Scenario, folder: Path, listening: dict[Role, socket.socket],
+        network: Network,
+    ) -> None:  # fmt: skip
+        capture, self._device, self._announce = network
+        self._experiment, self._owes_safe = experiment_of(scenario), False
+        self._folder, self._listening = folder, listening
+        self._clock = watchable_clock(scenario) if self._announce else self._experiment.clock
         self._start_up = max(_SHORTEST_START_UP, self._clock.timeout)
         self._fmu_failed = False
         addresses = {role: Address(*each.getsockname()) for role, each in listening.items()}
@@ -107,8 +97,8 @@ class _Supervisor:
             scenario, addresses, curve=False, capture=capture, clock=self._clock
         )
         self._selector = selectors.DefaultSelector()
-        self._children: dict[Role, Child] = {}
-        self._unsent: dict[Child, memoryview] = {}
+        self._children: dict[Role, NodeProcess] = {}
+        self._unsent: dict[NodeProcess, memoryview] = {}
         self._restarted: list[tuple[Role, float]] = []
         self._running = False
         self.restarts: Counter[Role] = Counter()
@@ -121,7 +111,7 @@ class _Supervisor:
             ready = self._selector.select(0.2)
             gone = []
             for key, _ in ready:
-                child: Child = key.data
+                child: NodeProcess = key.data
                 if key.fd == child.input:
                     self._feed(child)
                 elif (events := child.events()) is None:
@@ -147,7 +137,7 @@ class _Supervisor:
         try:
             self.stop_ring()
         finally:
-            if monitor and self._fmu_failed and not self._watch:
+            if monitor and self._fmu_failed and not self._announce:
                 # It ends by itself, but its last rows wait for the twin's FMU to start.
                 with contextlib.suppress(subprocess.TimeoutExpired):
                     monitor[0].process.wait(self._clock.timeout)
@@ -173,20 +163,22 @@ class _Supervisor:
             if event.get("step") is not None:
                 self._running = True
                 progress(event["step"])
-            if self._watch and "page" in event:
-                self._watch.announce(event["page"])
+            if self._announce and "page" in event:
+                self._announce(event["page"])
         return any("over" in event for event in events)
 
     def _start(self, role: Role) -> None:
         # The monitor gives up first, because it can tell who is missing.
         wait = self._start_up if role == "monitor" else 10**9
-        arguments = ["--wait", str(wait), *(["--out", str(self._folder)] * (role == "monitor"))]
-        if self._watch and role == "monitor":
-            arguments += ["--page", "127.0.0.1:0"]
+        arguments = ["--wait", str(wait)]
+        if role == "monitor":
+            arguments += ["--out", str(self._folder)]
+            if self._announce:
+                arguments += ["--page", "127.0.0.1:0"]
         if self._device and role == "plant":  # the caller has checked that it may be written
             arguments += ["--device", str(self._device), ALLOW_REMOTE]
         try:
-            child = self._children[role] = Child(role, self._listening[role], arguments)
+            child = self._children[role] = NodeProcess(role, self._listening[role], arguments)
         except OSError as error:
             raise RunError(f"cannot start the {role} ({error.strerror}).") from None
         # Bundles go by pipe, so that no key is ever on disk or on a command line.
@@ -194,7 +186,7 @@ class _Supervisor:
         self._selector.register(child.output, selectors.EVENT_READ, child)
         self._selector.register(child.input, selectors.EVENT_WRITE, child)
 
-    def _feed(self, child: Child) -> None:
+    def _feed(self, child: NodeProcess) -> None:
         unsent = self._unsent.pop(child)
         with contextlib.suppress(BrokenPipeError):
             if rest := unsent[os.write(child.input, unsent) :]:
@@ -202,14 +194,13 @@ class _Supervisor:
                 return
         self._selector.unregister(child.input)
 
-    def _handle_exit(self, child: Child) -> bool:
+    def _handle_exit(self, child: NodeProcess) -> bool:
         """Deal with a process that has ended. True if that ends the run well."""
         self._selector.unregister(child.output)
         if self._unsent.pop(child, None) is not None:
             self._selector.unregister(child.input)
         del self._children[child.role]
-        child.close()
-        if child.process.wait() == 0:
+        if child.stop(grace=self._start_up) == 0:
             return child.role == "monitor"
         now, role = time.monotonic(), child.role
         self._fmu_failed = role == "plant" and self._experiment.plant.dynamics.fmu is not None

@@ -1,13 +1,15 @@
 """`sigmaloop.run` and `sigmaloop.campaign`, which write nothing unless they are given a folder."""
 
+import sys
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 
 from launch.campaigns import folder as campaign_folder
 from launch.conducting import add_report, conduct
-from launch.engines.running import Engine, run_quietly, run_warnings
+from launch.engines.running import Engine, finished_run, run_warnings
+from launch.engines.supervisor import Network
 from launch.interface.campaign_result import CampaignResult
 from launch.interface.keeping import read_files, working_folder
 from launch.interface.run_result import RunResult
@@ -19,8 +21,6 @@ from sigmaloop.scenario.scenario import as_scenario, plugin_list
 
 StepsDone = Callable[[int], None] | bool | None
 TrialsDone = Callable[[int, int], None] | bool | None
-
-_CALLER = 3  # frames up from a shared helper, for a warning
 
 
 def run(
@@ -72,7 +72,26 @@ def run(
     >>> print(f"{result.summary['max_delta_z']:.5f} {result.trace['delta_e'][-1]:.3f}")
     1.00006 48.500
     """
-    return perform_run(scenario, out, engine, seed, force, capture, progress)
+    check_choice("engine", engine, ("network", "local"))
+    scenario = as_scenario(scenario)
+    if seed is not None:
+        scenario = scenario.replace({"seed": seed})
+    for warning in run_warnings(scenario, engine):
+        warn(warning)
+    with working_folder(out) as folder, progress_shown(wanted=progress is True) as shown:
+        steps = (
+            progress if callable(progress) else lambda done: shown("steps", done, scenario.steps)
+        )
+        with finished_run(
+            scenario, folder, engine, force=force, progress=steps, network=Network(capture)
+        ) as ran:
+            result = RunResult(None if out is None else folder, ran.summary)
+        if out is None:
+            vars(result).update(_files=read_files(run_folder.files_of(folder), folder))
+    for warning in filter(None, (too_fast(result.summary), *result.summary.get("warnings", ()))):
+        if warning not in scenario.warnings:
+            warn(warning)
+    return result
 
 
 def campaign(
@@ -135,46 +154,12 @@ def campaign(
     >>> [cell["code_identified"] for cell in result.cells]
     [0.0, 1.0]
     """
-    return perform_campaign(
-        file, out, workers, scheduler, chunk, plugins, parquet, force, progress, keys
-    )
-
-
-def perform_run(
-    given: object, out: str | Path | None, engine: Engine, seed: int | None, force: bool,
-    capture: bool, progress: StepsDone,
-) -> RunResult:  # fmt: skip
-    check_choice("engine", engine, ("network", "local"))
-    scenario = as_scenario(given)
-    if seed is not None:
-        scenario = scenario.replace({"seed": seed})
-    for warning in run_warnings(scenario, engine):
-        warnings.warn(warning, stacklevel=_CALLER)
-    with working_folder(out) as folder, progress_shown(wanted=progress is True) as shown:
-        steps = (
-            progress if callable(progress) else lambda done: shown("steps", done, scenario.steps)
-        )
-        ran = run_quietly(scenario, folder, engine, force=force, capture=capture, progress=steps)
-        result = RunResult(None if out is None else folder, ran.summary)
-        if out is None:
-            vars(result).update(_files=read_files(run_folder.files_of(folder), folder))
-    for warning in filter(None, (too_fast(result.summary), *result.summary.get("warnings", ()))):
-        if warning not in scenario.warnings:
-            warnings.warn(warning, stacklevel=_CALLER)
-    return result
-
-
-def perform_campaign(
-    file: object, out: str | Path | None, workers: int | None, scheduler: str | None,
-    chunk: int | None, plugins: Iterable[object], parquet: bool, force: bool, progress: TrialsDone,
-    keys: Mapping[str, object],
-) -> CampaignResult:  # fmt: skip
     if not isinstance(file, str | Path | None):
         raise InputError("file", "give a campaign file's path, or else scenario=... and its keys.")
 
     def say(sentence: str) -> None:
         if sentence.startswith("warning: "):
-            warnings.warn(sentence.removeprefix("warning: "), stacklevel=_CALLER + 2)
+            warn(sentence.removeprefix("warning: "))
 
     with working_folder(out) as folder, progress_shown(wanted=progress is True) as shown:
         ran, plan = conduct(
@@ -190,3 +175,11 @@ def perform_campaign(
         else:
             add_report(ran)
     return result
+
+
+def warn(sentence: str) -> None:
+    """The warning points at the user's own line, however deep in `launch` it is raised."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("launch."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(sentence, stacklevel=level)

@@ -18,6 +18,7 @@ from launch.reports.campaign_words import digest, notices
 from sigmaloop.base.arrays import AnyArray
 from sigmaloop.base.errors import InputError, check_choice
 from sigmaloop.base.terminal import printable
+from sigmaloop.base.words import capitalised
 from sigmaloop.display.frames import data_frame
 from sigmaloop.display.page import Page
 from sigmaloop.display.progress import progress_shown
@@ -249,9 +250,7 @@ class CampaignResult:
         )
         rows = [[str(number), *row] for number, row in enumerate(shown.rows)]
         page.table(["cell", *shown.header], rows, 1 + shown.labels)
-        page.paragraph(
-            ". ".join(each[0].upper() + each[1:] for each in shown.legend) + ".", "aside"
-        )
+        page.paragraph(". ".join(map(capitalised, shown.legend)) + ".", "aside")
         for notice in notices(manifest, self.cells):
             page.paragraph(notice, "notice")
         return page.fragment()

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from launch import conducting
 from launch.engines import running
-from launch.interface.calls import StepsDone, TrialsDone, perform_campaign, perform_run
+from launch.interface import calls
 from launch.interface.campaign_result import CampaignResult
 from launch.interface.run_result import RunResult
 
@@ -18,7 +18,7 @@ def run(
     seed: int | None = None,
     force: bool = False,
     capture: bool = False,
-    progress: StepsDone = None,
+    progress: calls.StepsDone = None,
 ) -> RunResult:
     """Run a scenario once, and write its folder.
 
@@ -40,7 +40,10 @@ def run(
     >>> launch.run("mo-sinopoli", engine="local").folder.parent.name
     'results'
     """
-    return perform_run(scenario, running.folder_for(out), engine, seed, force, capture, progress)
+    return calls.run(
+        scenario, running.folder_for(out), engine=engine, seed=seed, force=force, capture=capture,
+        progress=progress,
+    )  # fmt: skip
 
 
 def campaign(
@@ -53,7 +56,7 @@ def campaign(
     plugins: Iterable[object] = (),
     parquet: bool = False,
     force: bool = False,
-    progress: TrialsDone = None,
+    progress: calls.TrialsDone = None,
     **keys: object,
 ) -> CampaignResult:
     """Run many trials of each cell of a grid, or resume doing so, and write a report.
@@ -78,6 +81,7 @@ def campaign(
     """
     if out is None and isinstance(file, str | Path | None):
         out = conducting.folder_for(file)
-    return perform_campaign(
-        file, out, workers, scheduler, chunk, plugins, parquet, force, progress, keys
-    )
+    return calls.campaign(
+        file, out, workers=workers, scheduler=scheduler, chunk=chunk, plugins=plugins,
+        parquet=parquet, force=force, progress=progress, **keys,
+    )  # fmt: skip

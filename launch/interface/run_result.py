@@ -24,17 +24,7 @@ if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
 
-_WHOLE = (
-    "step",
-    "alarm",
-    "attacked",
-    "epoch",
-    "miss",
-    "rejected",
-    "discarded",
-    "halted",
-    "clipped",
-)
+_WHOLE = ("step", "alarm", "attack", "epoch", "miss", "rejected", "discarded", "halted", "clipped")
 
 
 @dataclass(frozen=True, repr=False)

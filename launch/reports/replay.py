@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from launch.engines.traces import column_names, row_batches
 from launch.reports.stored_run import StoredRun
-from launch.reports.traces import column_names, row_batches
 from nodes.monitor.page.activity import past_activity
 from nodes.monitor.page.charts import Charts
 from nodes.monitor.page.recording import Recording, record
-from nodes.monitor.page.setting import Setting, Signal, caption, scripted
+from nodes.monitor.page.setting import Setting, Signal, caption, known_code, scripted
 from nodes.monitor.page.states import Inferred, States
 from nodes.monitor.recording.folder import SCENARIO, TRACE
 from nodes.monitor.recording.recorder import Columns
@@ -18,7 +18,7 @@ from protocol.messages import REPORTERS, NodeState
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.errors import InputError
 from sigmaloop.spec.component import Table
-from sigmaloop.spec.experiment import ONE_TIME_CODES, Scheme
+from sigmaloop.spec.experiment import Scheme
 
 _FEWEST_USUAL_STEPS = 20  # from which a signal's normal size is judged, attacked or not
 
@@ -85,9 +85,9 @@ def _setting(run: StoredRun, first: Columns) -> Setting:
 
 
 def _scheme(coding: Table) -> Scheme:
-    kind = coding.get("kind", "none")
-    period = None if kind in ("fixed", "designed") else coding.get("period")
-    return Scheme(kind, 1 if kind in ONE_TIME_CODES else period, kind == "aead")
+    code = known_code(kind := coding.get("kind", "none"))
+    period = None if "keyless" in code.declares else coding.get("period")
+    return Scheme(kind, 1 if "uniform" in code.declares else period, code.tag_words)
 
 
 def _signals(run: StoredRun, first: Columns) -> tuple[Signal, ...]:

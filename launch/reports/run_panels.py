@@ -9,8 +9,8 @@ from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
+from launch.engines.traces import ThinnedTrace
 from launch.reports.stored_run import StoredRun
-from launch.reports.traces import ThinnedTrace
 from sigmaloop.display.figures import ALARM
 
 LABELS = {

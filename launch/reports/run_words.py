@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from launch.reports import wording
 from launch.reports.stored_run import StoredRun
 from nodes.monitor.recording.latency import too_fast
-from nodes.monitor.verdict import count, verdicts
+from nodes.monitor.verdict import verdicts
+from sigmaloop.base.words import capitalised, count
 from sigmaloop.display.page import Page
 from sigmaloop.spec.component import Table
 
@@ -26,11 +27,11 @@ def as_text(run: StoredRun, *more: tuple[str, str]) -> str:
 def fill(page: Page, run: StoredRun, *more: tuple[str, str], stale: str | None = None) -> None:
     with run.trusting_the_summary():
         if late := too_fast(run.summary):
-            page.paragraph(_capitalised(late), "notice")
+            page.paragraph(capitalised(late), "notice")
         for headline in verdicts(run.summary):
             page.verdict(*headline)
         for notice in filter(None, (*_notices(run.summary), stale)):
-            page.paragraph(_capitalised(notice), "notice")
+            page.paragraph(capitalised(notice), "notice")
         page.facts([*_facts(run), *more])
 
 
@@ -43,10 +44,6 @@ def further_facts(summary: Table) -> Facts:
         yield "breach", _after(summary["breach_time"], "never")
     if versions := summary.get("versions"):
         yield "made with", ", ".join(f"{name} {version}" for name, version in versions.items())
-
-
-def _capitalised(sentence: str) -> str:
-    return sentence[0].upper() + sentence[1:]
 
 
 def _notices(summary: Table) -> Iterator[str]:

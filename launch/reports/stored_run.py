@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 
 from launch.engines.results import RunFolder
-from launch.reports.traces import ThinnedTrace, column_names, read_thinned
+from launch.engines.traces import ThinnedTrace, column_names, read_thinned
 from nodes.monitor.page.setting import limits_to_draw
 from nodes.monitor.recording.folder import SCENARIO, SUMMARY, TRACE
 from sigmaloop.base.errors import InputError

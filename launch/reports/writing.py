@@ -6,9 +6,9 @@ from launch.campaigns.folder import MANIFEST
 from launch.campaigns.parquet import check_parquet, write_campaign_parquet, write_trace_parquet
 from launch.campaigns.result import CampaignFolder
 from launch.engines.results import RunFolder
+from launch.engines.traces import column_names, row_batches
 from launch.reports.campaign_page import write_campaign_report
 from launch.reports.run_page import write_run_report
-from launch.reports.traces import column_names, row_batches
 from nodes.monitor.recording.folder import SUMMARY, TRACE
 from sigmaloop.base.errors import InputError
 

@@ -5,7 +5,7 @@ import math
 from nodes.monitor.recording.device import DeviceRecorder
 from nodes.monitor.recording.join import Join
 from nodes.monitor.recording.recorder import Columns, Recorder
-from nodes.roles.node import FOREIGN
+from nodes.roles.handshake import FOREIGN
 from protocol.bundle import Bundle
 from protocol.messages import REPORTERS, NodeState
 from protocol.parts import MonitorPart

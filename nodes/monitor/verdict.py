@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from nodes.monitor.recording.catch import LOUD, too_many
 from nodes.monitor.recording.latency import too_fast
+from sigmaloop.base.words import count
 from sigmaloop.spec.component import Table
 
 _LIMITS = {
@@ -36,10 +37,6 @@ def verdicts(summary: Table) -> tuple[Headline, Headline]:
         late = " Many deadlines were missed, so the alarms may tell of lateness alone."
         attack = Headline(attack.tone.replace("good", "wary"), attack.title, attack.detail + late)
     return attack, (_on_readings if summary.get("device") else _on_plant)(summary)
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _on_the_attack(summary: Table) -> Headline:

@@ -9,13 +9,13 @@ from nodes.roles.link_ends import link_receiver
 from nodes.roles.node import Outgoing
 from nodes.roles.receiving import ReceivingNode, counts
 from protocol.bundle import Bundle
-from protocol.messages import NO_NOTE, End, Envelope, Hello, Keying, NodeState, Note, Signal
+from protocol.messages import NO_NOTE, End, Envelope, Hello, Keying, Note, Signal
 from protocol.parts import ActuatorPart
 from protocol.telemetry import NO_CHECKSUM, ActuatorRow, checksum
 from protocol.wire import from_signal
 from sigmaloop.defender.actuator import actuator_for
 from sigmaloop.defender.trip import Interlock
-from sigmaloop.link.packets import Packet
+from sigmaloop.link.packets import Packet, any_raised
 from sigmaloop.link.receiver import LinkReport
 
 
@@ -34,8 +34,8 @@ class ActuatorNode(ReceivingNode):
         self._interlock = Interlock(part.plan, 1)
 
     def on_hello(self, hello: Hello, now: float) -> Outgoing:
-        keying, ready = self.link_end.greet(hello)
-        return [("plant", replace(hello, origin=self.role, proof=b"ready" * ready, keying=keying))]
+        hello, ready = self.link_end.greet(hello)
+        return [("plant", replace(hello, origin=self.role, proof=b"ready" if ready else b""))]
 
     def pass_on(self, step: int, keying: Keying) -> Outgoing:
         return [("plant", Signal(step, b"", keying))]
@@ -44,7 +44,7 @@ class ActuatorNode(ReceivingNode):
         self, step: int, packets: Sequence[Packet], envelope: Envelope | None, keying: Keying
     ) -> Outgoing:
         applied, report = self._actuator.step(step, packets)
-        if self._interlock.note(report) is not False:
+        if any_raised(self._interlock.note(report)):
             yield "plant", End(self.role, step + 1, b"")
         if envelope is None:
             self.rows.append(partial(_row, step, NO_NOTE, NO_CHECKSUM, report))
@@ -59,7 +59,7 @@ class ActuatorNode(ReceivingNode):
     def on_end(self, end: End, now: float) -> Outgoing:
         if not self.link_end.ends(end):
             return self.reject()
-        self.state = NodeState.FINISHED
+        self.finish()
         return []
 
 

@@ -5,7 +5,7 @@ from msgspec.structs import replace
 from nodes.roles.node import Node, Outgoing
 from protocol import wire
 from protocol.bundle import Bundle
-from protocol.messages import End, Envelope, Hello, NodeState, Note, Role
+from protocol.messages import End, Envelope, Hello, Note, Role
 from protocol.parts import AttackerPart
 from sigmaloop.base.arrays import Array
 from sigmaloop.simulation.assembly import build_adversary, prepared_code
@@ -35,7 +35,7 @@ class RelayNode(Node):
 
     def on_end(self, end: End, now: float) -> Outgoing:
         if end.origin == "estimator":
-            self.state = NodeState.FINISHED
+            self.finish()
         return [(_ROUTES[end.origin][1], end)] if end.origin in _ROUTES else []
 
 

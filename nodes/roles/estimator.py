@@ -10,7 +10,7 @@ from nodes.roles.link_ends import LinkSender, link_receiver
 from nodes.roles.node import Outgoing
 from nodes.roles.receiving import ReceivingNode, counts
 from protocol.bundle import Bundle
-from protocol.messages import End, Envelope, Hello, Keying, NodeState
+from protocol.messages import End, Envelope, Hello, Keying
 from protocol.parts import EstimatorPart
 from protocol.telemetry import (
     NO_CHECKSUM,
@@ -21,7 +21,7 @@ from protocol.telemetry import (
     join_signals,
 )
 from sigmaloop.defender.estimator import Decision
-from sigmaloop.link.packets import Packet, whole
+from sigmaloop.link.packets import Packet, any_raised, whole
 from sigmaloop.simulation.assembly import build_estimator
 
 
@@ -44,14 +44,14 @@ class EstimatorNode(ReceivingNode):
         self.receiver = self._estimator.receiver
 
     def on_hello(self, hello: Hello, now: float) -> Outgoing:
-        keying, ready = self.link_end.greet(hello)
-        return [("attacker", self._sender.hello(hello, keying, ready=ready))]
+        hello, ready = self.link_end.greet(hello)
+        return [("attacker", self._sender.offer.pass_on(hello, ready=ready))]
 
     def pass_on(self, step: int, keying: Keying) -> Outgoing:
         return [("attacker", self._sender.empty_envelope(step, keying))]
 
     def rejoin(self) -> None:
-        self._estimator.forget()
+        self._estimator.tracker.forget()
 
     def run_step(
         self, step: int, packets: Sequence[Packet], envelope: Envelope | None, keying: Keying
@@ -61,10 +61,10 @@ class EstimatorNode(ReceivingNode):
             self._estimator.advance(step, None)
             self.rows.append(partial(_row, step, decision, NO_CHECKSUM, None))
             return
-        if decision.halted is False:
-            command = self._sender.envelope(step, decision.u, keying)
-        else:  # a trip is the absence of a signal, so it needs no trusted channel
+        if any_raised(decision.halted):  # a trip is silence, so it needs no trusted channel
             command = self._sender.empty_envelope(step, keying)
+        else:
+            command = self._sender.envelope(step, decision.u, keying)
         yield "attacker", command
         self._estimator.advance(step, decision.u)
         self.rows.append(partial(_row, step, decision, checksum(envelope.packets), command))
@@ -72,7 +72,7 @@ class EstimatorNode(ReceivingNode):
     def on_end(self, end: End, now: float) -> Outgoing:
         if not self.link_end.ends(end):
             return self.reject()
-        self.state = NodeState.FINISHED
+        self.finish()
         return [("attacker", self._sender.end(end.step))]
 
 

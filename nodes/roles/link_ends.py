@@ -5,10 +5,11 @@ from hmac import compare_digest
 
 from msgspec.structs import replace
 
+from nodes.roles.handshake import SeedOffer, SeedRequest
 from protocol import wire
 from protocol.bundle import Bundle
-from protocol.keying import LinkKey, SeedRequest, answer
-from protocol.messages import NO_NOTE, End, Envelope, Hello, Keying
+from protocol.keying import LinkKey
+from protocol.messages import NO_NOTE, End, Envelope, Hello, Keying, Role
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.errors import RunError
 from sigmaloop.link.packets import Packet
@@ -16,7 +17,7 @@ from sigmaloop.simulation.assembly import build_code, prepared_code
 from sigmaloop.spec.component import Link
 from sigmaloop.spec.experiment import Clock, LinkPlan
 
-_ORIGINS: dict[Link, str] = {"sensor": "sensor", "actuator": "estimator"}
+_ORIGINS: dict[Link, Role] = {"sensor": "sensor", "actuator": "estimator"}
 _REKEYING_STEPS = 8
 _SHORTEST_PATIENCE = 0.25  # seconds that an envelope may be late on the wall clock
 _DRIFT = 2e-4  # how much slower than ours the plant's clock may run
@@ -26,20 +27,16 @@ class LinkSender:
     """Codes a signal and wraps it for the attacker to carry."""
 
     def __init__(self, link: Link, plan: LinkPlan, key: bytes, seed: bytes) -> None:
-        self._origin, self._key, self._seed = _ORIGINS[link], LinkKey(link, key), seed
+        self._origin, self._key = _ORIGINS[link], LinkKey(link, key)
+        self.offer = SeedOffer(self._key, seed, self._origin)
         self._code = prepared_code(plan, [seed])
         self._encode = wire.packet_format(plan.width, plan.words).encode
         self.payload: Array
 
-    def hello(self, hello: Hello, keying: Keying, *, ready: bool) -> Hello:
-        proof = self._key.tick(b"hello", hello.lap) if ready else b""
-        keying = answer(self._key, self._seed, keying, 0)
-        return replace(hello, origin=self._origin, proof=proof, keying=keying)
-
     def envelope(self, step: int, signal: Array, keying: Keying) -> Envelope:
         self.payload = self._code.encode(step, signal)
         packets = [self._encode(step, self.payload)] if signal.size else []
-        keying = keying and answer(self._key, self._seed, keying, step)
+        keying = keying and self.offer.answer(keying, step)
         return Envelope(self._origin, step, self._key.step_ticks[step], packets, keying, NO_NOTE)
 
     def empty_envelope(self, step: int, keying: Keying) -> Envelope:
@@ -61,10 +58,11 @@ class LinkReceiver:
         self.next_step = 0
         self.due = math.inf  # when to give the next envelope up
 
-    def greet(self, hello: Hello) -> tuple[Keying, bool]:
-        """The keying to pass on, and whether this link and the one before it are ready."""
-        keying = self._take_seed(hello.keying, 0)
-        return keying, self.keyed and self._key.proves(hello.proof, b"hello", hello.lap)
+    def greet(self, hello: Hello) -> tuple[Hello, bool]:
+        """The hello to pass on, and whether this link and all before it are ready."""
+        return replace(hello, keying=self._take_seed(hello.keying, 0)), self._request.is_ready(
+            hello
+        )
 
     def admit(self, envelope: Envelope, now: float) -> Keying | None:
         """The keying to pass on, or None if the envelope is forged, replayed or stale."""

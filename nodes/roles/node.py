@@ -4,17 +4,13 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Any, ClassVar
 
+from nodes.roles import handshake
 from protocol import wire
 from protocol.bundle import Bundle
-from protocol.messages import VERSION, End, Envelope, Hello, Message, NodeState, Role, Signal
+from protocol.messages import End, Envelope, Hello, Message, NodeState, Role, Signal
 from protocol.telemetry import Detail, Row
 
 Outgoing = Iterable[tuple[Role, Message]]
-
-FOREIGN = (
-    "refused {peer} from a different provisioning; "
-    "give every node its bundle from the same `sigmaloop provision`"
-)
 
 
 class Node:
@@ -74,15 +70,15 @@ class Node:
         return self.reject()
 
     def progress(self, now: float) -> None:
-        self.state, self.last_progress = NodeState.RUNNING, now
+        self.state, self.last_progress = handshake.after(self.state, "step"), now
+
+    def finish(self) -> None:
+        self.state = handshake.after(self.state, "end")
 
     def _check_hello(self, hello: Hello, now: float) -> Outgoing:
         if self.state is not NodeState.WAITING:
             return self.reject()
-        if hello.version != VERSION:
-            self.refusal = f"refused a node that speaks another protocol version than {VERSION}"
-        elif hello.session != self.bundle.session:
-            self.refusal = FOREIGN.format(peer="a node")
-        else:
-            return self.on_hello(hello, now)
-        return self.reject()
+        if refusal := handshake.refusal(hello, self.bundle):
+            self.refusal = refusal
+            return self.reject()
+        return self.on_hello(hello, now)

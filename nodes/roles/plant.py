@@ -7,20 +7,18 @@ from functools import partial
 import numpy as np
 from msgspec.structs import replace
 
+from nodes.roles.handshake import Laps
 from nodes.roles.node import Node, Outgoing
 from protocol import wire
 from protocol.bundle import Bundle
-from protocol.messages import VERSION, End, Hello, Keying, NodeState, Signal
+from protocol.messages import End, Hello, Keying, NodeState, Signal
 from protocol.parts import PlantPart
 from protocol.telemetry import LastPlantRow, PlantRow, PlantSignals, join_signals
 from sigmaloop.base.arrays import Array, squared_norms
-from sigmaloop.base.errors import RunError
 from sigmaloop.plant.dynamics import first_state, noise
 from sigmaloop.simulation.assembly import build_plant
 from sigmaloop.spec.truth import plan_plant
 
-_KEYING_LAPS = 8  # two are needed when nobody interferes
-_FIRST_RESEND, _RESEND = 0.05, 1.0  # seconds
 _DIVERGENCE_CHECKS = 16  # steps apart; the monitor ends the trace at the exact step
 _STEPS_REMEMBERED = 1000  # to time the commands that come late
 
@@ -38,7 +36,7 @@ class PlantNode(Node):
         self._inputs = part.model.m
         self._period = bundle.clock.period
         self._step, self._last_step = 0, bundle.steps
-        self._lap = 1
+        self._laps = Laps(bundle)
         self._tripped = False
         self._keying: Keying = {}
         self._applied = np.zeros((1, self._inputs)) + part.first_input
@@ -47,23 +45,16 @@ class PlantNode(Node):
     def wake(self, now: float) -> Outgoing:
         if self.state is not NodeState.WAITING:
             return self._on_deadline(now)
-        self.due = now + (_FIRST_RESEND if self._lap == 1 else _RESEND)
-        hello = Hello(self.role, VERSION, self.bundle.session, self._lap, b"", self._keying)
-        return [("sensor", hello)]
+        self.due = now + self._laps.interval
+        return [("sensor", self._laps.hello)]
 
     def on_hello(self, hello: Hello, now: float) -> Outgoing:
-        if hello.lap != self._lap:
+        if hello.lap != self._laps.hello.lap:  # an earlier lap's, which was sent more than once
             return []
         if hello.proof:
-            self._began, self._keying = now, {}
+            self._began = now
             return self._sample(now)
-        if self._lap == _KEYING_LAPS:
-            raise RunError(
-                f"the key exchange was lost or tampered with {_KEYING_LAPS - 1} times, so nothing "
-                "was sent; whatever stands in the attacker's place must forward `keying` unchanged."
-            )
-        self._lap += 1
-        self._keying = hello.keying
+        self._laps.begin_next(hello)
         return self.wake(now)
 
     def on_signal(self, signal: Signal, now: float) -> Outgoing:
@@ -101,7 +92,8 @@ class PlantNode(Node):
         self._step += 1
         if self._step < self._last_step:
             return self._sample(now)
-        self.state, self.due = NodeState.FINISHED, math.inf
+        self.finish()
+        self.due = math.inf
         self.detail = replace(self.detail, steps=self._step, seconds=now - self._began)
         return [("sensor", End(self.role, self._step, b""))]
 

@@ -8,7 +8,7 @@ from nodes.roles.link_ends import LinkSender
 from nodes.roles.node import Node, Outgoing
 from protocol import wire
 from protocol.bundle import Bundle
-from protocol.messages import End, Envelope, Hello, NodeState, Signal
+from protocol.messages import End, Envelope, Hello, Signal
 from protocol.parts import SensorPart
 from protocol.telemetry import SensorRow, checksum
 from sigmaloop.base.arrays import Array
@@ -28,26 +28,25 @@ class SensorNode(Node):
         self._sender = LinkSender("sensor", part.link, part.link_key, part.coding_seed)
 
     def on_hello(self, hello: Hello, now: float) -> Outgoing:
-        return [("attacker", self._sender.hello(hello, hello.keying, ready=True))]
+        return [("attacker", self._sender.offer.pass_on(hello, ready=True))]
 
     def on_signal(self, signal: Signal, now: float) -> Outgoing:
-        if not signal.values:  # a device gave no reading
+        if signal.values:
+            try:
+                y = wire.to_signal(signal.values, self._width)
+            except wire.WireError:
+                return
+            envelope = self._sender.envelope(signal.step, y, signal.keying)
+            payload = self._sender.payload
+        else:  # a device gave no reading
             envelope = self._sender.empty_envelope(signal.step, signal.keying)
-            yield "attacker", envelope
-            self.rows.append(partial(self._row, envelope, np.full((1, self._width), np.nan)))
-            self.progress(now)
-            return
-        try:
-            y = wire.to_signal(signal.values, self._width)
-        except wire.WireError:
-            return
-        envelope = self._sender.envelope(signal.step, y, signal.keying)
+            payload = np.full((1, self._width), np.nan)
         yield "attacker", envelope
-        self.rows.append(partial(self._row, envelope, self._sender.payload))
+        self.rows.append(partial(self._row, envelope, payload))
         self.progress(now)
 
     def on_end(self, end: End, now: float) -> Outgoing:
-        self.state = NodeState.FINISHED
+        self.finish()
         return [("attacker", self._sender.end(end.step))]
 
     def _row(self, envelope: Envelope, payload: Array) -> SensorRow:

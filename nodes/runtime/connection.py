@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nodes.roles.node import FOREIGN
+from nodes.roles.handshake import FOREIGN
 from nodes.runtime.process import Process
 from protocol import bundle as bundles
 from protocol.addresses import Address

@@ -13,11 +13,9 @@ from collections.abc import Iterator
 from nodes.runtime.flags import with_flags
 from protocol.messages import Role
 from sigmaloop.base.errors import InputError, RunError
+from sigmaloop.base.limits import ONE_THREAD
 from sigmaloop.base.terminal import printable, spell_out_symbols
 
-ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
 STOPPED = "it was stopped before the run was over."
 
 _GRACE = 3.0  # seconds between being told to stop and leaving regardless
@@ -37,9 +35,10 @@ class Process:
         if supervised:  # a plug-in's `print` must not be taken for an event
             self._events = os.dup(sys.stdout.fileno())
             os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-        under_nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
-        for number in (signal.SIGINT, signal.SIGTERM, *[signal.SIGHUP] * (not under_nohup)):
-            signal.signal(number, self._on_signal)
+        signal.signal(signal.SIGINT, self._on_signal)
+        signal.signal(signal.SIGTERM, self._on_signal)
+        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+            signal.signal(signal.SIGHUP, self._on_signal)
 
     def from_supervisor(self) -> object:
         """Read what it sends, then watch the pipe, which closes even if it is killed."""

@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 
 from nodes.roles.build import build_node
+from nodes.roles.handshake import after
 from nodes.roles.node import Node
 from nodes.runtime.connection import Connection, connect, listed, log_refusals
 from nodes.runtime.device import device_node
@@ -69,15 +70,14 @@ class _Runner:
         except Exception as error:
             if reporter:
                 reason = str(error) if isinstance(error, RunError) else repr(error)
-                reporter.close(NodeState.FAILED, reason)
+                reporter.close(after(node.state, "failure"), reason)
             raise
         finally:
             if node.state is not NodeState.WAITING:
                 self._mark.leave()
-        finished = node.state is NodeState.FINISHED
         if reporter:
-            reporter.close(node.state if finished else NodeState.STOPPED)
-        if not finished:
+            reporter.close(after(node.state, "stop"))
+        if node.state is not NodeState.FINISHED:
             raise RunError(STOPPED)
         self._process.log("the run is over")
 

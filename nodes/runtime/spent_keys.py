@@ -4,7 +4,9 @@ import contextlib
 from pathlib import Path
 
 from protocol.bundle import FILE_NAME, Bundle
-from sigmaloop.spec.experiment import ONE_TIME_CODES
+from protocol.parts import EstimatorPart, SensorPart
+from sigmaloop.plugins.registry import declares
+from sigmaloop.spec.component import ComponentSpec
 
 _MARK = "used"  # beside the bundle; it holds the session, so a new provisioning starts afresh
 
@@ -14,8 +16,9 @@ class KeyMark:
 
     def __init__(self, bundle: Bundle, given: Path | None) -> None:
         """`given` is None under a supervisor, which hands over fresh bundles and keeps no file."""
-        self._bundle, self._code, self._path = bundle, _code_sent(bundle), None
-        if given and self._code in ONE_TIME_CODES:
+        self._bundle, self._path = bundle, None
+        if given and (code := _code_sent(bundle)) and declares(code, "one-time"):
+            self._code = code.kind
             self._path = (given.parent if given.name == FILE_NAME else given) / _MARK
 
     def warning(self) -> str | None:
@@ -37,8 +40,7 @@ class KeyMark:
                 path.write_text(self._bundle.session.hex())
 
 
-def _code_sent(bundle: Bundle) -> str | None:
-    if bundle.role not in ("sensor", "estimator"):
-        return None
-    sender = bundle.part if bundle.role == "sensor" else bundle.part["plan"]["actuator"]
-    return str(sender["link"]["code"]["kind"])
+def _code_sent(bundle: Bundle) -> ComponentSpec | None:
+    if bundle.role == "estimator":
+        return bundle.part_as(EstimatorPart).plan.actuator.link.code
+    return bundle.part_as(SensorPart).link.code if bundle.role == "sensor" else None

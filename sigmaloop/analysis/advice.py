@@ -8,8 +8,12 @@ from sigmaloop.analysis.prose import as_options, gets_through, percent
 from sigmaloop.analysis.threats.search import search
 from sigmaloop.analysis.threats.threat import NO_ATTACK, RISK, Search, Threat
 from sigmaloop.base.errors import InputError
+from sigmaloop.link.codes.aead import Aead
+from sigmaloop.link.codes.base import Code
 from sigmaloop.link.codes.keyed import Keyed
-from sigmaloop.scenario.scenario import Scenario, experiment_of, table_of_scenario
+from sigmaloop.link.codes.modular import Modular
+from sigmaloop.plugins.registry import build, built_in_name, declares
+from sigmaloop.scenario.scenario import Scenario, experiment_of, plugins_of, table_of_scenario
 from sigmaloop.spec.component import LINKS, Link, Table
 from sigmaloop.spec.units import link_noise
 
@@ -41,7 +45,7 @@ def remedies(scenario: Scenario, found: Search, progress: Progress) -> tuple[Rem
     needed = found.threats or found.harms_itself
     held = needed and any(map(attempt, _stronger(scenario, found)))
     if held and tried[-1].threat.unseen and "detector.missing_limit" not in tried[-1].settings:
-        attempt(_coded(scenario, "aead", _links(scenario)))  # that one failed in a few trials
+        attempt(_coded(scenario, Aead, _links(scenario)))  # that one failed in a few trials
     attempt(_noise_units(scenario))
     return tuple(tried)
 
@@ -97,29 +101,34 @@ def _stronger(scenario: Scenario, found: Search) -> Iterator[Table]:
     # No code stops an attack that only drops packets.
     dropped = any(each.name.startswith("drop") for each in found.threats)
     if not (dropped or commands_alone):
-        yield _coded(scenario, "keyed", links[:1])
+        yield _coded(scenario, Keyed, links[:1])
     if not dropped:
-        yield _coded(scenario, "keyed", links)
-    yield (encrypted := _coded(scenario, "aead", links))
+        yield _coded(scenario, Keyed, links)
+    yield (encrypted := _coded(scenario, Aead, links))
     if estimator.link.missing_limit != 1 or estimator.actuator.link.missing_limit != 1:
         yield encrypted | {"detector.missing_limit": 1}
 
 
-def _coded(scenario: Scenario, wanted: str, links: tuple[Link, ...]) -> Table:
+def _coded(scenario: Scenario, wanted: type[Code], links: tuple[Link, ...]) -> Table:
     """What has to be set for those links to have that code, with its defaults, or a better one."""
     settings: Table = {}
     for link in links:
-        table, name = _coding(scenario, link), _TABLES[link]
-        kind = "modular" if wanted == "keyed" and _has_spare_bits(scenario, link) else wanted
-        if table["kind"] == "aead":
+        table, name, plan = (
+            _coding(scenario, link),
+            _TABLES[link],
+            experiment_of(scenario).links[link],
+        )
+        present = build(plan.code, Code)
+        code = Modular if wanted is Keyed and _has_spare_bits(scenario, link) else wanted
+        if type(present) is Aead:
             continue
-        if table["kind"] != kind:
-            settings[f"{name}.kind"] = kind
-        if "period" in table and table["kind"] not in ("keyed", "modular"):
+        if type(present) is not code:
+            settings[f"{name}.kind"] = built_in_name("code", code.kind, plugins_of(scenario))
+        if "period" in table and "uniform" not in present.declares:
             settings[f"{name}.period"] = "omit"
-        if kind == table["kind"] == "keyed" and table["mask"] < Keyed.mask:
+        if code is type(present) is Keyed and table["mask"] < Keyed.mask:
             settings[f"{name}.mask"] = "omit"
-        if kind == "keyed" and table.get("units") != "noise" and _width(scenario, link) > 1:
+        if code is Keyed and table.get("units") != "noise" and plan.width > 1:
             settings[f"{name}.units"] = "noise"
     return settings
 
@@ -128,8 +137,8 @@ def _noise_units(scenario: Scenario, *, always: bool = False) -> Table:
     return {
         f"{_TABLES[link]}.units": "noise"
         for link in _links(scenario)
-        if (table := _coding(scenario, link))["kind"] not in ("none", "aead", "modular")
-        and table.get("units", "signal") == "signal"
+        if not declares(experiment_of(scenario).links[link].code, "lossless")
+        and _coding(scenario, link).get("units", "signal") == "signal"
         and (always or _noise_ratio(scenario, link) > _UNEQUAL)
     }
 
@@ -146,10 +155,6 @@ def _links(scenario: Scenario) -> tuple[Link, ...]:
 def _coding(scenario: Scenario, link: Link) -> Table:
     coding: Table = table_of_scenario(scenario)["coding"]
     return coding if link == "sensor" else coding["actuator"]
-
-
-def _width(scenario: Scenario, link: Link) -> int:
-    return scenario.plant.p if link == "sensor" else scenario.plant.m
 
 
 def _noise_ratio(scenario: Scenario, link: Link) -> float:

@@ -12,6 +12,8 @@ from sigmaloop.analysis.threats.threat import Threat
 from sigmaloop.analysis.trips.protection import Protection
 from sigmaloop.base.arrays import Array, ComplexArray
 from sigmaloop.simulation.period import PeriodSearch
+from sigmaloop.spec.component import LINKS, Link
+from sigmaloop.spec.traits import Trait
 from sigmaloop.theory.limits import Limits
 
 # exact: of the one Σ. certified: the least that any draw may have. first: of this seed's first Σ.
@@ -85,3 +87,6 @@ class Findings:
     code_units: tuple[float, ...] = ()
     links: tuple[LinkFigures, ...] = ()
     protection: Protection | None = None
+    declared: dict[Link, tuple[Trait, ...]] = field(
+        default_factory=lambda: dict.fromkeys(LINKS, ())
+    )

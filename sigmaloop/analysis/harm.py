@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sigmaloop.base.arrays import Array
-from sigmaloop.scenario.builder import chi2_level
+from sigmaloop.scenario.builder import chi2_level, chi2_tests
 from sigmaloop.spec.experiment import Experiment
 from sigmaloop.theory.limits import Limits, judged_limits
 from sigmaloop.theory.reach import reach
@@ -30,8 +30,7 @@ def possible_harm(experiment: Experiment) -> Harm:
 
 def is_exact(experiment: Experiment) -> bool:
     """Whether the reach is attained as it stands, with nothing to learn first."""
-    estimator = experiment.estimator
-    plain = estimator.link.code.kind == estimator.actuator.link.code.kind == "none"
+    plain = all(link.code.kind == "none" for link in experiment.links.values())
     return plain and not any(_departures(experiment))
 
 
@@ -50,9 +49,9 @@ def _assumptions(experiment: Experiment, threshold: float) -> Iterator[str]:
 def _departures(experiment: Experiment) -> Iterator[str]:
     """Each way in which the scenario differs from the loop that the formula is for."""
     model, estimator = experiment.model, experiment.estimator
-    kinds = list(dict.fromkeys(each.kind for each in estimator.detectors))
-    others = " and ".join(kind for kind in kinds if kind != "chi2")
-    if "chi2" not in kinds:
+    tests = chi2_tests(estimator.detectors)
+    others = " and ".join({each.kind: None for each in estimator.detectors if each not in tests})
+    if not tests:
         yield (
             f"This scenario has no χ² detector, so the figure assumes one at the same false-alarm "
             f"rate. Its {others} detector may allow less or more; the trials use the real one."

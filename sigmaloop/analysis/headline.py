@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 
 from sigmaloop.analysis.harm import Harm
-from sigmaloop.analysis.prose import count, figure, percent
+from sigmaloop.analysis.prose import figure, percent
 from sigmaloop.analysis.threats.bench import UNBOUNDED
 from sigmaloop.analysis.threats.threat import NO_ATTACK, Search, Threat
 from sigmaloop.base.names import shown_name
+from sigmaloop.base.words import count
 
 
 def tried_verdict(found: Search, harm: Harm, states: Sequence[str]) -> tuple[bool | None, str]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from sigmaloop.scenario.builder import chi2_level
 from sigmaloop.scenario.converters import effective_bits
-from sigmaloop.spec.component import LINKS, Link
+from sigmaloop.spec.component import Link
 from sigmaloop.spec.experiment import Experiment, payload_width
 from sigmaloop.spec.model import Model
 from sigmaloop.spec.quantisation import Converter
@@ -27,11 +27,8 @@ class LinkFigures:
 def link_figures(experiment: Experiment) -> Iterator[LinkFigures]:
     """For each link that has a converter."""
     estimator, attacker = experiment.estimator, experiment.attacker
-    plans, schemes = (
-        (estimator.link, estimator.actuator.link),
-        (attacker.sensor_scheme, attacker.actuator_scheme),
-    )
-    for name, plan, scheme in zip(LINKS, plans, schemes, strict=True):
+    schemes = attacker.sensor_scheme, attacker.actuator_scheme
+    for (name, plan), scheme in zip(experiment.links.items(), schemes, strict=True):
         if not (converter := plan.converter):
             continue
         words, in_range, passes = plan.words, None, None

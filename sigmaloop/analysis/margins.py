@@ -8,11 +8,8 @@ import numpy as np
 from sigmaloop.analysis.findings import MarginKind, ModeVerdict
 from sigmaloop.base.arrays import Array, ComplexArray
 from sigmaloop.base.keystream import trial_keys
-from sigmaloop.link.codes.aead import Aead
 from sigmaloop.link.codes.base import Code
 from sigmaloop.link.codes.givens import Givens
-from sigmaloop.link.codes.keyed import Keyed
-from sigmaloop.link.codes.modular import Modular
 from sigmaloop.plant.plant import Plant
 from sigmaloop.plugins.registry import build
 from sigmaloop.spec.experiment import Experiment
@@ -36,15 +33,14 @@ def judge(experiment: Experiment, subspaces: Sequence[margins.Subspace]) -> Judg
         return Judgement(exposes_all=False)
     code = build(link.code, Code)
     code.prepare(link.width, trial_keys([experiment.seed])("sensor code"))
-    if type(code) in (Aead, Keyed, Modular):
+    if "authenticates" in code.declares or "uniform" in code.declares:
         return Judgement(exposes_all=True)
     if (sigma := _first_matrix(code)) is None:
         return Judgement()
     if type(code) is Givens:
         return Judgement(sigma, code.min_margin, "certified", code.min_margin > 0)
     margin = margins.smallest_margin(sigma, subspaces)
-    exact = link.code.kind in ("fixed", "designed")
-    return Judgement(sigma, margin, "exact" if exact else "first", margin > 0)
+    return Judgement(sigma, margin, "exact" if "keyless" in code.declares else "first", margin > 0)
 
 
 def _first_matrix(code: Code) -> Array | None:

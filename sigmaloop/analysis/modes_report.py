@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 from sigmaloop.analysis.exposure import LARGE, Exposure
 from sigmaloop.analysis.findings import Findings, ModeVerdict
-from sigmaloop.analysis.prose import MOST_ROWS, count, prose, table
+from sigmaloop.analysis.prose import MOST_ROWS, prose, table
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.names import shown_name
+from sigmaloop.base.words import count
 from sigmaloop.theory.modes import describe
 
 _LARGEST_SHOWN = 6  # rows or columns of a matrix
@@ -116,13 +117,13 @@ def _scope(analysis: Findings) -> str:
 def _code_verdict(analysis: Findings) -> str:
     if analysis.code == "none":
         return "There is no code."
-    if analysis.code == "aead":
-        return "Yes. Any altered packet fails authentication, so there is no Σ and no margin."
-    if analysis.code in ("keyed", "modular") and analysis.sigma is None:
+    if "uniform" in analysis.declared["sensor"]:
         return (
             "Yes. Each step has a new, uniformly drawn Σ, so no injection can be lined up with it. "
             "A margin belongs to a matrix that lasts, so there is none to give."
         )
+    if "authenticates" in analysis.declared["sensor"]:
+        return "Yes. Any altered packet fails authentication, so there is no Σ and no margin."
     if analysis.margin is None:
         return f'The code "{analysis.code}" has its own encoding, so only a run can tell.'
     scale = "on a scale from 0 (some attack is never exposed) to 1"

@@ -5,13 +5,14 @@ from sigmaloop.analysis.advice import Remedy
 from sigmaloop.analysis.findings import Findings
 from sigmaloop.analysis.prose import MOST_ROWS, gets_through, percent
 from sigmaloop.analysis.threats.threat import RISK
+from sigmaloop.base.words import capitalised
 from sigmaloop.display.page import Exhibit, Page
 
 
 def analysis_page(analysis: Findings, *exhibits: Exhibit) -> Page:
     page, (title, _, detail) = Page(analysis.title), analysis.headline.partition(": ")
     tone = "bad" if analysis.vulnerable else "calm" if title == "NOT BEATEN" else "wary"
-    page.verdict(tone, title, detail[:1].upper() + detail[1:])
+    page.verdict(tone, title, capitalised(detail))
     for warning in analysis.warnings:
         page.paragraph(warning, "notice")
     for exhibit in exhibits:

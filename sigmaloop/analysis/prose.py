@@ -32,10 +32,6 @@ def bullets(sentences: Iterable[str]) -> Iterator[str]:
         )
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
-
-
 def percent(share: float) -> str:
     return f"{100 * share:.2g}%" if share < 0.1 else f"{share:.0%}"
 

@@ -8,21 +8,13 @@ from sigmaloop.analysis import modes_report
 from sigmaloop.analysis.findings import Findings
 from sigmaloop.analysis.links import link_in_words
 from sigmaloop.analysis.period_report import period_section
-from sigmaloop.analysis.prose import (
-    MOST_ROWS,
-    as_options,
-    bullets,
-    count,
-    figure,
-    percent,
-    prose,
-    table,
-)
+from sigmaloop.analysis.prose import MOST_ROWS, as_options, bullets, figure, percent, prose, table
 from sigmaloop.analysis.threats.bench import UNBOUNDED
 from sigmaloop.analysis.threats.candidates import SCRIPTED
 from sigmaloop.analysis.threats.threat import RISK, Threat
 from sigmaloop.analysis.trips.report import protection_section
 from sigmaloop.base.names import shown_name
+from sigmaloop.base.words import count
 from sigmaloop.theory.limits import SOURCE_WORDS
 from sigmaloop.theory.modes import describe
 
@@ -106,7 +98,7 @@ def _timing(threat: Threat) -> tuple[str, str]:
 
 def _trips(analysis: Findings) -> Iterator[str]:
     if analysis.protection:
-        yield from protection_section(analysis.protection, analysis.actuator_code)
+        yield from protection_section(analysis.protection, analysis.declared["actuator"])
 
 
 def _reach(analysis: Findings) -> Iterator[str]:
@@ -150,7 +142,7 @@ def reach_legend(analysis: Findings) -> str:
 def _decodability(analysis: Findings) -> str:
     if analysis.code == "none":
         return "This link has no code, so anybody can decode it."
-    if analysis.code in ("keyed", "aead") or analysis.period == 1:
+    if "authenticates" in analysis.declared["sensor"] or analysis.period == 1:
         return "Under this code that takes the key."
     if analysis.period is None:
         return "A Σ that never changes does not lower it: the attacker only has to learn Σ first."

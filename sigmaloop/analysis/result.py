@@ -62,6 +62,8 @@ class Analysis(Findings):
     code, period, code_units, actuator_code
         The sensor link's kind of code, its period and the units in which it mixes the channels, if
         not their own; and the actuator link's kind.
+    declared : dict
+        For "sensor" and "actuator", what that link's code declares of itself. It is believed.
     sigma : ndarray or None
         The code's matrix. If it is drawn, this is the first of the scenario's seed.
     margin, margin_kind

@@ -21,10 +21,11 @@ from sigmaloop.analysis.threats.threat import NO_ATTACK, Search
 from sigmaloop.analysis.trips.protection import MOST_STATES, protection
 from sigmaloop.base.errors import InputError
 from sigmaloop.base.names import shown_name
+from sigmaloop.base.words import capitalised
 from sigmaloop.defender.detectors.base import Detector
 from sigmaloop.display.progress import progress_shown
 from sigmaloop.plant.plant import origin_of
-from sigmaloop.plugins.registry import build
+from sigmaloop.plugins.registry import build, traits_of
 from sigmaloop.scenario.scenario import Scenario, as_scenario, experiment_of, period_search_of
 from sigmaloop.simulation.false_alarms import rate_warning
 from sigmaloop.spec.experiment import widest_batch
@@ -141,6 +142,7 @@ def _by_formula(scenario: Scenario, harm: Harm) -> Analysis:
         steps_to_limit=harm.steps_to_limit,
         reach_assumes=harm.assumptions,
         links=tuple(link_figures(experiment)),
+        declared={link: traits_of(plan.code) for link, plan in experiment.links.items()},
     )
 
 
@@ -198,7 +200,7 @@ def _model_caveats(scenario: Scenario) -> Iterator[str]:
 def _trial_caveats(found: Search, scenario: Scenario) -> Iterator[str]:
     steps = found.shortest * CONFIRMING_TRIALS
     if far := rate_warning(experiment_of(scenario), found.twin_alarm_rate * steps, steps):
-        yield far[0].upper() + far[1:]
+        yield capitalised(far)
     if not found.complete:
         yield f"The attacks were tried on the first {found.horizon:,} steps alone."
     if found.shortest < found.horizon:

@@ -107,10 +107,13 @@ class Adversary:
         # The estimate of Σ that a run reports is that of the first attack to have a learner.
         learning = [each for each in attacks if each.knowledge["sensor"] is not NO_KNOWLEDGE]
         self._reported = min(learning, key=lambda each: each.attack.start or 0, default=None)
-        self.knowledge = self._reported.knowledge["sensor"] if self._reported else NO_KNOWLEDGE
         self.active: Mask = np.zeros(1, bool)
         self._step = -1
         self._sensor_packets: tuple[Packet | None, Packet | None] = (None, None)
+
+    @property
+    def knowledge(self) -> CodeKnowledge:
+        return self._reported.knowledge["sensor"] if self._reported else NO_KNOWLEDGE
 
     @property
     def learner_active(self) -> Mask:
@@ -132,7 +135,7 @@ class Adversary:
             and self._no_command.size
             and (not packet or packet.present is not None)
         ):
-            packet = self._without_trace(step, packet)
+            packet = self._zeroed_where_absent(step, packet)
         if packet is not None:
             for trigger in self._triggers[link]:
                 trigger.watch(step, readable(packet.values, self._widths[link]))
@@ -145,7 +148,7 @@ class Adversary:
             self._overhear(step, packet, forwarded)
         return forwarded
 
-    def _without_trace(self, step: int, packet: Packet | None) -> Packet:
+    def _zeroed_where_absent(self, step: int, packet: Packet | None) -> Packet:
         """A silent estimator's packet reads as zeros, be it one trial of a batch or a run's."""
         if packet is None:
             return Packet(step, self._no_command, np.zeros(self._trials, bool))

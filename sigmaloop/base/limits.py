@@ -11,3 +11,8 @@ MAX_TRIALS = 1_000_000  # in one cell of a campaign
 MAX_STORE_BYTES = 2**30  # of what one filter, learner or recording keeps in one trial
 
 NEVER = 2**62  # the step of something that does not happen
+
+# Threads do not pay on matrices of our size, and they make results depend on the core count.
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)

@@ -66,6 +66,14 @@ def as_vector(value: object, key: str, length: int, *, infinite: bool = False) -
     return array.reshape(length)
 
 
+def as_ranges(value: object, channels: int) -> Array:
+    """The key `range`, as a row of lowest values and a row of highest ones."""
+    pairs = as_matrix(value, "range", (None, 2))
+    if len(pairs) not in (1, channels):
+        raise InputError("range", f"give one pair, or a pair for each of the {channels} channels.")
+    return np.broadcast_to(pairs, (channels, 2)).T.copy()
+
+
 def as_covariance(value: object, key: str, size: int) -> Array:
     """A symmetric positive semidefinite matrix from a number, a diagonal or a matrix."""
     array = _as_array(value, key)

@@ -22,9 +22,10 @@ class Actuator:
         self.receiver = receiver_for(plan.link, code, lambda: keys("actuator faults"))
         self._plan = plan
         self._saturate = saturation(plan.u_min, plan.u_max)
-        self._ordinary = np.minimum(plan.gate, plan.absurd)
-        self._surely_ordinary = float(self._ordinary.min(initial=np.inf))
-        self._is_ordinary = self._one_is_ordinary if trials == 1 else self._all_are_ordinary
+        # A command within these bounds is neither rejected nor past the gate.
+        self._bounds = np.minimum(plan.gate, plan.absurd)
+        self._smallest_bound = float(self._bounds.min(initial=np.inf))
+        self._in_bounds = self._one_in_bounds if trials == 1 else self._all_in_bounds
         self._rest = np.zeros((trials, plan.link.width), order="F")
         self._applied = self._rest + plan.first_input
         self._newest: Count = -1
@@ -33,7 +34,7 @@ class Actuator:
         arrivals = self.receiver.accept(step, packets)
         if len(arrivals) == 1:
             packet, command = arrivals[0]
-            if packet.present is None and self._is_ordinary(command):
+            if packet.present is None and self._in_bounds(command):
                 self._applied = self._saturate(command)
                 return self._applied, self.receiver.report(False)
         return self._choose_among(arrivals)
@@ -57,14 +58,12 @@ class Actuator:
         self._applied = self._saturate(applied)
         return self._applied, self.receiver.report(missing, past_gate)
 
-    def _all_are_ordinary(self, command: Array) -> bool:
-        return bool((abs(command) <= self._ordinary).all())
+    def _all_in_bounds(self, command: Array) -> bool:
+        return bool((abs(command) <= self._bounds).all())
 
-    def _one_is_ordinary(self, command: Array) -> bool:
+    def _one_in_bounds(self, command: Array) -> bool:
         """Python's own numbers are quicker than NumPy's for so few."""
-        return hypot(*command.tolist()[0]) <= self._surely_ordinary or self._all_are_ordinary(
-            command
-        )
+        return hypot(*command.tolist()[0]) <= self._smallest_bound or self._all_in_bounds(command)
 
 
 class _NoActuator(Actuator):

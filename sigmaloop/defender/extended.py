@@ -16,7 +16,7 @@ class ExtendedFilter(VaryingFilter):
         self.steady.output = motion.measure
 
     def first_estimate(self) -> Estimate:
-        return self.explicit(super().first_estimate())
+        return self.with_covariance(super().first_estimate())
 
     def predict(self, estimate: Estimate, applied: Array) -> Estimate:
         mean, A = value_and_slopes(self._motion.step, self._nudges, estimate.mean, applied)

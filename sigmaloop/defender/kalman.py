@@ -87,8 +87,8 @@ class VaryingFilter:
     def vague_estimate(self) -> Estimate:
         """For joining a loop that is already running, in whatever state."""
         model = self._model
-        doubt = np.diag((100 * (model.spread.state + model.spread.state_peak)) ** 2)
-        return Estimate(for_trials(model.x_target, self._trials), (model.P + doubt)[None])
+        variance = np.diag((100 * (model.spread.state + model.spread.state_peak)) ** 2)
+        return Estimate(for_trials(model.x_target, self._trials), (model.P + variance)[None])
 
     def innovate(self, prior: Estimate, y: Array, present: Mask) -> Innovation:
         evidence = self.steady.innovate(prior.mean, y)
@@ -119,17 +119,17 @@ class VaryingFilter:
             P = self._bounded(P)
         return Estimate(mean, P)
 
-    def explicit(self, prior: Estimate) -> Estimate:
+    def with_covariance(self, prior: Estimate) -> Estimate:
         """The same prior with its covariance written out, as a step with no update needs."""
         return Estimate(prior.mean, self._covariance(prior))
 
-    def chosen(self, trials: Mask, these: Estimate, others: Estimate) -> Estimate:
+    def where(self, trials: Mask, these: Estimate, others: Estimate) -> Estimate:
         """One prior in those trials, and another in the rest."""
         P = np.where(trials[:, None, None], self._covariance(these), self._covariance(others))
         order = stacks.layout(*P.shape)
         return Estimate(choose(trials, these.mean, others.mean), np.asarray(P, order=order))
 
-    def doubted(self, estimate: Estimate, excess: Array) -> Estimate:
+    def inflated(self, estimate: Estimate, excess: Array) -> Estimate:
         """After an unused residual of covariance (1 + excess)·S: P + excess·P Cᵀ S⁻¹ C P."""
         if estimate.covariance is None:
             return estimate

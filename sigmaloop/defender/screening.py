@@ -1,16 +1,14 @@
 """Keeping alarmed measurements out of the filter, and letting measurements back in."""
 
-from collections import deque
-from dataclasses import dataclass
-
 import numpy as np
 from msgspec.structs import replace
 
-from sigmaloop.base.arrays import Array, Counts, Mask
+from sigmaloop.base.arrays import Counts, Mask
+from sigmaloop.base.limits import NEVER
 from sigmaloop.defender.alarms import DetectorBank, Reading
 from sigmaloop.defender.kalman import Estimate, Innovation, VaryingFilter
-from sigmaloop.defender.tracker import Tracker
-from sigmaloop.link.packets import Packet, either, merge
+from sigmaloop.defender.tracker import LateTracker, PastStep
+from sigmaloop.link.packets import Packet, either
 from sigmaloop.link.receiver import Arrival, Receiver
 from sigmaloop.spec.response import Screening
 
@@ -18,104 +16,63 @@ AGREEING_STEPS = 10
 _LARGEST_SURPRISE = 1e6
 
 
-@dataclass(slots=True)
-class _Step:
-    prior: Estimate
-    measurement: Packet  # decoded, in the trials where it has arrived
-    refused: Mask
-    doubt: Array | None = None  # what its refusal adds to the covariance, in innovations
-    applied: Array | None = None
-
-
-class ScreeningTracker(Tracker):
-    """A tracker that discards and rolls back. Like `LateTracker`, it puts late packets in place."""
+class ScreeningTracker(LateTracker):
+    """Discards each measurement that alarms, and rolls back those before it."""
 
     def __init__(
         self, kalman: VaryingFilter, detectors: DetectorBank, receiver: Receiver, window: int,
         plan: Screening,
     ) -> None:  # fmt: skip
-        super().__init__(kalman, detectors, receiver)
+        super().__init__(kalman, detectors, receiver, max(window + 1, plan.rollback) + 1)
         self._plan, self._window, trials = plan, window, len(self.mean)
-        self._past: deque[_Step] = deque(maxlen=max(window + 1, plan.rollback) + 1)
         self._second = _SecondFilter(kalman, plan.agreement, trials)
-        self._nowhere: Mask = np.zeros(trials, bool)
         self._refusing = self._nowhere  # the last measurement was refused
-        self._last_used: Counts = np.full(trials, -(2**62))
+        self._last_used: Counts = np.full(trials, -NEVER)
         self._readmitted_at: Counts = np.zeros(trials, np.int64)  # no rollback goes further back
 
-    def forget(self) -> None:
-        super().forget()
-        self._past.clear()
-
     def correct(self, step: int, arrivals: list[Arrival]) -> Reading:
-        self._past.append(
-            _Step(Estimate(self.mean, self._covariance), self._nothing, self._nowhere)
-        )
-        by_age = {step - packet.step: (packet, y) for packet, y in arrivals}
-        oldest = max((age for age in by_age if age < len(self._past)), default=0)
-        if self._readmit(step):
-            oldest = self._window
-        reading, estimate = self._detectors.no_reading, self._past[-1 - oldest].prior
-        for age in range(oldest, -1, -1):
-            past = self._past[-1 - age]
-            past.prior = estimate
-            if age in by_age:
-                new, y = by_age[age]
-                earlier = None if past.measurement is self._nothing else past.measurement
-                past.measurement = merge(earlier, new.holding(y))
-            innovation = self._kalman.innovate(
-                estimate, past.measurement.values, past.measurement.mask
-            )
-            if age in by_age:
-                reading = self._test(past, new, innovation, reading)
-            if age:
-                assert past.applied is not None
-                estimate = self._kalman.predict(self._updated(past, innovation), past.applied)
+        changed_since = self._window if self._readmit(step) else 0
+        reading, innovation = self._refilter(step, arrivals, changed_since)
         if self._plan.rollback:
             self._roll_back(step, self._nowhere | reading.discarded)
-        self.mean, self._covariance = self._updated(past, innovation)
+        self.mean, self._covariance = self._updated(self._past[-1], innovation)
         return reading
 
-    def predict(self, applied: Array) -> None:
-        self._past[-1].applied = applied
-        super().predict(applied)
-
-    def _test(self, past: _Step, new: Packet, innovation: Innovation, earlier: Reading) -> Reading:
+    def _test_in(
+        self, past: PastStep, new: Packet, innovation: Innovation, earlier: Reading
+    ) -> Reading:
         unalarmed = replace(earlier, alarms=self._detectors.no_reading.alarms)
-        reading = self._detectors.test_some(new, innovation, unalarmed)
-        self._receiver.reject(new.mask & ~innovation.plausible)
+        reading = self._test(new, innovation, unalarmed)
         alarmed, tested = self._nowhere | either(reading.alarms), new.mask & innovation.finite
         g, outputs = innovation.evidence.g, innovation.evidence.z.shape[1]
         if (maybe_false := alarmed & ~self._refusing & (g < self._plan.largest_false)).any():
             # A false alarm shows that the error is larger than usual. A filter that ignored this
             # would raise the next one too soon.
-            earlier_doubt = 0 if past.doubt is None else past.doubt
-            past.doubt = np.where(maybe_false, np.maximum(g / outputs - 1, 0), earlier_doubt)
+            earlier_excess = 0 if past.excess is None else past.excess
+            past.excess = np.where(maybe_false, np.maximum(g / outputs - 1, 0), earlier_excess)
         past.refused = past.refused | alarmed
         self._refusing = np.where(tested, alarmed, self._refusing)
         np.maximum(self._last_used, new.step, out=self._last_used, where=tested & ~alarmed)
         alarms = [old | now for old, now in zip(earlier.alarms, reading.alarms, strict=True)]
         return replace(reading, alarms=alarms, discarded=alarmed | earlier.discarded)
 
-    def _updated(self, past: _Step, innovation: Innovation) -> Estimate:
-        estimate = self._kalman.update(past.prior, innovation, innovation.plausible & ~past.refused)
-        return estimate if past.doubt is None else self._kalman.doubted(estimate, past.doubt)
-
     def _roll_back(self, step: int, alarmed: Mask) -> None:
         """Replace the recent priors by those that the model alone gives."""
         depth = min(self._plan.rollback, len(self._past) - 1)
         if not (trials := alarmed & (self._last_used >= step - depth)).any():
             return
-        self._last_used[trials] = -(2**62)
+        self._last_used[trials] = -NEVER
         estimate = self._past[-1 - depth].prior
         for age in range(depth, -1, -1):
             past, since = self._past[-1 - age], self._readmitted_at - (step - age)
-            past.prior = self._kalman.chosen(trials & (since < 0), estimate, past.prior)
+            past.prior = self._kalman.where(trials & (since < 0), estimate, past.prior)
             past.refused = past.refused | (trials & (since <= 0) & past.measurement.mask)
-            past.doubt = None if past.doubt is None else past.doubt * ~trials
+            past.excess = None if past.excess is None else past.excess * ~trials
             if age:
                 assert past.applied is not None
-                estimate = self._kalman.predict(self._kalman.explicit(past.prior), past.applied)
+                estimate = self._kalman.predict(
+                    self._kalman.with_covariance(past.prior), past.applied
+                )
 
     def _readmit(self, step: int) -> bool:
         """Show the second filter the step for which no more packets can come, and heed it."""
@@ -124,7 +81,7 @@ class ScreeningTracker(Tracker):
         if not (trials := self._second.follow(self._past[-2 - self._window])).any():
             return False
         oldest = self._past[-1 - self._window]
-        oldest.prior = self._kalman.chosen(trials, self._second.estimate, oldest.prior)
+        oldest.prior = self._kalman.where(trials, self._second.estimate, oldest.prior)
         self._readmitted_at[trials] = step - self._window
         self._detectors.forget(trials)
         return True
@@ -143,7 +100,7 @@ class _SecondFilter:
         self._agreed = np.zeros(trials, np.int64)  # measurements in a row
         self.estimate = kalman.first_estimate()
 
-    def follow(self, step: _Step) -> Mask:
+    def follow(self, step: PastStep) -> Mask:
         """The trials in which `estimate`, now the next step's prior, is to be believed."""
         kalman, y = self._kalman, step.measurement.values
         was_running = self._running
@@ -151,7 +108,7 @@ class _SecondFilter:
             return was_running
         arrived = step.measurement.mask & np.isfinite(y).all(axis=1)
         running = np.where(arrived, step.refused, was_running)
-        prior = kalman.chosen(was_running, self.estimate, step.prior)
+        prior = kalman.where(was_running, self.estimate, step.prior)
         innovation = kalman.innovate(prior, y, arrived & running)
         g = innovation.evidence.g
         surprise = np.where(g > self._agreement, np.minimum(g, _LARGEST_SURPRISE), 1)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sigmaloop.base.arrays import Array
+from sigmaloop.base.arrays import Array, Mask
 from sigmaloop.defender.alarms import DetectorBank, Reading
-from sigmaloop.defender.kalman import Estimate, VaryingFilter
+from sigmaloop.defender.kalman import Estimate, Innovation, VaryingFilter
 from sigmaloop.link.packets import Packet, merge
 from sigmaloop.link.receiver import Arrival, Receiver
 
@@ -28,6 +28,9 @@ class Tracker:
         """Start again in the middle of a run, knowing nothing of the state."""
         self.mean, self._covariance = self._kalman.vague_estimate()
 
+    def estimated_output(self) -> Array:
+        return self._steady.output(self.mean)
+
     def correct(self, step: int, arrivals: list[Arrival]) -> Reading:
         if arrivals and self._covariance is None:
             packet, y = arrivals[0]
@@ -38,10 +41,13 @@ class Tracker:
                     reading = self._detectors.test(packet, evidence)
                     self.mean = self._steady.update(self.mean, evidence.z)
                     return reading
-        if not arrivals:
-            return self._take(None, None, self._detectors.no_reading)
-        packet, y = arrivals[0]
-        return self._take(packet.holding(y), packet, self._detectors.no_reading)
+        prior, reading = Estimate(self.mean, self._covariance), self._detectors.no_reading
+        measurement = arrivals[0][0].holding(arrivals[0][1]) if arrivals else self._nothing
+        innovation = self._kalman.innovate(prior, measurement.values, measurement.mask)
+        if arrivals:
+            reading = self._test(arrivals[0][0], innovation, reading)
+        self.mean, self._covariance = self._kalman.update(prior, innovation, innovation.plausible)
+        return reading
 
     def predict(self, applied: Array) -> None:
         if self._covariance is None:
@@ -49,23 +55,20 @@ class Tracker:
         else:
             estimate = Estimate(self.mean, self._covariance)
             self.mean, self._covariance = self._kalman.predict(estimate, applied)
+        for detector in self._detectors.followers:
+            detector.advance(applied)
 
-    def _take(self, measurement: Packet | None, new: Packet | None, reading: Reading) -> Reading:
-        """Filter a step's decoded measurement. `new` is the part of it that is still untested."""
-        measurement = measurement or self._nothing
-        prior = Estimate(self.mean, self._covariance)
-        innovation = self._kalman.innovate(prior, measurement.values, measurement.mask)
-        if new is not None:
-            reading = self._detectors.test_some(new, innovation, reading)
-            self._receiver.reject(new.mask & ~innovation.plausible)
-        self.mean, self._covariance = self._kalman.update(prior, innovation, innovation.plausible)
-        return reading
+    def _test(self, new: Packet, innovation: Innovation, earlier: Reading) -> Reading:
+        self._receiver.reject(new.mask & ~innovation.plausible)
+        return self._detectors.test_some(new, innovation, earlier)
 
 
 @dataclass(slots=True)
-class _PastStep:
+class PastStep:
     prior: Estimate
-    measurement: Packet | None = None
+    measurement: Packet  # decoded, in the trials where it has arrived
+    refused: Mask  # the trials in which it is kept out of the filter
+    excess: Array | None = None  # of a refused residual's covariance over S, as a share of S
     applied: Array | None = None
 
 
@@ -73,32 +76,59 @@ class LateTracker(Tracker):
     """Runs the filter again from the oldest arrival, so the estimate is as if none were late."""
 
     def __init__(
-        self, kalman: VaryingFilter, detectors: DetectorBank, receiver: Receiver, window: int
+        self, kalman: VaryingFilter, detectors: DetectorBank, receiver: Receiver, steps_kept: int
     ) -> None:
         super().__init__(kalman, detectors, receiver)
-        self._past: deque[_PastStep] = deque(maxlen=window + 1)
+        self._nowhere: Mask = np.zeros(len(self.mean), bool)
+        self._past: deque[PastStep] = deque(maxlen=steps_kept)  # the last is the present step
+        self._begin_step()
 
     def forget(self) -> None:
         super().forget()
         self._past.clear()
+        self._begin_step()
 
     def correct(self, step: int, arrivals: list[Arrival]) -> Reading:
-        self._past.append(_PastStep(Estimate(self.mean, self._covariance)))
-        by_age = {step - packet.step: (packet, y) for packet, y in arrivals}
-        oldest = max((age for age in by_age if age < len(self._past)), default=0)
-        self.mean, self._covariance = self._past[-1 - oldest].prior
-        reading = self._detectors.no_reading
-        for age in range(oldest, -1, -1):
-            past, new = self._past[-1 - age], None
-            past.prior = Estimate(self.mean, self._covariance)
-            if age in by_age:
-                new, y = by_age[age]
-                past.measurement = merge(past.measurement, new.holding(y))
-            reading = self._take(past.measurement, new, reading)
-            if past.applied is not None:  # all but the present step
-                super().predict(past.applied)
+        reading, innovation = self._refilter(step, arrivals, 0)
+        self.mean, self._covariance = self._updated(self._past[-1], innovation)
         return reading
 
     def predict(self, applied: Array) -> None:
         self._past[-1].applied = applied
         super().predict(applied)
+        self._begin_step()
+
+    def _begin_step(self) -> None:
+        prior = Estimate(self.mean, self._covariance)
+        self._past.append(PastStep(prior, self._nothing, self._nowhere))
+
+    def _refilter(
+        self, step: int, arrivals: list[Arrival], at_least: int
+    ) -> tuple[Reading, Innovation]:
+        """Go back to the oldest arrival, or `at_least` steps, and up to the present innovation."""
+        by_age = {step - packet.step: (packet, y) for packet, y in arrivals}
+        oldest = max([at_least, *(age for age in by_age if age < len(self._past))])
+        reading, estimate = self._detectors.no_reading, self._past[-1 - oldest].prior
+        for age in range(oldest, -1, -1):
+            past = self._past[-1 - age]
+            past.prior = estimate
+            if age in by_age:
+                new, y = by_age[age]
+                earlier = None if past.measurement is self._nothing else past.measurement
+                past.measurement = merge(earlier, new.holding(y))
+            measurement = past.measurement
+            innovation = self._kalman.innovate(estimate, measurement.values, measurement.mask)
+            if age in by_age:
+                reading = self._test_in(past, new, innovation, reading)
+            if past.applied is not None:  # all but the present step
+                estimate = self._kalman.predict(self._updated(past, innovation), past.applied)
+        return reading, innovation
+
+    def _test_in(
+        self, past: PastStep, new: Packet, innovation: Innovation, earlier: Reading
+    ) -> Reading:
+        return self._test(new, innovation, earlier)
+
+    def _updated(self, past: PastStep, innovation: Innovation) -> Estimate:
+        estimate = self._kalman.update(past.prior, innovation, innovation.plausible & ~past.refused)
+        return estimate if past.excess is None else self._kalman.inflated(estimate, past.excess)

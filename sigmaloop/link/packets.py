@@ -7,7 +7,8 @@ import numpy as np
 from sigmaloop.base.arrays import Array, Counts, Mask, choose
 from sigmaloop.base.records import StepRecord
 
-# Either has an entry for each trial, or is one value for all of them.
+# Either has an entry for each trial, or is one value for all of them. Both forms mean the same,
+# so ask `any_raised` whether a flag is up.
 Count = int | Counts
 Flags = bool | Mask
 
@@ -39,12 +40,16 @@ def whole(value: Count | Flags) -> int:
     return int(value if isinstance(value, int) else value.item())
 
 
+def any_raised(flags: Flags) -> bool:
+    return flags if isinstance(flags, bool) else bool(flags.any())
+
+
 def either(flags: Iterable[Flags]) -> Flags:
     """Their disjunction. NumPy is slow to combine an array with a plain False, so skip those."""
     joined: Flags = False
     for each in flags:
-        if each is not False:
-            joined = each if joined is False else joined | each
+        if isinstance(each, np.ndarray) or each:
+            joined = joined | each if isinstance(joined, np.ndarray) or joined else each
     return joined
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from sigmaloop.base.arrays import Array, Mask
 from sigmaloop.link.codes.base import Code
 from sigmaloop.link.faults import DelayingNetwork, LossyNetwork, to_float32
-from sigmaloop.link.packets import Count, Flags, Packet, merge
+from sigmaloop.link.packets import Count, Flags, Packet, any_raised, merge
 from sigmaloop.spec.experiment import LinkPlan
 
 Arrival = tuple[Packet, Array]  # a packet that was not seen before, and the signal it decodes to
@@ -56,12 +56,12 @@ class Receiver:
 
     def report(self, missing: Flags, alarm: Flags = False) -> LinkReport:
         """Close the step."""
-        if missing is False and alarm is False and not self._counted:
+        if not (self._counted or any_raised(missing) or any_raised(alarm)):
             self._silence = 0
             return ALL_WELL
         rejected, duplicates = self._rejected, self._duplicates
         self._rejected, self._duplicates, self._counted = 0, 0, False
-        self._silence = 0 if missing is False else (self._silence + 1) * missing
+        self._silence = (self._silence + 1) * missing
         if self._plan.missing_limit:
             alarm = alarm | (self._silence >= self._plan.missing_limit)
         if self._plan.alarm_on_rejected:
@@ -95,27 +95,19 @@ class Receiver:
 
 
 class _LossyReceiver(Receiver):
-    def __init__(self, plan: LinkPlan, code: Code, keys: Sequence[bytes]) -> None:
+    def __init__(self, plan: LinkPlan, code: Code, network: LossyNetwork) -> None:
         super().__init__(plan, code)
-        self._network = LossyNetwork(plan.faults, keys)
+        self._network = network
+        # Where packets can be late, even a prompt one may be seen again.
+        self._take = self._sort_out if plan.faults.window else super().accept
 
     def accept(self, step: int, packets: Sequence[Packet]) -> list[Arrival]:
-        return super().accept(step, self._network.carry(step, packets))
-
-
-class _LateReceiver(Receiver):
-    def __init__(self, plan: LinkPlan, code: Code, keys: Sequence[bytes]) -> None:
-        super().__init__(plan, code)
-        self._network = DelayingNetwork(plan.faults, keys)
-
-    def accept(self, step: int, packets: Sequence[Packet]) -> list[Arrival]:
-        return self._sort_out(step, self._network.carry(step, packets))
+        return self._take(step, self._network.carry(step, packets))
 
 
 def receiver_for(plan: LinkPlan, code: Code, fault_keys: Callable[[], Sequence[bytes]]) -> Receiver:
     """The receiver behind the link's faults. The keys are asked for only if it has some."""
-    if plan.faults.window:
-        return _LateReceiver(plan, code, fault_keys())
-    if plan.faults.loss:
-        return _LossyReceiver(plan, code, fault_keys())
-    return Receiver(plan, code)
+    if not plan.faults.unreliable:
+        return Receiver(plan, code)
+    network = DelayingNetwork if plan.faults.window else LossyNetwork
+    return _LossyReceiver(plan, code, network(plan.faults, fault_keys()))

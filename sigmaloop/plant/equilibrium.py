@@ -7,6 +7,7 @@ import numpy as np
 
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.errors import InputError
+from sigmaloop.base.words import listed
 from sigmaloop.spec.operating_point import OperatingPoint
 
 _STEPS = 10.0 ** np.arange(-2, -9, -1)  # shares of a variable's size, tried in turn for a slope
@@ -85,10 +86,6 @@ def find_rest(equations: Equations, x: Array, u: Array, y: Array | None) -> Oper
     if distance > _AT_REST:
         raise _no_rest(equations, point, n, y)
     return OperatingPoint(point[:n], point[n:], equations.at(point[None])[0, n:])
-
-
-def listed(vector: Array) -> str:
-    return "[" + ", ".join(f"{each:.6g}" for each in vector[:10]) + ", …" * (len(vector) > 10) + "]"
 
 
 def _no_rest(equations: Equations, point: Array, n: int, y: Array | None) -> InputError:

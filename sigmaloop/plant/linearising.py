@@ -6,7 +6,8 @@ import numpy as np
 
 from sigmaloop.base.errors import InputError, under
 from sigmaloop.base.matrices import as_vector
-from sigmaloop.plant.equilibrium import Equations, find_rest, listed, slopes
+from sigmaloop.base.words import listed
+from sigmaloop.plant.equilibrium import Equations, find_rest, slopes
 from sigmaloop.plant.files.keys import known_keys
 from sigmaloop.plant.statespace import Matrices
 from sigmaloop.spec.component import Table
@@ -42,12 +43,3 @@ def linearisation(equations: Equations, point: OperatingPoint) -> Matrices:
 def linearised_at(point: OperatingPoint) -> str:
     x, u, y = (listed(each + 0.0) for each in point)
     return f"linearised at the equilibrium x = {x}, u = {u}, y = {y}"
-
-
-def as_stored(value: object) -> object:
-    """What a script may have given, as TOML holds it."""
-    if isinstance(value, Mapping):
-        return {key: as_stored(each) for key, each in value.items() if each is not None}
-    if isinstance(value, list | tuple):
-        return [as_stored(each) for each in value]
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value

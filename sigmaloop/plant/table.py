@@ -13,7 +13,6 @@ from sigmaloop.plant.built_in import PLANTS
 from sigmaloop.plant.files.keys import known_keys
 from sigmaloop.plant.files.load import FILE_KEYS, read_files
 from sigmaloop.plant.fmu.reading import read_fmu
-from sigmaloop.plant.linearising import as_stored
 from sigmaloop.plant.nonlinear import control_systems, kinds
 from sigmaloop.plant.nonlinear.base import NonlinearPlant
 from sigmaloop.plant.nonlinear.reading import read_nonlinear
@@ -24,6 +23,7 @@ from sigmaloop.plant.timebase import checked_timebase, settle_timebase
 from sigmaloop.plant.transfer import from_polynomials
 from sigmaloop.plant.truth import Truth, read_truth
 from sigmaloop.spec.component import Component, Plugin, Table
+from sigmaloop.spec.tables import plain
 
 _MODEL_KEYS = (
     *FILE_KEYS, "A", "B", "C", "D", "E", "num", "den", "continuous", "feedthrough", "kind", "fmu",
@@ -72,7 +72,7 @@ def plant_arguments(
         else:
             arguments, origin = _linear(keys, truth, folder, remarks), Origin()
     if origin.table and truth.table:
-        origin.table["truth"] = as_stored(truth.table)
+        origin.table["truth"] = plain(truth.table)
     return PlantKeys(arguments, truth.matrices, replace(origin, error=truth.error), remarks)
 
 

@@ -7,10 +7,9 @@ from typing import NamedTuple
 from sigmaloop.base.errors import InputError, under
 from sigmaloop.plant.files.keys import known_keys
 from sigmaloop.plant.files.load import read_files
-from sigmaloop.plant.linearising import as_stored
 from sigmaloop.plant.remarks import Remarks
 from sigmaloop.spec.component import Table
-from sigmaloop.spec.tables import as_table
+from sigmaloop.spec.tables import as_table, plain
 
 MATRICES = ("A", "B", "C", "Q", "R")
 
@@ -24,7 +23,7 @@ class Truth(NamedTuple):
 
     @property
     def parameters(self) -> Table:
-        return as_table(as_stored(self.table.get("parameters", {})), "truth.parameters")
+        return as_table(plain(self.table.get("parameters", {})), "truth.parameters")
 
     @property
     def error(self) -> float:

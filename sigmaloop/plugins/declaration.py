@@ -5,6 +5,7 @@ from inspect import get_annotations
 
 from sigmaloop.plant.nonlinear.base import NonlinearPlant
 from sigmaloop.spec.component import Component
+from sigmaloop.spec.traits import FOR_PLUGINS
 
 # A class must define at least one of its family's.
 _ESSENTIAL = {
@@ -27,6 +28,9 @@ def fault(cls: type[Component], family: str, base: type[Component]) -> str | Non
     methods = _ESSENTIAL[family]
     if all(getattr(cls, method) is getattr(base, method) for method in methods):
         return f"class {name} does nothing; give it a `{methods[0]}` method."
+    declared, allowed = vars(cls).get("declares", ()), FOR_PLUGINS.get(family)
+    if allowed and not (isinstance(declared, tuple | list) and all(map(allowed.count, declared))):
+        return f"{name}.declares is {declared!r}; give a tuple with any of {allowed}."
     if issubclass(cls, NonlinearPlant):
         return _plant_fault(cls)
     for key in fields(cls):

@@ -21,6 +21,7 @@ from sigmaloop.plugins.declaration import fault
 from sigmaloop.plugins.guard import guarded
 from sigmaloop.plugins.loading import as_plugin, classes_of
 from sigmaloop.spec.component import Component, ComponentSpec, Family, Plugin, is_omitted
+from sigmaloop.spec.traits import Trait
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
@@ -123,6 +124,15 @@ def build(spec: ComponentSpec, base: type[Built]) -> Built:
     return component
 
 
+def traits_of(spec: ComponentSpec) -> tuple[Trait, ...]:
+    """What a code or a detector declares."""
+    return tuple((build(spec, Code) if spec.family == "code" else build(spec, Detector)).declares)
+
+
+def declares(spec: ComponentSpec, trait: Trait) -> bool:
+    return trait in traits_of(spec)
+
+
 def kinds(family: Family, plugins: Sequence[Plugin] = ()) -> list[str]:
     """Every kind on offer. Installed plug-ins are listed without being loaded."""
     own = [kind for plugin in plugins for kind in _defined_in(plugin, family)]
@@ -138,11 +148,9 @@ def find(
             names = " and ".join(each.name for each in owners)
             raise InputError("", f"{names} each define the {family} '{kind}'; rename one.")
         return _defined_in(owners[0], family)[kind], owners[0]
-    home = _BUILT_IN[family].get(kind.removeprefix(_OURS))
-    if home and (_is_reserved(family, kind) or kind not in _installed_kinds(family, *sys.path)):
-        module, name = home.split(":")
-        package = _BASES[family].__module__.removesuffix(".base")
-        return getattr(importlib.import_module(f"{package}.{module}"), name), None
+    ours = built_in(family, kind)
+    if ours and (_is_reserved(family, kind) or kind not in _installed_kinds(family, *sys.path)):
+        return ours, None
     if entry := _entry_points(family).get(kind):
         return _installed(entry, family), None
     choices = kinds(family, plugins) + (["none"] if family == "learner" else [])
@@ -151,6 +159,22 @@ def find(
         f"there is no {family} '{kind}' (your own needs Scenario(..., plugins=[...])); "
         f"{suggest(kind, choices)}",
     )
+
+
+def built_in(family: Family, kind: str) -> type[Component] | None:
+    """Our own class of that kind, whether or not a plug-in has the name too."""
+    if not (home := _BUILT_IN[family].get(kind.removeprefix(_OURS))):
+        return None
+    module, name = home.split(":")
+    package = _BASES[family].__module__.removesuffix(".base")
+    cls: type[Component] = getattr(importlib.import_module(f"{package}.{module}"), name)
+    return cls
+
+
+def usual_name(family: Family, kind: str, plugins: Sequence[Plugin]) -> str:
+    """Without "sigmaloop." before it, unless a plug-in has taken the bare name."""
+    cls, _ = find(family, kind, plugins)
+    return built_in_name(family, cls.kind, plugins) if _is_built_in(cls) else kind
 
 
 def built_in_name(family: Family, kind: str, plugins: Sequence[Plugin]) -> str:

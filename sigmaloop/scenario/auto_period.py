@@ -7,6 +7,9 @@ from functools import cache, lru_cache
 
 import numpy as np
 
+from sigmaloop.attacker.attacks.base import Attack
+from sigmaloop.attacker.attacks.stealthy.attack import Stealthy
+from sigmaloop.attacker.learners.base import Oracle
 from sigmaloop.base.errors import InputError, under
 from sigmaloop.plugins import registry
 from sigmaloop.scenario.builder import ComponentBuilder, kind_class
@@ -53,7 +56,7 @@ def take_request(
             return wanted, auto
         learner = match(auto.learner, [*registry.kinds("learner", plugins), "none"])
         with under("learner"):
-            if learner in ("none", "oracle"):
+            if learner == "none" or registry.built_in("learner", learner) is Oracle:
                 raise InputError(
                     "", f'no period matters to "{learner}"; name one that eavesdrops, or omit it.'
                 )
@@ -96,8 +99,11 @@ def at_its_plainest(estimator: EstimatorPlan) -> EstimatorPlan:
 def own_stealthy_bound(experiment: Experiment) -> float | None:
     """The bound of the scenario's first stealthy attack that is in the outputs' own units."""
     for plan in experiment.attacker.attacks:
-        if plan.attack.kind == "stealthy" and plan.attack.attributes.get("units") != "noise":
-            return float(plan.attack.attributes["bound"])
+        if (
+            isinstance(attack := registry.build(plan.attack, Attack), Stealthy)
+            and attack.units != "noise"
+        ):
+            return attack.bound
     return None
 
 

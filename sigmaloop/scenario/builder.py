@@ -14,7 +14,7 @@ from sigmaloop.defender.detectors.calibration import chi2_quantile
 from sigmaloop.link.codes.base import Code
 from sigmaloop.plugins import registry
 from sigmaloop.scenario.settings import CalibrationSettings, CodingSettings, KnowledgeSettings
-from sigmaloop.simulation.assembly import KEYLESS, prepared_code
+from sigmaloop.simulation.assembly import prepared_code
 from sigmaloop.spec.component import Component, ComponentSpec, Family, Link, Plugin, Table
 from sigmaloop.spec.experiment import NO_CODE, AttackPlan, LinkPlan, Scheme, WrongModel
 from sigmaloop.spec.model import Model
@@ -54,15 +54,19 @@ def create(
     return checked(cls, table, ["kind", *others]), kind, plugin
 
 
+def chi2_tests(detectors: Sequence[ComponentSpec]) -> list[ComponentSpec]:
+    return [each for each in detectors if registry.declares(each, "chi-squared")]
+
+
 def chi2_rate(detectors: Sequence[ComponentSpec]) -> float:
     """The false-alarm rate of the strictest χ² detector, or else of the first detector."""
-    tests = [each for each in detectors if each.kind == "chi2"] or detectors[:1]
+    tests = chi2_tests(detectors) or detectors[:1]
     return max(float(each.attributes["false_alarm_rate"]) for each in tests)
 
 
 def chi2_level(detectors: Sequence[ComponentSpec], outputs: int) -> float:
     """The threshold of that detector, calibrated or not; or else of a χ² test at that rate."""
-    own = [float(each.attributes["threshold"]) for each in detectors if each.kind == "chi2"]
+    own = [float(each.attributes["threshold"]) for each in chi2_tests(detectors)]
     return min(own) if own else chi2_quantile(outputs, chi2_rate(detectors))
 
 
@@ -104,6 +108,7 @@ class ComponentBuilder:
             code, kind, plugin = create("code", table, others, self.plugins)
             assert isinstance(code, Code)
             resolved = {"kind": kind, **table_of(code), **shared}
+            kind = registry.usual_name("code", kind, self.plugins)
             if link == "actuator" and not self.model.m and kind != "none":
                 raise InputError("", "the plant has no input to code; remove this table.")
             model, units = self.model, ()
@@ -124,11 +129,8 @@ class ComponentBuilder:
             assert isinstance(detector, Detector)
             resolved = {"kind": kind, **table_of(detector), **shared}
             detector.settle(self.model)
-        return (
-            self._spec("detector", kind, detector, plugin, key),
-            resolved,
-            bool(shared.get("calibrate")),
-        )
+        spec = self._spec("detector", kind, detector, plugin, key)
+        return spec, resolved, bool(shared.get("calibrate"))
 
     def attack(
         self,
@@ -144,11 +146,11 @@ class ComponentBuilder:
             assert isinstance(attack, Attack)
             resolved = {"kind": kind, **table_of(attack), **shared}
             learner = self._learner(attack, schemes)
-            _settle_timing(attack, self.steps, listens=bool(learner and learner.kind != "oracle"))
+            _settle_timing(attack, self.steps, listens=attack.learns)
             _check_channels(attack, self.model)
             if isinstance(attack, BriefedAttack):
                 threshold = self.threshold or chi2_quantile(self.model.p, _USUAL_RATE)
-                told = learner and learner.kind == "oracle"
+                told = attack.learner == "oracle"
                 leaked = _keyless_sigma(sensor_code, self.model.p) if told else None
                 attack.briefing = Briefing(self.steps, threshold, schemes[0], schemes[1], leaked)
             error = shared.get("model_error")
@@ -172,6 +174,7 @@ class ComponentBuilder:
 
     def _learner(self, attack: Attack, schemes: Sequence[Scheme]) -> ComponentSpec | None:
         if match(attack.learner, ["none"]) == "none":
+            attack.learner = "none"
             return None
         with under("learner"):
             cls, plugin = kind_class("learner", attack.learner, self.plugins)
@@ -180,7 +183,8 @@ class ComponentBuilder:
                 "the oracle is told Σ, and encryption has none, so it learns nothing there."
             )
         kind = match(attack.learner, registry.kinds("learner", self.plugins))
-        return ComponentSpec("learner", kind, vars(cls()), plugin)
+        attack.learner = registry.usual_name("learner", kind, self.plugins)
+        return ComponentSpec("learner", attack.learner, vars(cls()), plugin)
 
     def _spec(
         self, family: Family, kind: str, component: Component, plugin: Plugin | None, key: str
@@ -190,7 +194,7 @@ class ComponentBuilder:
 
 
 def _keyless_sigma(code: ComponentSpec, width: int) -> Array | None:
-    if code.kind not in KEYLESS:
+    if not registry.declares(code, "keyless"):
         return None
     sigma: Array = prepared_code(LinkPlan(width, code), ()).sigma(0)[0]
     return sigma

@@ -10,8 +10,9 @@ from sigmaloop.base.errors import RunError
 from sigmaloop.base.keystream import trial_keys
 from sigmaloop.link.packets import Packet
 from sigmaloop.link.receiver import Receiver
+from sigmaloop.plugins.registry import declares
 from sigmaloop.simulation.assembly import prepared_code
-from sigmaloop.spec.component import LINKS, Link
+from sigmaloop.spec.component import Link
 from sigmaloop.spec.experiment import NO_CODE, Experiment, LinkPlan
 from sigmaloop.spec.units import link_noise
 
@@ -20,8 +21,7 @@ _PROBES = 8
 
 
 def harm_warnings(experiment: Experiment) -> Iterator[str]:
-    plans = experiment.estimator.link, experiment.estimator.actuator.link
-    for link, plan in zip(LINKS, plans, strict=True):
+    for link, plan in experiment.links.items():
         if (error := coding_error(experiment, link, plan)) > _HARMFUL:
             table = "coding" if link == "sensor" else "coding.actuator"
             yield (
@@ -33,7 +33,7 @@ def harm_warnings(experiment: Experiment) -> Iterator[str]:
 
 def coding_error(experiment: Experiment, link: Link, plan: LinkPlan) -> float:
     """What the code adds to the link's own rounding, in deviations of the worst channel's noise."""
-    if plan.code.kind in ("none", "aead") or plan.words:  # the filter allows for a word's rounding
+    if declares(plan.code, "lossless") or plan.words:  # the filter allows for a word's rounding
         return 0.0
     plan = replace(plan, converter=None)
     signal = _usual_signals(experiment, link)
@@ -65,6 +65,7 @@ def _errors(plan: LinkPlan, signal: Array) -> Array:
 
 
 def _cure(plan: LinkPlan, table: str) -> str:
-    cures = [f'set {table}.units = "noise"'] * (not plan.code.units)
-    cures += ["send doubles"] * plan.faults.float32
+    cures = [] if plan.code.units else [f'set {table}.units = "noise"']
+    if plan.faults.float32:
+        cures.append("send doubles")
     return ", or ".join([*cures, 'use kind = "aead", which changes no bit'])

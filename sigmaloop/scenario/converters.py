@@ -8,14 +8,15 @@ import numpy as np
 from sigmaloop.base.arrays import Array, read_only
 from sigmaloop.base.errors import InputError
 from sigmaloop.base.keystream import trial_keys
-from sigmaloop.base.matrices import as_matrix
+from sigmaloop.base.matrices import as_ranges
+from sigmaloop.base.words import listed
 from sigmaloop.link.codes.aead import TAG_BYTES, Aead
 from sigmaloop.link.codes.base import Code
 from sigmaloop.link.codes.modular import PRIMES, Modular
-from sigmaloop.plugins.registry import build
+from sigmaloop.plugins.registry import build, declares
 from sigmaloop.scenario.model import Rounding
 from sigmaloop.scenario.settings import ConverterSettings
-from sigmaloop.simulation.assembly import KEYLESS, prepared_code
+from sigmaloop.simulation.assembly import prepared_code
 from sigmaloop.spec.component import ComponentSpec, Link
 from sigmaloop.spec.experiment import Experiment, LinkPlan
 from sigmaloop.spec.quantisation import Converter, Words
@@ -44,10 +45,7 @@ def read_converter(given: ConverterSettings, width: int, *, float32: bool) -> Co
         raise InputError("bits", f"{given.bits} do not fit a word of {given.word}; lower them.")
     if given.word and float32:
         raise InputError("float32", "the link carries whole words; keep one of the two keys.")
-    pairs = as_matrix(given.range, "range", (None, 2))
-    if len(pairs) not in (1, width):
-        raise InputError("range", f"give one pair, or a pair for each of the {width} channels.")
-    low, high = np.broadcast_to(pairs, (width, 2)).T.copy()
+    low, high = as_ranges(given.range, width)
     if not (high - low > _FINEST * 2**given.bits * np.maximum(abs(low), abs(high))).all():
         raise InputError("range", "each pair must be [lowest, highest], and well apart.")
     return read_only(Converter(low, high, 2**given.bits))
@@ -55,10 +53,7 @@ def read_converter(given: ConverterSettings, width: int, *, float32: bool) -> Co
 
 def fitted(plan: LinkPlan, word: int | None, link: Link) -> LinkPlan:
     """The plan with the words that its code's payload fills."""
-    code, converter = plan.code, plan.converter
-    if converter is None and "modular" not in code.kind:
-        return plan
-    built = build(code, Code)
+    code, converter, built = plan.code, plan.converter, build(plan.code, Code)
     if isinstance(built, Modular):
         if not (converter and word):
             raise InputError(
@@ -79,7 +74,7 @@ def fitted(plan: LinkPlan, word: int | None, link: Link) -> LinkPlan:
         return plan
     if built.tag_words and not isinstance(built, Aead):
         raise InputError(f"links.{link}.word", "this code's tag needs doubles; omit the key.")
-    if built.tag_words or code.kind == "none":
+    if "lossless" in built.declares:
         tag = np.ones(8 * TAG_BYTES // word * bool(built.tag_words))
         low, step = np.append(converter.low, 0 * tag), np.append(converter.step, tag)
         return replace(plan, words=_words(word, low, step))
@@ -142,8 +137,8 @@ def _link_warnings(link: LinkPlan, name: str, usual: Array, deviation: Array) ->
     assert converter
     if ((usual[0] < converter.low) | (usual[1] > converter.high)).any():
         yield (
-            f"links.{name}.range: with no attack the signal goes from {_listed(usual[0])} to "
-            f"{_listed(usual[1])}, so it will be clipped; widen the range."
+            f"links.{name}.range: with no attack the signal goes from {listed(usual[0], 3)} to "
+            f"{listed(usual[1], 3)}, so it will be clipped; widen the range."
         )
     if (coarseness := converter.step / deviation.clip(1e-300)).max() > 2:
         yield (
@@ -168,26 +163,22 @@ def _link_warnings(link: LinkPlan, name: str, usual: Array, deviation: Array) ->
 
 def _rounds_again(link: LinkPlan) -> bool:
     """The others send the converter's own counts, in some form."""
-    return bool(link.words and not link.words.modulus and link.code.kind not in ("none", "aead"))
+    return bool(link.words and not declares(link.code, "lossless"))
 
 
 def _largest_payload(code: ComponentSpec, largest: Array) -> Array:
     """A bound on each channel of Σ y + r. It must hold for any key, and gives none away."""
     units = np.array(code.units or np.ones(len(largest)))
-    if code.plugin is None and code.kind in ("givens", "keyed"):  # a rotation keeps a length
+    if declares(code, "orthogonal"):
         mask = _LARGEST_NORMAL * code.attributes.get("mask_deviation", 0)
         return np.asarray(units * (np.linalg.norm(largest / units) + mask))
     probe = prepared_code(LinkPlan(len(largest), code), trial_keys(range(_PROBES))("probe"))
     mask = np.abs(probe.encode(0, np.zeros((_PROBES, len(largest))))).max(axis=0)
     bound = (np.abs(probe.sigma(0)) @ largest).max(axis=0) + mask
     # The attacker is told the bound, so it is rounded up and shows little of a fixed Σ.
-    margin = 1 if code.kind in KEYLESS else _PROBE_MARGIN
+    margin = 1 if declares(code, "keyless") else _PROBE_MARGIN
     return np.asarray(units * np.exp2(np.ceil(np.log2(margin * bound / units))))
 
 
 def _words(bits: int, low: Array, step: Array, modulus: int = 0) -> Words:
     return read_only(Words(bits, np.array(low), np.array(step), modulus))
-
-
-def _listed(values: Array) -> str:
-    return "[" + ", ".join(f"{each:.3g}" for each in values[:6]) + ", …" * (len(values) > 6) + "]"

@@ -10,10 +10,10 @@ import numpy as np
 from sigmaloop.base.arrays import read_only
 from sigmaloop.base.errors import InputError, suggest, under
 from sigmaloop.plant.plant import Plant
+from sigmaloop.plugins.registry import declares
 from sigmaloop.scenario import footprint
 from sigmaloop.scenario.builder import ComponentBuilder
 from sigmaloop.scenario.converters import fitted, read_converter
-from sigmaloop.scenario.detector_memory import remembers_residuals
 from sigmaloop.scenario.settings import AlarmSettings, CommandLimits, ConverterSettings
 from sigmaloop.spec.component import LINKS, Link, Table
 from sigmaloop.spec.experiment import ActuatorPlan, Clock, EstimatorPlan, Faults, LinkPlan, Scheme
@@ -22,7 +22,7 @@ from sigmaloop.spec.quantisation import Converter
 from sigmaloop.spec.tables import as_table, checked, keys_of, table_of, take
 from sigmaloop.theory.feedback import compensator_of, state_feedback_loop
 
-_KEYED_GATE = 7.0  # a genuine command passes it about once in 10¹¹ steps
+_GATE = 7.0  # deviations; a genuine command passes it about once in 10¹¹ steps
 _ABSURD = 1e6  # times the usual size of a command
 _LARGEST_CHECKED = 600  # states, with the delayed commands
 _WALL_CLOCK_SLACK = 2  # steps; a busy machine misses a deadline now and then
@@ -108,7 +108,7 @@ def plan_actuator(
 ) -> ActuatorPlan:
     flawless = _is_flawless((sensor, link), clock)
     spread = model.spread
-    deviations = limits.gate or (_KEYED_GATE if link.code.kind == "keyed" and flawless else None)
+    deviations = limits.gate or (_GATE if declares(link.code, "masked") and flawless else None)
     gate = np.full(model.m, np.inf)
     if deviations is not None:
         # The floor lets through the rounding of a code on a channel that is never used.
@@ -133,14 +133,14 @@ def _unexplained_silence(faults: Faults, rate: float) -> int:
 def link_warnings(plan: EstimatorPlan, limits: CommandLimits, clock: Clock) -> Iterator[str]:
     """What the links' faults do to the rest of the loop."""
     sensor, actuator = plan.link, plan.actuator.link
-    keyed = actuator.code.kind == "keyed"
-    if keyed and limits.gate is None and not _is_flawless((sensor, actuator), clock):
+    masked = declares(actuator.code, "masked")
+    if masked and limits.gate is None and not _is_flawless((sensor, actuator), clock):
         yield (
             "actuator.gate: it is off by default when packets can be lost or late, so one forged "
             "command acts before any alarm; set it."
         )
     affected = plan.detectors if sensor.faults.jitter or sensor.faults.reordering else ()
-    if summing := [each.kind for each in affected if remembers_residuals(each, plan.model)]:
+    if summing := [each.kind for each in affected if not declares(each, "memoryless")]:
         yield (
             f"links.sensor: packets that overtake each other have correlated residuals, so the "
             f"{summing[0]} detector can alarm well above its rate; compare it with the twin."

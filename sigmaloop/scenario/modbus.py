@@ -7,7 +7,7 @@ import numpy as np
 
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.errors import InputError, under
-from sigmaloop.base.matrices import as_matrix, as_vector
+from sigmaloop.base.matrices import as_ranges, as_vector
 from sigmaloop.scenario.settings import CommandLimits
 from sigmaloop.spec.component import Matrix, Table, parameter
 from sigmaloop.spec.modbus import Modbus, Registers, RegisterTable, RegisterType, WordOrder
@@ -94,10 +94,7 @@ def _registers(given: _InputSettings, channels: int) -> Registers:
 def _range(given: _InputSettings, channels: int) -> Array:
     if given.range is None:
         raise InputError("range", "an integer needs one; add it, as in range = [0, 10].")
-    pairs = as_matrix(given.range, "range", (None, 2))
-    if len(pairs) not in (1, channels):
-        raise InputError("range", f"give a pair, or a pair for each of the {channels} channels.")
-    low, high = ends = np.broadcast_to(pairs, (channels, 2)).T.copy()
+    low, high = ends = as_ranges(given.range, channels)
     if (low >= high).any():
         raise InputError("range", "each pair must rise, as [0, 10] does.")
     return ends

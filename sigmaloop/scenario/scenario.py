@@ -12,7 +12,8 @@ from sigmaloop.plant.systems import is_system
 from sigmaloop.plugins.registry import read_plugin
 from sigmaloop.scenario.files import locate, read_scenario
 from sigmaloop.scenario.overrides import overridden
-from sigmaloop.scenario.resolve import check_top_level, read_plant, resolve
+from sigmaloop.scenario.reading import check_top_level, read_plant
+from sigmaloop.scenario.resolve import resolve
 from sigmaloop.scenario.settings import MAX_SEED
 from sigmaloop.simulation.period import PeriodSearch
 from sigmaloop.spec.component import Plugin, Table

@@ -6,7 +6,8 @@ import numpy as np
 
 from sigmaloop.base.arrays import Array, read_only
 from sigmaloop.base.errors import InputError, under
-from sigmaloop.plant.equilibrium import find_rest, listed
+from sigmaloop.base.words import listed
+from sigmaloop.plant.equilibrium import find_rest
 from sigmaloop.plant.nonlinear.base import NonlinearPlant
 from sigmaloop.plant.nonlinear.reading import at_rest, with_derived
 from sigmaloop.plant.plant import Plant, origin_of

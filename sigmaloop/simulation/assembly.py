@@ -8,7 +8,7 @@ import numpy as np
 from sigmaloop.attacker.adversary import Adversary, ScriptedAttack
 from sigmaloop.attacker.attacks.base import Attack
 from sigmaloop.attacker.attacks.briefing import BriefedAttack
-from sigmaloop.attacker.ensemble import Ensemble
+from sigmaloop.attacker.crowd import Crowd
 from sigmaloop.attacker.knowledge import (
     NO_KNOWLEDGE,
     CodeKnowledge,
@@ -21,11 +21,20 @@ from sigmaloop.attacker.learners.base import Learner
 from sigmaloop.attacker.schedule import schedule_for
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.keystream import Keys, derive
+from sigmaloop.defender.alarms import DetectorBank
+from sigmaloop.defender.commands import command_model_for
+from sigmaloop.defender.controller import controller_for
 from sigmaloop.defender.detectors.base import Detector
 from sigmaloop.defender.estimator import Estimator
+from sigmaloop.defender.extended import ExtendedFilter
+from sigmaloop.defender.kalman import VaryingFilter
+from sigmaloop.defender.screening import ScreeningTracker
+from sigmaloop.defender.tracker import LateTracker, Tracker
+from sigmaloop.defender.trip import Counter
 from sigmaloop.link.codes.base import Code
 from sigmaloop.link.codes.quantised import quantised
 from sigmaloop.link.codes.rescaled import Rescaled
+from sigmaloop.link.receiver import Receiver, receiver_for
 from sigmaloop.plant.dynamics import (
     DisturbedPlant,
     LinearPlant,
@@ -40,8 +49,6 @@ from sigmaloop.spec.component import LINKS, ComponentSpec, Link
 from sigmaloop.spec.experiment import MODEL_DRAWS, AttackerPlan, EstimatorPlan, LinkPlan
 from sigmaloop.spec.physics import Physics
 from sigmaloop.spec.truth import PlantPlan
-
-KEYLESS = ("none", "fixed", "designed")  # the codes that draw nothing
 
 Secrets = Callable[[Sequence[int]], Mapping[Link, Code]]  # the links' codes in some of the trials
 
@@ -82,9 +89,28 @@ def _bare_plant(plan: PlantPlan, x: Array) -> TruePlant:
 
 
 def build_estimator(plan: EstimatorPlan, code: Code, keys: Keys, trials: int) -> Estimator:
-    detectors = [build(each, Detector) for each in plan.detectors]
-    motion = build_motion(plan.physics) if plan.physics else None
-    return Estimator(plan, code, detectors, keys, trials, motion)
+    receiver = receiver_for(plan.link, code, lambda: keys("sensor faults"))
+    return Estimator(
+        receiver,
+        _tracker(plan, receiver, trials),
+        controller_for(plan.model, keys, trials),
+        command_model_for(plan, keys, trials),
+        Counter(plan.actuator.trip, trials) if plan.actuator.trip else None,
+    )
+
+
+def _tracker(plan: EstimatorPlan, receiver: Receiver, trials: int) -> Tracker:
+    model, window = plan.model, plan.link.faults.window
+    detectors = DetectorBank([build(each, Detector) for each in plan.detectors], model, trials)
+    if plan.physics:
+        kalman: VaryingFilter = ExtendedFilter(model, trials, build_motion(plan.physics))
+    else:
+        kalman = VaryingFilter(model, trials)
+    if plan.screening:
+        return ScreeningTracker(kalman, detectors, receiver, window, plan.screening)
+    if window:
+        return LateTracker(kalman, detectors, receiver, window + 1)
+    return Tracker(kalman, detectors, receiver)
 
 
 def build_adversary(
@@ -102,13 +128,9 @@ def build_adversary(
     for draw in np.unique(draws).tolist():
         trials = np.flatnonzero(draws == draw)
         own = [keys[trial] for trial in trials.tolist()]
-        members.append(
-            (
-                _adversary(plan, own, secrets and secrets(tuple(trials.tolist())), draw, narrate),
-                trials,
-            )
-        )
-    return members[0][0] if len(members) == 1 else Ensemble(members, plan, len(keys))
+        told = secrets(tuple(trials.tolist())) if secrets else None
+        members.append((_adversary(plan, own, told, draw, narrate), trials))
+    return members[0][0] if len(members) == 1 else Crowd(members, plan, len(keys))
 
 
 def _adversary(
@@ -126,7 +148,7 @@ def _adversary(
             attack.motion = build_motion(plan.physics)
         attack.prepare(model, [derive(key, f"attack {index}") for key in keys])
         knowledge = dict.fromkeys(LINKS, NO_KNOWLEDGE)
-        if each.learner and each.learner.kind == "oracle":
+        if each.is_told:
             told = (codes or {}).items()
             knowledge |= {link: known_code(code) for link, code in told if not code.tag_words}
         elif each.learner:

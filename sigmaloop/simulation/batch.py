@@ -63,12 +63,12 @@ class _FirstCodeError:
 
     def note(self, step: int) -> None:
         adversary, code = self._loop.adversary, self._loop.codes["sensor"]
-        if adversary.knowledge.sigma is None:
+        if (known := adversary.knowledge).sigma is None:
             return
         if (begins := self._waiting & adversary.learner_active).any():
-            error = code_error(code.sigma(code.epoch(step)), adversary.knowledge.sigma)
+            error = code_error(code.sigma(code.epoch(step)), known.sigma)
             np.copyto(self.error, error, where=begins)
-            np.copyto(self.identified, adversary.knowledge.identified, where=begins)
+            np.copyto(self.identified, known.identified, where=begins)
             self.step[begins] = step
             self._waiting &= ~begins
 

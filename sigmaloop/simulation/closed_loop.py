@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from sigmaloop.attacker.adversary import Adversary
 from sigmaloop.base.arrays import Array, Mask
 from sigmaloop.base.keystream import Keys
@@ -12,10 +14,10 @@ from sigmaloop.defender.alarms import step_alarm
 from sigmaloop.defender.estimator import Decision
 from sigmaloop.defender.trip import Interlock
 from sigmaloop.link.codes.base import Code
-from sigmaloop.link.packets import Count, Flags, Packet
+from sigmaloop.link.packets import Count, Flags, Packet, any_raised
 from sigmaloop.link.receiver import LinkReport
+from sigmaloop.plugins.registry import declares
 from sigmaloop.simulation.assembly import (
-    KEYLESS,
     Secrets,
     build_adversary,
     build_estimator,
@@ -81,12 +83,10 @@ def twin_of(experiment: Experiment) -> Experiment:
 
 
 def link_codes(experiment: Experiment, keys: Keys) -> dict[Link, Code]:
-    plan = experiment.estimator
-    links: dict[Link, LinkPlan] = {"sensor": plan.link, "actuator": plan.actuator.link}
     # Deriving a key costs as much as thirty steps of a trial.
     return {
-        name: prepared_code(link, () if link.code.kind in KEYLESS else keys(f"{name} code"))
-        for name, link in links.items()
+        name: prepared_code(link, () if declares(link.code, "keyless") else keys(f"{name} code"))
+        for name, link in experiment.links.items()
     }
 
 
@@ -131,7 +131,7 @@ class ClosedLoop:
 
     def _commanding(self, halted: Flags) -> Mask | None:
         """The trials in which a command is sent, or None for all."""
-        return None if isinstance(halted, bool) else ~halted
+        return ~np.broadcast_to(halted, len(self.plant.x)) if any_raised(halted) else None
 
     def _path(self, link: Link) -> Callable[[int, Array, Mask | None], list[Packet]]:
         """The function from a step's signal, where it is sent, to the packets that arrive."""

@@ -2,6 +2,7 @@
 
 import math
 
+from sigmaloop.plugins.registry import declares
 from sigmaloop.spec.experiment import Experiment
 
 _FAR = 2  # times the rate, or that share of it
@@ -13,7 +14,7 @@ def rate_warning(experiment: Experiment, alarms: float, steps: float) -> str | N
     """It takes more than chance could explain, so a short run may not show it."""
     detectors = experiment.estimator.detectors
     rates = [float(each.attributes["false_alarm_rate"]) for each in detectors]
-    together = 1 if all(each.kind == "chi2" for each in detectors) else _RUN_OF_ALARMS
+    together = 1 if all(declares(each, "memoryless") for each in detectors) else _RUN_OF_ALARMS
 
     def clearly_more(count: float, than: float) -> bool:
         """On square roots, where a count's deviation is ½ whatever its size."""

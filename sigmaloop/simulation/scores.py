@@ -8,7 +8,7 @@ import numpy as np
 
 from sigmaloop.base.arrays import AnyArray, Array, Counts, Mask, apply, sums_of_squares
 from sigmaloop.base.limits import NEVER
-from sigmaloop.link.packets import Count, Flags
+from sigmaloop.link.packets import Count, Flags, any_raised
 from sigmaloop.link.quantisation import is_clipped
 from sigmaloop.simulation.closed_loop import Frame
 from sigmaloop.spec.component import Table
@@ -82,14 +82,15 @@ class Scorecard:
         delta_x += twin.xhat
         delta_e = sums_of_squares(delta_x)
         delta_z = sums_of_squares(frame.z - twin.z)
-        comparable = (frame.measured == twin.measured) & (frame.measured >= 0)
+        if any_raised(incomparable := (frame.measured != twin.measured) | (frame.measured < 0)):
+            delta_z = np.where(incomparable, 0, delta_z)
         sensor, actuator = frame.sensor_link, frame.actuator_link
         diverged = self._past(frame, self._limit)
         return {
-            "delta_z": np.sqrt(delta_z if comparable is True else np.where(comparable, delta_z, 0)),
+            "delta_z": np.sqrt(delta_z),
             "delta_e": np.sqrt(delta_e),
             "diverged": diverged,
-            "baseline_runaway": diverged is not False
+            "baseline_runaway": any_raised(diverged)
             and diverged & self._past(twin, _RUNAWAY**2 * self._limit),
             "unsafe_steps": self.limits.passed(frame.x, frame.xhat),
             "baseline_unsafe_steps": self.limits.passed(twin.x, twin.xhat),

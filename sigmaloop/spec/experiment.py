@@ -9,7 +9,7 @@ from typing import Literal
 
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.limits import NEVER
-from sigmaloop.spec.component import ComponentSpec, extension, parameter
+from sigmaloop.spec.component import ComponentSpec, Link, extension, parameter
 from sigmaloop.spec.modbus import Modbus
 from sigmaloop.spec.model import Model
 from sigmaloop.spec.physics import Physics
@@ -51,7 +51,6 @@ class Faults:
 
 
 NO_CODE = ComponentSpec("code", "none")
-ONE_TIME_CODES = ("keyed", "aead", "modular")  # each is broken by a second use of its key stream
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +99,7 @@ class EstimatorPlan:
 
 @dataclass(frozen=True)
 class Scheme:
-    """What is public about a link's code and its packets."""
+    """What is public about a link's code and its packets. An attacker knows a code by its name."""
 
     kind: str
     period: int | None
@@ -132,6 +131,11 @@ class AttackPlan:
     learner: ComponentSpec | None
     wrong_models: tuple[WrongModel, ...] = extension(())  # each trial takes one of them
 
+    @property
+    def is_told(self) -> bool:
+        """Whether it is handed the keys. No plug-in can declare that, so this goes by the name."""
+        return self.learner is not None and self.learner.kind == "oracle"
+
 
 @dataclass(frozen=True, eq=False)
 class AttackerPlan:
@@ -145,7 +149,7 @@ class AttackerPlan:
 
     @property
     def has_oracle(self) -> bool:
-        return any(plan.learner and plan.learner.kind == "oracle" for plan in self.attacks)
+        return any(plan.is_told for plan in self.attacks)
 
 
 @dataclass(frozen=True)
@@ -181,6 +185,10 @@ class Experiment:
     def model(self) -> Model:
         """The defender's, by which a run is scored."""
         return self.estimator.model
+
+    @property
+    def links(self) -> dict[Link, LinkPlan]:
+        return {"sensor": self.estimator.link, "actuator": self.estimator.actuator.link}
 
     @property
     def plant(self) -> PlantPlan:

@@ -111,6 +111,8 @@ def table_of(instance: object) -> Table:
 
 def plain(value: object) -> object:
     """NumPy's arrays and numbers, and tuples, as the lists and numbers that TOML has."""
+    if isinstance(value, Mapping):
+        return {key: plain(entry) for key, entry in value.items() if entry is not None}
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, list | tuple | range):

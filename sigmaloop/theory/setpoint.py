@@ -8,6 +8,7 @@ from scipy import linalg
 
 from sigmaloop.base.arrays import Array, square_root
 from sigmaloop.base.errors import InputError
+from sigmaloop.base.words import listed
 from sigmaloop.spec.control import Target
 from sigmaloop.spec.operating_point import OperatingPoint
 
@@ -75,8 +76,8 @@ def equilibrium(
     if _breaks(target[n:], u_min, u_max):
         raise InputError(
             KEY,
-            f"holding it takes the input {_listed(target[n:], 6)}, outside the limits "
-            f"{_listed(u_min, 6)} to {_listed(u_max, 6)}; move the set-point or widen the limits.",
+            f"holding it takes the input {listed(target[n:])}, outside the limits "
+            f"{listed(u_min)} to {listed(u_max)}; move the set-point or widen the limits.",
         )
     return target[:n], np.clip(target[n:], u_min, u_max)
 
@@ -131,9 +132,5 @@ def _unreachable(setpoint: Array, reachable: Array, origin: Array) -> InputError
         KEY,
         f"no equilibrium has these outputs, because the plant can hold only {reachable.shape[1]} "
         f"of its {len(setpoint)} outputs independently; the nearest set-point that it can hold "
-        f"is {_listed(nearest + origin, 12)}.",
+        f"is {listed(nearest + origin, 12, len(origin))}.",
     )
-
-
-def _listed(vector: Array, digits: int) -> str:
-    return "[" + ", ".join(f"{value:.{digits}g}" for value in vector) + "]"

@@ -15,7 +15,7 @@ from tests.support import frames, paper_scenario, trials
 RARE = {"false_alarm_rate": 1e-4}
 
 
-def words(found, code="aead"):
+def words(found, code=("authenticates",)):
     return " ".join(protection_section(found, code))
 
 
@@ -119,7 +119,7 @@ def test_the_scenarios_own_trip_is_tried_by_patterns_and_by_forgery():
     assert protection(sound).own_rule_beaten_by is None
     forgeable = protection(sound.replace({"coding.actuator.kind": "none"}))
     assert "keep-alive" in [each["kind"] for each in forgeable.own_rule_beaten_by]
-    assert "watchdog fed" in words(forgeable, "none")
+    assert "watchdog fed" in words(forgeable, ())
 
 
 def test_limits_that_noise_alone_nears_get_no_rule():

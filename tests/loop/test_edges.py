@@ -71,7 +71,7 @@ def test_the_filter_returns_to_its_steady_state_after_a_gap():
     estimator, varying = estimator_of(), []
     for step in range(60):
         estimator.advance(step, estimator.decide(step, packet(step, [0, 0]) * (step != 3)).u)
-        varying.append(estimator._tracker._covariance is not None)
+        varying.append(estimator.tracker._covariance is not None)
     assert varying[2:5] == [False, True, True] and not varying[-1]
 
 
@@ -87,7 +87,7 @@ def test_the_filter_takes_the_first_measurement_after_a_silence_that_would_overf
 def test_a_restarted_filter_believes_its_first_measurement(unit, setpoint):
     plant = {"A": 0.5, "B": 1.0, "C": 1.0, "Q": unit**2, "R": unit**2}
     estimator = estimator_of(plant=plant, controller={"setpoint": setpoint * unit})
-    estimator.forget()
+    estimator.tracker.forget()
     decision = estimator.decide(9, packet(9, [50 * unit]))
     assert decision.xhat.item() == pytest.approx(50 * unit, rel=1e-3)
     assert not decision.reading.alarms[0].any()
@@ -95,7 +95,7 @@ def test_a_restarted_filter_believes_its_first_measurement(unit, setpoint):
 
 def test_a_restarted_filter_ignores_a_packet_from_before_its_first_step():
     estimator = estimator_of(plant=SCALAR, links={"sensor": {"duplication": 1e-9}})
-    estimator.forget()
+    estimator.tracker.forget()
     assert estimator.decide(9, packet(8, [7])).xhat.item() == 0
 
 

@@ -7,10 +7,9 @@ import pytest
 
 from sigmaloop import Detector
 from sigmaloop.base.keystream import trial_keys
-from sigmaloop.defender.estimator import Estimator
 from sigmaloop.link.packets import Packet
 from sigmaloop.scenario.scenario import experiment_of
-from sigmaloop.simulation.assembly import prepared_code
+from sigmaloop.simulation.assembly import build_estimator, prepared_code
 from sigmaloop.simulation.batch import simulate
 from sigmaloop.spec.truth import Dynamics
 from tests.rings import memory_ring, play
@@ -60,21 +59,25 @@ def test_the_attacker_works_from_its_own_model(error, hidden):
 
 
 @pytest.mark.parametrize("link", [{}, {"loss": 1e-9}, {"jitter": 1, "duplication": 1}])
-def test_a_measurement_is_tested_before_it_moves_the_estimate_or_the_command(link):
-    plan, seen = experiment_of(paper_scenario(links={"sensor": link})).estimator, []
+def test_a_measurement_is_tested_before_it_moves_the_estimate_or_the_command(link, monkeypatch):
+    plan, predictions = experiment_of(paper_scenario(links={"sensor": link})).estimator, []
 
     class Spy(Detector):
         threshold = 1.0
 
         def statistic(self, evidence):
-            prediction = estimator._tracker.mean
-            seen.append(np.allclose(evidence.z, evidence.y - prediction @ plan.model.C.T))
+            predictions.append(evidence.y - evidence.z)
             return evidence.g
 
-    estimator = Estimator(plan, prepared_code(plan.link, ()), [Spy()], trial_keys([1]), 1)
-    for step in range(10):
-        tested = len(seen)
-        decision = estimator.decide(step, [Packet(step, np.full((1, 2), 100.0 * (-1) ** step))])
-        assert decision.reading.alarms[0].item() == (len(seen) > tested)
-        estimator.advance(step, decision.u)
-    assert len(seen) >= 9 and all(seen)
+    code, signs = prepared_code(plan.link, ()), np.array([[1.0], [-1.0]])
+    monkeypatch.setattr("sigmaloop.simulation.assembly.build", lambda spec, base: Spy())
+    for last in range(9):
+        # Two trials differ from this step on. Its own measurement must not move its prediction.
+        estimator, seen = build_estimator(plan, code, trial_keys([1, 1]), 2), len(predictions)
+        for step in range(10):
+            y, tested = np.full((2, 2), 100.0 * (-1) ** step), len(predictions)
+            decision = estimator.decide(step, [Packet(step, y * signs if step == last else y)])
+            assert decision.reading.alarms[0].all() == (len(predictions) > tested)
+            estimator.advance(step, decision.u)
+        alike = [np.allclose(*each) for each in predictions[seen:]]
+        assert len(alike) >= 9 and all(alike[: last + 1]) and (last > 7 or not all(alike))

@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 import launch
-from launch.engines.watching import watchable_clock
+from launch.engines.supervisor import watchable_clock
 from launch.provisioning import default_addresses, provision, write_bundles
 from protocol.addresses import Address
 from sigmaloop import Scenario
@@ -78,6 +78,7 @@ def test_the_pace_is_the_scenarios_if_it_has_one(tables, period):
     assert watchable_clock(paper_scenario(**tables)).period == period
 
 
+@pytest.mark.slow
 def test_a_monitor_shows_why_it_gave_up_until_it_is_stopped(tmp_path):
     write_bundles(
         provision(paper_scenario(), default_addresses(), curve=True), tmp_path, force=True
@@ -94,6 +95,7 @@ def test_a_monitor_shows_why_it_gave_up_until_it_is_stopped(tmp_path):
         assert monitor.wait(PATIENCE) == 1
 
 
+@pytest.mark.slow
 def test_nothing_of_the_page_is_imported_when_it_is_off():
     imports = "import sys, nodes.runtime.main, nodes.monitor.service, launch.engines.running"
     check = "assert not {'nodes.monitor.page', 'http.server'} & set(sys.modules)"

@@ -67,6 +67,10 @@ def test_as_people_save_it(load, text):
         ("%%MatrixMarket matrix coordinate real general\n1000000 1000000 0\n", "limit"),
         ("%%MatrixMarket matrix coordinate real general\n2 2 1\n0 1 5\n", "outside"),
         ("%%MatrixMarket matrix coordinate real general\n2 2 2\n1 1 5\n", "announces"),
+        # SciPy's reader takes these three, for other matrices.
+        ("%%MatrixMarket matrix array real symmetric\n2 2\n1\n2\n", "announces"),
+        ("%%MatrixMarket matrix array real general\n2 2\n1,5\n0\n0\n1\n", "finite number"),
+        ("%%MatrixMarket matrix coordinate real symmetric\n2 2 2\n1 2 3\n2 1 3\n", "triangles"),
     ],
 )
 def test_no_doubtful_row_is_dropped_or_misread(load, text, message):

@@ -1,13 +1,14 @@
 import pytest
 
-from protocol.keying import LinkKey, SeedRequest, answer
+from nodes.roles.handshake import SeedOffer, SeedRequest
+from protocol.keying import LinkKey
 
 KEY, SEED = LinkKey("sensor", bytes(32)), b"s" * 32
 
 
 def exchange(step=0, key=KEY):
     request = SeedRequest(KEY)
-    return request, answer(key, SEED, request.advance({}, 0), step)
+    return request, SeedOffer(key, SEED, "sensor").answer(request.advance({}, 0), step)
 
 
 def test_the_seed_arrives_and_is_never_in_the_clear():
@@ -42,5 +43,5 @@ def test_an_answer_for_another_step_or_from_another_key_is_refused(step, key):
 
 def test_the_other_links_exchange_passes_through():
     other = {"actuator challenge": b"c" * 16}
-    assert answer(KEY, SEED, other, 0) == other
+    assert SeedOffer(KEY, SEED, "sensor").answer(other, 0) == other
     assert SeedRequest(KEY).advance(other, 0).items() > other.items()

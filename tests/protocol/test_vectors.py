@@ -102,7 +102,7 @@ def code(**coding):
 
 
 def ours():
-    key, packet = LinkKey("sensor", KEY), wire.encode_packet(7, Y)
+    key, packet = LinkKey("sensor", KEY), wire.PacketFormat(0).encode(7, Y)
     return [
         derive(KEY, "tick"),
         key.tick(b"step", 7),

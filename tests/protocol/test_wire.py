@@ -33,7 +33,7 @@ def test_messages_round_trip(message):
 @QUICK
 @given(steps, st.binary(min_size=24, max_size=24))
 def test_a_payload_keeps_its_bits_even_if_they_spell_nan(step, payload):
-    packet = wire.encode_packet(step, np.frombuffer(payload)[None])
+    packet = wire.PacketFormat(0).encode(step, np.frombuffer(payload)[None])
     decoded = wire.decode_packet(packet, 3)
     assert (decoded.step, decoded.values.tobytes()) == (step, payload)
 

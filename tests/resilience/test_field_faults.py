@@ -32,6 +32,7 @@ from tests.support import (
     command,
     paper_scenario,
     quick_and_slow,
+    real_command,
     rows_written,
     started,
     wait_until,
@@ -106,6 +107,7 @@ def test_a_monitor_that_outlives_its_supervisor_keeps_the_lock(tmp_path):
             launch.run(paper_scenario(), tmp_path, engine="local", force=True)
 
 
+@pytest.mark.slow
 def test_the_local_engine_refreshes_its_summary(tmp_path):
     with started(*ENDLESS, "--engine", "local", "--out", tmp_path):
         wait_until(lambda: rows_written(tmp_path) > 1000)
@@ -121,7 +123,7 @@ def test_a_start_on_a_full_disk_does_not_block_the_retry(room, tmp_path):
         resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
 
     line = ("run", "miao", "--engine", "local", "--out", tmp_path)
-    failed = command(*line, preexec_fn=fill)
+    failed = real_command(*line, preexec_fn=fill)
     assert failed.returncode in (1, 2) and "cannot write" in failed.stderr
     assert launch.run("miao", tmp_path, engine="local").summary["status"] == "completed"
 
@@ -211,7 +213,7 @@ def test_the_period_needed_leaves_out_the_queue(latencies, least, most):
 def test_a_plain_terminal_gets_symbols_spelt_and_no_escape_codes(encoding, tmp_path):
     title = r'title="Σ\u001b[2J\u009b"'
     line = ("run", "miao", "--engine", "local", "--set", title, "--out", tmp_path)
-    done = command(*line, env=os.environ | {"PYTHONIOENCODING": encoding}, encoding=encoding)
+    done = real_command(*line, env=os.environ | {"PYTHONIOENCODING": encoding}, encoding=encoding)
     assert "\nSigma\\x1b[2J\\x9b\n" in done.stdout and "|dz|" in done.stdout, done.stderr
 
 
@@ -242,7 +244,7 @@ class Smooth(Detector):
         self.level = 0.9 * self.level + 0.1 * evidence.g
         return self.level
 class Forgetful(Smooth):
-    kind = "forgetful"
+    kind, declares = "forgetful", ("memoryless",)
     def statistic(self, evidence): return evidence.g
 """
 
@@ -259,6 +261,7 @@ def test_jitter_is_warned_of_for_any_detector_with_memory(kind, warned, tmp_path
     assert sum("overtake" in each for each in scenario.warnings) == warned
 
 
+@pytest.mark.slow
 def test_a_finished_node_waits_for_a_slow_monitor_to_take_its_last_rows():
     """A large plant's rows overflow the kernel's buffers, and so wait in the node itself."""
     scenario = paper_scenario(clock={"timeout": PATIENCE})

@@ -15,7 +15,7 @@ from sigmaloop import InputError, Scenario
 from sigmaloop.plant.built_in import PLANTS
 from sigmaloop.plugins import registry
 from sigmaloop.scenario.starter import starter
-from tests.support import by_formula, command, trials
+from tests.support import by_formula, real_command, trials
 
 PLUGINS = Path(__file__).parents[2] / "examples" / "plugins"
 
@@ -110,7 +110,7 @@ def test_new_never_overwrites_unasked():
 
 
 def test_version():
-    assert command("--version").stdout == f"sigmaloop {sigmaloop.__version__}\n"
+    assert real_command("--version").stdout == f"sigmaloop {sigmaloop.__version__}\n"
 
 
 def test_help_imports_no_heavy_module():

@@ -1,9 +1,10 @@
 """What the attacker is doing, in plain words."""
 
-from nodes.monitor.page.setting import Setting, has_sigma
+from nodes.monitor.page.setting import Setting, has_sigma, known_code
 from nodes.monitor.page.states import Inferred, ShownState, States
-from nodes.monitor.verdict import Headline, count
+from nodes.monitor.verdict import Headline
 from nodes.runtime.connection import listed
+from sigmaloop.base.words import count
 from sigmaloop.spec.component import Table
 from sigmaloop.spec.experiment import Scheme
 
@@ -52,7 +53,7 @@ def code_in_words(scheme: Scheme) -> str:
         return "encrypted" if scheme.tag_words else "not coded"
     if scheme.period is None:
         return "coded with a fixed Σ"
-    if scheme.kind in ("keyed", "modular"):
+    if "uniform" in known_code(scheme.kind).declares:
         return f"{scheme.kind} code"
     return f"new Σ every {'step' if scheme.period == 1 else count(scheme.period, 'step')}"
 

@@ -17,8 +17,7 @@ class LivePage:
         self._view: View | None = None
         self._due = -math.inf
         self._feed = Feed()
-        self._server = PageServer(address, self._feed.answer)
-        self.url = self._server.url
+        self.url = PageServer(address, self._feed.answer).url  # it serves until the process ends
 
     @property
     def has_run(self) -> bool:
@@ -40,6 +39,3 @@ class LivePage:
     def end(self, failure: str | None) -> None:
         assert self._view
         self._feed.runs = (self._view.recording(time.monotonic(), over=True, failure=failure),)
-
-    def close(self) -> None:
-        self._server.close()

@@ -8,6 +8,9 @@ import numpy as np
 from nodes.monitor.monitor import Monitor
 from nodes.monitor.recording.recorder import detector_names
 from sigmaloop.base.names import shown_name
+from sigmaloop.link.codes.base import Code
+from sigmaloop.link.codes.fixed import Uncoded
+from sigmaloop.plugins.registry import built_in
 from sigmaloop.spec.component import Table
 from sigmaloop.spec.experiment import Scheme
 
@@ -50,8 +53,14 @@ class Setting:
         return any(each.learner == "oracle" for each in self.attacks)
 
 
+def known_code(kind: str) -> type[Code]:
+    """The built-in of that name, or the base class. A stored run holds no plug-in to ask."""
+    cls = built_in("code", kind)
+    return cls if cls and issubclass(cls, Code) else Code
+
+
 def has_sigma(scheme: Scheme) -> bool:
-    return scheme.kind != "none" and not scheme.tag_words
+    return known_code(scheme.kind) is not Uncoded and not scheme.tag_words
 
 
 def caption(column: str, name: str) -> str:

@@ -4,13 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sigmaloop.base.arrays import AnyArray, Array, Counts, Mask
+from sigmaloop.plugins.registry import declares
 from sigmaloop.simulation.scores import Measures
 from sigmaloop.spec.component import ComponentSpec
 from sigmaloop.spec.experiment import Experiment
 
 LOUD = 5.0  # times the threshold; χ² at a 1% rate gets there less than once in 10⁸ steps
 _DEVIATIONS = 3.0
-_MEMORYLESS = ("chi2", "observer")
 _USUAL_BURST = 10.0  # that of `cusum` with its default drift
 
 
@@ -83,7 +83,7 @@ def _rows(measures: Measures, count: int) -> dict[str, AnyArray]:
 
 
 def _burst_length(detector: ComponentSpec) -> float:
-    if detector.kind in _MEMORYLESS:
+    if declares(detector, "memoryless"):
         return 1
     window = detector.attributes.get("window")
     return max(1, window / 2) if isinstance(window, int) else _USUAL_BURST

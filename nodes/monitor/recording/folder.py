@@ -72,8 +72,9 @@ def locked(folder: Path, *, joining: bool = False) -> Iterator[None]:
     handle = os.open(folder, os.O_RDONLY)
     try:
         try:
-            for kind in [fcntl.LOCK_EX] * (not joining) + [fcntl.LOCK_SH]:
-                fcntl.flock(handle, kind | fcntl.LOCK_NB)
+            if not joining:  # this fails if anybody else holds the shared lock
+                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(handle, fcntl.LOCK_SH | fcntl.LOCK_NB)
         except BlockingIOError:
             raise ArgumentError(
                 "out",
@@ -125,7 +126,8 @@ def _begin(folder: Path, scenario: str) -> None:
     """All three files, or none that was not there."""
     fresh = [folder / name for name in (SCENARIO, SUMMARY, TRACE) if not (folder / name).exists()]
     try:
-        replace_file(folder / SCENARIO, scenario)
+        with drafted(folder / SCENARIO) as draft:
+            draft.write_text(scenario, encoding="utf-8")
         write_summary(folder, _NOTHING_YET)
         (folder / TRACE).touch()
     except (OSError, WriteError):
@@ -134,20 +136,22 @@ def _begin(folder: Path, scenario: str) -> None:
         raise
 
 
-def replace_file(path: Path, text: str) -> None:
-    """Readers see the old file or the new one, never half of either."""
+@contextlib.contextmanager
+def drafted(path: Path) -> Iterator[Path]:
+    """A file to write in its place. Readers see the old one or the new, never half of either."""
     draft = path.with_name(f".{path.name}.draft")
     try:
-        draft.write_text(text, encoding="utf-8")
+        yield draft
         draft.replace(path)
     finally:
-        draft.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            draft.unlink()
 
 
 def write_summary(folder: Path, summary: Table) -> Table:
     whole = {"format": FORMAT, **summary, "versions": _versions()}
-    with _writing(folder / SUMMARY):
-        replace_file(folder / SUMMARY, json.dumps(whole, indent=2, allow_nan=False) + "\n")
+    with _writing(folder / SUMMARY), drafted(folder / SUMMARY) as draft:
+        draft.write_text(json.dumps(whole, indent=2, allow_nan=False) + "\n", encoding="utf-8")
     return whole
 
 

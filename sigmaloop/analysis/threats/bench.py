@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sigmaloop.attacker.crowd import Crowd
 from sigmaloop.base.arrays import Array, Counts, Mask, squared_norms
 from sigmaloop.base.keystream import trial_keys
 from sigmaloop.plant.dynamics import first_state, noise
 from sigmaloop.simulation.assembly import build_adversary
 from sigmaloop.simulation.closed_loop import ClosedLoop, Frame, leaked_codes
-from sigmaloop.simulation.crowd import Crowd
 from sigmaloop.spec.experiment import AttackPlan, Experiment, widest_batch
 from sigmaloop.theory.limits import Limits
 
@@ -104,7 +104,7 @@ class Bench:
                 running[index] = False
                 crowd.dismiss(int(index))
                 # Left where it is, a wrecked plant would put the whole batch on the slow path.
-                trials = slice(index * self.trials, (index + 1) * self.trials)
+                trials = self._trials_of(int(index))
                 loop.plant.x[trials] = frame.xhat[trials]
             if not running.any():
                 advance(count * (1 - (step + 1) / steps))
@@ -126,11 +126,15 @@ class Bench:
 
     def _crowd(self, candidates: Sequence[Sequence[AttackPlan]]) -> Crowd:
         secrets, members = cache(leaked_codes(self.experiment, self._keys)), []
-        for attacks in candidates:
+        for index, attacks in enumerate(candidates):
             plan = replace(self.experiment.attacker, attacks=tuple(attacks))
             told = secrets if plan.has_oracle else None
-            members.append(build_adversary(plan, self._keys("attacker"), told))
-        return Crowd(members, self.experiment.attacker, self.trials)
+            adversary = build_adversary(plan, self._keys("attacker"), told)
+            members.append((adversary, self._trials_of(index)))
+        return Crowd(members, self.experiment.attacker, len(members) * self.trials)
+
+    def _trials_of(self, candidate: int) -> slice:
+        return slice(candidate * self.trials, (candidate + 1) * self.trials)
 
     def _steps(self, copies: int, crowd: Crowd) -> Iterator[tuple[ClosedLoop, Frame]]:
         """Every copy of a trial has the same noise, codes and faults."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from sigmaloop.analysis.threats.target import Family, Stance, Target
 from sigmaloop.attacker.attacks.steer import EFFORT
-from sigmaloop.scenario.builder import chi2_level
+from sigmaloop.scenario.builder import chi2_level, chi2_tests
 from sigmaloop.spec.component import Link, Table
 from sigmaloop.theory.modes import describe, every_mode
 from sigmaloop.theory.reach import reach
@@ -32,7 +32,7 @@ def zero_alarm_threats(target: Target) -> Iterator[Family]:
     states = target.most_exposed(reach(model, 1, target.steps, target.limits.room[0]).furthest)
     # Lower levels suit a rough copy of the filter, and detectors that sum residuals.
     levels = [share * threshold for share in (0.6, 0.3, 0.1)]
-    if any(each.kind != "chi2" for each in detectors):
+    if len(chi2_tests(detectors)) < len(detectors):
         levels += [factor * model.p for factor in (0.5, 1, 1.25, 1.5, 2)]
     for stance in target.stances("sensor"):
         sizes = []
@@ -177,7 +177,8 @@ def _multiples(loudness: float, *, decodes: bool) -> list[float]:
     enough = [1.3] if decodes else [1.3, 2.5]
     if loudness > _HOPELESS:
         return enough[:1]
-    enough += [0.85, 1.05] * (loudness > _QUIET[0])
+    if loudness > _QUIET[0]:
+        enough += [0.85, 1.05]
     quiet = {min(peak / max(loudness, 1e-100), FURTHEST) for peak in _QUIET}
     # Saturation or a code may stop the furthest, so a middling size is tried too.
     quiet |= {10} if min(quiet) > 30 else set()

@@ -90,7 +90,7 @@ class _Trials:
         return any(outcome.through.mean() >= RISK for _, outcome in self._best.values())
 
     def _try(self, families: Iterable[Family], meter: "_Meter") -> None:
-        """Each family's best. Fresh seeds keep the choice from flattering its figures."""
+        """Each family's best. It is measured on fresh seeds, since choosing it overstates it."""
         candidates = [each for family in families for each in self._planner.candidates(family)]
         self._attacks += len(candidates)
         finalists: list[Candidate] = []

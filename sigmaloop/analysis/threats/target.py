@@ -68,8 +68,7 @@ class Target:
         return ("sensor", "actuator") if self.model.m else ("sensor",)
 
     def plan(self, link: Link) -> LinkPlan:
-        estimator = self.experiment.estimator
-        return estimator.link if link == "sensor" else estimator.actuator.link
+        return self.experiment.links[link]
 
     def scheme(self, link: Link) -> Scheme:
         attacker = self.experiment.attacker

@@ -46,7 +46,7 @@ def protection(scenario: Scenario) -> Protection | None:
         return None
     experiment, limits = _shortened(scenario), limits_of(experiment_of(scenario))
     with np.errstate(all="ignore"):
-        links = experiment.estimator.link, experiment.estimator.actuator.link
+        links = experiment.links.values()
         faulty = any(link.faults.unreliable for link in links)
         found = Protection(experiment.steps, faulty, patterns.is_usually_inside(experiment, limits))
         if experiment.estimator.actuator.trip or experiment.estimator.actuator.watchdog:

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 
-from sigmaloop.analysis.prose import as_options, count, percent, prose
+from sigmaloop.analysis.prose import as_options, percent, prose
 from sigmaloop.analysis.trips.protection import Protection
+from sigmaloop.base.words import count
+from sigmaloop.spec.traits import Trait
 from sigmaloop.theory.outage import DEVIATIONS
 
-_UNFORGEABLE = ("aead", "modular")
 _SELDOM = 1e-9  # a step; no model of the noise deserves to be believed further
 
 
-def protection_section(found: Protection, actuator_code: str) -> Iterator[str]:
+def protection_section(found: Protection, actuator_code: tuple[Trait, ...]) -> Iterator[str]:
     if found.own_rule_beaten_by:
         yield from prose(
             "The scenario's own trip is BEATEN: this attack passes a limit before the plant trips."
@@ -30,7 +31,7 @@ def protection_section(found: Protection, actuator_code: str) -> Iterator[str]:
     )
     if found.settings and found.usable:
         yield "  " + as_options(found.settings)
-        if actuator_code not in _UNFORGEABLE:
+        if "authenticates" not in actuator_code:
             yield from prose(
                 "That holds against drops alone. An attacker who can forge commands keeps the "
                 'watchdog fed, so give the actuator link the "modular" code or "aead".'

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sigmaloop.base.arrays import Mask
+from sigmaloop.plugins.registry import declares
 from sigmaloop.simulation.batch import simulate
 from sigmaloop.simulation.closed_loop import ClosedLoop, Frame
 from sigmaloop.spec.experiment import Experiment
@@ -12,9 +13,7 @@ from sigmaloop.spec.response import TripRule
 
 _SEEDS = range(2000, 2100)
 _ENOUGH = 20  # events, to prefer what was counted to what was declared
-_BURSTY = (
-    0.9  # the chance that one alarm of a summing detector brings another, if too few were seen
-)
+_BURSTY = 0.9  # the chance that a detector with memory alarms again, if too few were counted
 
 
 class Chain(NamedTuple):
@@ -39,8 +38,8 @@ def alarm_chains(experiment: Experiment) -> tuple[Chain, Chain]:
     """The estimator's and the actuator's, in a loop that discards and counts each lost packet."""
     estimator = experiment.estimator
     declared = sum(each.attributes["false_alarm_rate"] for each in estimator.detectors)
-    sums = any(each.kind != "chi2" for each in estimator.detectors)
-    losses = [link.faults.loss for link in (estimator.link, estimator.actuator.link)]
+    sums = not all(declares(each, "memoryless") for each in estimator.detectors)
+    losses = [link.faults.loss for link in experiment.links.values()]
     expected = [Chain(losses[0] + declared, _BURSTY if sums else declared), Chain(losses[1], 0)]
     rows: list[Mask] = []
 

@@ -60,8 +60,7 @@ class ZeroAlarm(AimedAttack):
         # An eavesdropper's Σ̂ reads no packet of an earlier epoch.
         period = briefing.sensor_scheme.period
         self.first_heard = start - start % period if period and self.learns else 0
-        told = self.learner.strip().casefold() == "oracle"
-        code = briefing.actuator_scheme
+        told, code = self.learner == "oracle", briefing.actuator_scheme
         readable = code.kind == "none" or (told and not code.tag_words)
         self.overhears = self.commands == "overheard" if self.commands else readable
 

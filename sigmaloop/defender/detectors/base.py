@@ -3,7 +3,7 @@
 import copy
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from sigmaloop.base.arrays import Array, Mask, squared_norms
 from sigmaloop.defender.detectors import calibration
 from sigmaloop.spec.component import Component, parameter
 from sigmaloop.spec.model import Model
+from sigmaloop.spec.traits import Trait
 
 
 class Evidence(NamedTuple):
@@ -49,7 +50,8 @@ class Detector(Component):
 
     A subclass sets `kind`, and defines `settle` and `statistic`. It keeps all running state in
     `memory`, an array whose first axis is the trials, and assigns a new array to it instead of
-    changing it. The old one is then put back for a trial that had no measurement.
+    changing it. The old one is then put back for a trial that had no measurement. One that keeps
+    none should say so, by `declares = ("memoryless",)`.
 
     Parameters
     ----------
@@ -73,6 +75,8 @@ class Detector(Component):
     """
 
     false_alarm_rate: float = parameter(0.01, doc="alarms a step with no attack", gt=0, lt=1)
+
+    declares: ClassVar[tuple[Trait, ...]] = ()
 
     def settle(self, model: Model) -> None:
         """Set `threshold`, so that attack-free alarms come at `false_alarm_rate`.

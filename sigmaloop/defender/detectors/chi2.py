@@ -13,6 +13,7 @@ class Chi2(Detector):
     """Alarms when zᵀS⁻¹z passes its χ² quantile."""
 
     kind = "chi2"
+    declares = ("memoryless", "chi-squared")
     threshold: float = settled()
 
     def settle(self, model: Model) -> None:

@@ -24,6 +24,10 @@ class WindowDetector(Detector):
     threshold: float = settled()
     stretch: Array = settled()
 
+    def __post_init__(self) -> None:
+        if self.window == 1:
+            vars(self)["declares"] = ("memoryless",)
+
     def thresholds(self, degrees: Array) -> Array:
         """The statistic's threshold for each number of degrees of freedom."""
         raise NotImplementedError

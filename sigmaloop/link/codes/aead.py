@@ -21,6 +21,7 @@ class Aead(Code):
     """AES-256-GCM with the step as its nonce: real encryption, for 16 extra bytes a packet."""
 
     kind = "aead"
+    declares = ("authenticates", "one-time", "lossless")
     tag_words = 2
 
     def settle(self, model: Model, link: Link) -> None:

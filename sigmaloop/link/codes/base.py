@@ -11,6 +11,7 @@ from sigmaloop.base.arrays import Array, SignalMap, linear_map_each
 from sigmaloop.base.keystream import Keystream, derive
 from sigmaloop.spec.component import Component, Link, parameter
 from sigmaloop.spec.model import Model
+from sigmaloop.spec.traits import Trait
 
 
 @dataclass(kw_only=True)
@@ -19,7 +20,7 @@ class Code(Component):
 
     A subclass sets `kind`. A linear code then needs only `sigma`; another overrides `encode` and
     `decode` as well. All three must be pure functions of the step and the keys, since packets may
-    be lost, late or repeated.
+    be lost, late or repeated. `declares` may list "authenticates", "masked" and "one-time".
 
     Parameters
     ----------
@@ -46,6 +47,7 @@ class Code(Component):
 
     # Eight-byte words of authentication tag. A code with a tag sends ciphertext, not numbers.
     tag_words: ClassVar[int] = 0
+    declares: ClassVar[tuple[Trait, ...]] = ()
 
     def settle(self, model: Model, link: Link) -> None:
         """Check the keys against the plant, and design whatever both ends will share.
@@ -179,6 +181,22 @@ class Code(Component):
         if self.period not in (None, period):
             self.warn(f"period = {self.period} has no effect, because {because}.")
         self.period = period
+
+
+class Wrapped(Code):
+    """Another code, with something done to the signal on its way in or out."""
+
+    def __init__(self, code: Code) -> None:
+        super().__init__(period=code.period)
+        self._code = code
+        vars(self)["tag_words"] = code.tag_words
+
+    def prepare(self, width: int, keys: Sequence[bytes]) -> None:
+        self.width, self.keys = width, keys
+        self._code.prepare(width, keys)
+
+    def epoch(self, step: int) -> int:
+        return self._code.epoch(step)
 
 
 def _by_epoch(matrices: Callable[[int], Array], trials: int) -> Callable[[int], SignalMap]:

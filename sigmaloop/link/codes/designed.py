@@ -17,6 +17,7 @@ class Designed(Code):
     """The well-conditioned Σ of the largest margin that mixes only the sensors you allow."""
 
     kind = "designed"
+    declares = ("keyless",)
     blocks: list[list[int]] | None = parameter(
         None, doc="groups of channels that share a device, from 0; an unlisted one is alone"
     )

@@ -20,6 +20,7 @@ class Uncoded(Code):
     """The signal is sent as it is."""
 
     kind = "none"
+    declares = ("keyless", "lossless")
 
     def settle(self, model: Model, link: Link) -> None:
         self._impose_period(None, "there is no code to change")
@@ -39,6 +40,7 @@ class Fixed(Code):
     """One matrix of your choosing, for the whole run."""
 
     kind = "fixed"
+    declares = ("keyless",)
     matrix: Matrix = parameter(doc="Σ: square and invertible")
     chosen: Array = settled()
 

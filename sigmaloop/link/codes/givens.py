@@ -21,6 +21,7 @@ class Givens(Code):
     """Algorithm 1: secret plane rotations, each draw certified to expose every unstable mode."""
 
     kind = "givens"
+    declares = ("orthogonal",)
     subspaces: list[ComplexArray] = settled()
     support: list[int] = settled()
     sweeps: int = settled()

@@ -17,6 +17,7 @@ class Keyed(Code):
     """A uniformly drawn orthogonal Σ and a large mask, both new at every step; no extra bytes."""
 
     kind = "keyed"
+    declares = ("masked", "one-time", "orthogonal", "uniform")
     mask: float = parameter(30.0, doc="the mask's size, in multiples of the signal's", ge=0, le=1e4)
     mask_deviation: float = settled()
 

@@ -22,10 +22,12 @@ class Modular(Code):
     """Y = Σ y + r mod q on the converter's counts, with both new at every step; no extra bytes.
 
     Σ is uniform over the invertible matrices and r is uniform, so Y is uniform whatever y is, and
-    any other Y decodes to a uniform vector among the others, if each pair is used once.
+    any other Y decodes to a uniform vector among the others, if each pair is used once. It
+    authenticates by the word's spare bits: such a vector is seldom one that the converter can give.
     """
 
     kind = "modular"
+    declares = ("authenticates", "one-time", "lossless", "uniform")
     modulus: int = settled()  # by the link's word
 
     def settle(self, model: Model, link: Link) -> None:

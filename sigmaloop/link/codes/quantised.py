@@ -1,13 +1,11 @@
 """A code behind a converter. Each class is one way in which its payload fills the wire."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from sigmaloop.base.arrays import Array, choose
 from sigmaloop.link import quantisation
 from sigmaloop.link.codes.aead import Aead
-from sigmaloop.link.codes.base import Code
+from sigmaloop.link.codes.base import Code, Wrapped
 from sigmaloop.link.codes.fixed import Uncoded
 from sigmaloop.link.codes.modular import Modular
 from sigmaloop.spec.quantisation import Converter, Words
@@ -23,20 +21,12 @@ def quantised(code: Code, converter: Converter, words: Words | None) -> Code:
     return (_Counts if isinstance(code, Uncoded) else _InWords)(code, converter, words)
 
 
-class _InDoubles(Code):
+class _InDoubles(Wrapped):
     """The rounded signal is coded, and sent as doubles."""
 
     def __init__(self, code: Code, converter: Converter) -> None:
-        super().__init__(period=code.period)
-        self._code, self._converter = code, converter
-        vars(self)["tag_words"] = code.tag_words
-
-    def prepare(self, width: int, keys: Sequence[bytes]) -> None:
-        self.width, self.keys = width, keys
-        self._code.prepare(width, keys)
-
-    def epoch(self, step: int) -> int:
-        return self._code.epoch(step)
+        super().__init__(code)
+        self._converter = converter
 
     def sigma(self, epoch: int) -> Array:
         return self._code.sigma(epoch)

@@ -5,33 +5,25 @@ from collections.abc import Sequence
 import numpy as np
 
 from sigmaloop.base.arrays import Array
-from sigmaloop.link.codes.base import Code
+from sigmaloop.link.codes.base import Code, Wrapped
 
 
-class Rescaled(Code):
+class Rescaled(Wrapped):
     """Y = D·code(D⁻¹ y), where D holds each channel's noise. The wire keeps the signal's units."""
 
     def __init__(self, code: Code, units: Sequence[float]) -> None:
-        super().__init__(period=code.period)
-        self.code = code
+        super().__init__(code)
         self._units: Array = np.array(units)
         self._ratios: Array = self._units[:, None] / self._units
 
-    def prepare(self, width: int, keys: Sequence[bytes]) -> None:
-        self.width, self.keys = width, keys
-        self.code.prepare(width, keys)
-
-    def epoch(self, step: int) -> int:
-        return self.code.epoch(step)
-
     def sigma(self, epoch: int) -> Array:
-        return self.code.sigma(epoch) * self._ratios
+        return self._code.sigma(epoch) * self._ratios
 
     def inverse(self, epoch: int) -> Array:
-        return self.code.inverse(epoch) * self._ratios
+        return self._code.inverse(epoch) * self._ratios
 
     def encode(self, step: int, signal: Array) -> Array:
-        return self.code.encode(step, signal / self._units) * self._units
+        return self._code.encode(step, signal / self._units) * self._units
 
     def decode(self, step: int, payload: Array) -> Array:
-        return self.code.decode(step, payload / self._units) * self._units
+        return self._code.decode(step, payload / self._units) * self._units

@@ -1,4 +1,8 @@
-"""Matrix Market files, dense or sparse, in which model-reduction benchmarks are published."""
+"""Matrix Market files, dense or sparse, in which model-reduction benchmarks are published.
+
+SciPy's `mmread` misreads in silence: it takes 1.5D+03 for 1.5 and 1,5 for 1, and it fills a
+symmetric file that is cut short with zeros.
+"""
 
 import io
 from pathlib import Path

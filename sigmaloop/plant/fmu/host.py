@@ -1,27 +1,24 @@
-"""The process that loads an FMU. Pickled requests come on standard input, from its parent alone.
+"""The process that loads an FMU. Each `RunError` here ends a sentence that begins with its name.
 
-A timer whose signal is left to kill the process ends a call that hangs, even if the parent is gone.
+A timer whose signal is left to kill the process ends a call that hangs.
 """
 
-import os
-import pickle
 import shutil
 import signal
 import sys
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sigmaloop.base.arrays import Array
+from sigmaloop.base.child import serve
+from sigmaloop.base.errors import RunError
 from sigmaloop.spec.component import Table
 
 _REALS = ("Real", "Float64")
 _LONGEST_START = 120  # seconds to load the library, or to set up one instance
-
-
-class Refusal(Exception):
-    """The rest of a sentence that begins with the FMU's name."""
 
 
 class Host:
@@ -34,13 +31,13 @@ class Host:
             self._folder = fmpy.extract(folder / "model.fmu", folder / "model")
             self._description = fmpy.read_model_description(self._folder, validate=False)
         except Exception as error:
-            raise Refusal(f"is damaged or is no FMU ({error}); export it again") from None
+            raise RunError(f"is damaged or is no FMU ({error}); export it again") from None
         description, version = self._description, self._description.fmiVersion
         if version[0] not in "23" or description.coSimulation is None:
             what = "for model exchange alone" if version[0] in "23" else f"of FMI {version}"
-            raise Refusal(f"is {what}; export it for co-simulation, in FMI 2 or 3")
+            raise RunError(f"is {what}; export it for co-simulation, in FMI 2 or 3")
         if fmpy.platform not in (platforms := fmpy.supported_platforms(self._folder)):
-            raise Refusal(
+            raise RunError(
                 f"has no binary for this machine ({fmpy.platform}), only "
                 f"{', '.join(platforms) or 'none at all'}; export or compile it for this one"
             )
@@ -97,7 +94,7 @@ class Host:
             (instance.setFloat64 if self._is_third else instance.setReal)(references, row)
             outcome = instance.doStep(self._steps * dt, dt)
             if self._is_third and outcome[1]:
-                raise Refusal("asked to end the simulation")
+                raise RunError("asked to end the simulation")
             rows.append(self._get(instance, self._read))
         self._steps += 1
         return np.array(rows)
@@ -134,25 +131,21 @@ class Host:
 
 
 def main() -> None:
-    folder, host = Path(sys.argv[1]), None
-    answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # what the FMU prints must not be taken for an answer
-    try:
-        while True:
-            method, arguments = pickle.load(sys.stdin.buffer)
-            try:
-                host = host or Host(folder)
-                answer = True, getattr(host, method)(*arguments)
-            except Refusal as refusal:
-                answer = False, str(refusal)
-            except Exception as error:  # FMPy's, for a status that is an error
-                answer = False, f"failed ({str(error).rstrip('.') or type(error).__name__})"
+    folder = Path(sys.argv[1])
+    host = cache(partial(Host, folder))
+
+    def answer(request: tuple[str, tuple[object, ...]]) -> object:
+        method, arguments = request
+        try:
+            return getattr(host(), method)(*arguments)
+        except RunError:
+            raise
+        except Exception as error:  # FMPy's, for a status that is an error
+            raise RunError(f"failed ({str(error).rstrip('.') or type(error).__name__})") from None
+        finally:
             signal.setitimer(signal.ITIMER_REAL, 0)
-            pickle.dump(answer, answers)
-            answers.flush()
-    except (EOFError, OSError):
-        shutil.rmtree(folder, ignore_errors=True)
-        os._exit(0)  # some FMUs crash when they are unloaded
+
+    serve(answer, partial(shutil.rmtree, folder, ignore_errors=True))
 
 
 if __name__ == "__main__":

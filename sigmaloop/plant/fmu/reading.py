@@ -10,13 +10,7 @@ from sigmaloop.base.arrays import Array
 from sigmaloop.base.errors import InputError, RunError, suggest
 from sigmaloop.plant.equilibrium import Equations
 from sigmaloop.plant.fmu.process import FmuProcess
-from sigmaloop.plant.linearising import (
-    as_stored,
-    linearisation,
-    linearised_at,
-    operating_point,
-    point_keys,
-)
+from sigmaloop.plant.linearising import linearisation, linearised_at, operating_point, point_keys
 from sigmaloop.plant.origin import Origin
 from sigmaloop.plant.remarks import Remarks
 from sigmaloop.plant.standard_form import read_operating_point
@@ -24,7 +18,7 @@ from sigmaloop.plant.statespace import checked_matrices
 from sigmaloop.plant.timebase import checked_timebase, settle_timebase
 from sigmaloop.spec.component import Plugin, Table
 from sigmaloop.spec.physics import ESTIMATED_STATE, Fmu
-from sigmaloop.spec.tables import as_table
+from sigmaloop.spec.tables import as_table, plain
 
 KEYS = (
     "fmu", "parameters", "timeout", "operating_point", "dt", "Q", "R", "x0", "label", "source",
@@ -65,7 +59,7 @@ def read_fmu(
     arguments |= {key: each and reader.with_units(each) for key, each in names.items()}
     arguments |= {key: keys[key] for key in ("Q", "R", "x0", "source") if key in keys}
     arguments |= {"G": arguments["B"], "dt": dt, "name": keys.get("label", reader.about["name"])}
-    table = as_table(as_stored({**keys, **names, "fmu": file.name}))
+    table = as_table(plain({**keys, **names, "fmu": file.name}))
     return arguments, Origin(table, file, fmu=fmu)
 
 
@@ -85,7 +79,7 @@ class _Reader:
     def __init__(self, process: FmuProcess, name: str, keys: Table) -> None:
         self._process, self._name, self._keys = process, name, keys
         self.about: Table = process.ask("describe")
-        self.parameters = as_table(as_stored(keys.get("parameters", {})), "parameters")
+        self.parameters = as_table(plain(keys.get("parameters", {})), "parameters")
         self.check_names(self.parameters, self.about["with_start"], "parameters")
         self.inputs = self._chosen("inputs", list(self.about["inputs"]), self.about["inputs"])
         self.outputs = self._chosen("outputs", self.about["outputs"], self.about["reals"])

@@ -10,13 +10,7 @@ from sigmaloop.base.matrices import as_covariance, as_matrix, as_vector
 from sigmaloop.plant.delays import read_delay
 from sigmaloop.plant.equilibrium import Equations, slopes
 from sigmaloop.plant.files.keys import known_keys
-from sigmaloop.plant.linearising import (
-    as_stored,
-    linearisation,
-    linearised_at,
-    operating_point,
-    point_keys,
-)
+from sigmaloop.plant.linearising import linearisation, linearised_at, operating_point, point_keys
 from sigmaloop.plant.nonlinear import control_systems
 from sigmaloop.plant.nonlinear.base import NonlinearPlant
 from sigmaloop.plant.nonlinear.integrator import integrator_for
@@ -28,7 +22,7 @@ from sigmaloop.plant.timebase import checked_timebase, sampling_step
 from sigmaloop.spec.component import ComponentSpec, Plugin, Table
 from sigmaloop.spec.operating_point import OperatingPoint
 from sigmaloop.spec.physics import Integrator, Physics
-from sigmaloop.spec.tables import as_table, checked
+from sigmaloop.spec.tables import as_table, checked, plain
 
 KEYS = (
     "parameters", "substeps", "operating_point", "dt", "G", "Q", "R", "x0", "input_delay",
@@ -62,7 +56,7 @@ def read_nonlinear(
         truth = _instance(cls, parameters | true_parameters, "truth.parameters")
         true_physics = replace(physics, equations=_spec(truth, kind, plugin))
     names = {key: list(arguments[key]) for key in ("states", "inputs", "outputs")}
-    table = as_table(as_stored({"kind": kind, "label": arguments["name"], **keys, **names}))
+    table = as_table(plain({"kind": kind, "label": arguments["name"], **keys, **names}))
     if physics.integrator:
         table["substeps"] = physics.integrator.substeps
     return arguments, Origin(table, plugin, saturation_of(equations), physics, true_physics)
@@ -97,7 +91,7 @@ def with_derived(equations: NonlinearPlant, x: Array) -> Array:
 def _instance(cls: type[NonlinearPlant], parameters: Table, key: str) -> NonlinearPlant:
     with under(key):
         if cls.kind == control_systems.KIND:
-            return checked(cls, {"params": as_stored(parameters)})
+            return checked(cls, {"params": plain(parameters)})
         return checked(cls, parameters)
 
 

@@ -94,7 +94,7 @@ class Stealthy(BriefedAttack):
                 if self.through_code is not None:
                     raise
             else:
-                if self.through_code is None and self.learner.strip().casefold() != "none":
+                if self.through_code is None and self.learner != "none":
                     self.warn(
                         "it is planned for these sensors, but Σ̂ moves it to other channels, where "
                         "it is cut, perhaps to nothing; set through_code = true."

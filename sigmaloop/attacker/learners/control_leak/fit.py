@@ -30,7 +30,7 @@ class LeakFit:
     root: Array
     determined: Mask  # the data, not the prior, fix every entry of Σ⁻¹
     consistent: Mask  # rounding and the watermark explain the misfit
-    checked: Mask  # there was an equation to spare, so a wrong model would have left a misfit
+    checked: Mask  # there were more equations than unknowns, so a wrong model would show
     inflation: Array  # the factor on `root` that the misfit calls for
 
     def replaced(self, where: Mask, other: Self) -> Self:

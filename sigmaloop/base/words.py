@@ -1,0 +1,17 @@
+"""Small pieces of the sentences that people read."""
+
+from sigmaloop.base.arrays import Array
+
+
+def capitalised(sentence: str) -> str:
+    """Unlike `str.capitalize`, this leaves the other letters as they are."""
+    return sentence[:1].upper() + sentence[1:]
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(vector: Array, digits: int = 6, most: int = 10) -> str:
+    numbers = ", ".join(f"{each:.{digits}g}" for each in vector[:most])
+    return f"[{numbers}, …]" if len(vector) > most else f"[{numbers}]"
