@@ -1,48 +1,58 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --disable-pip-version-check -c constraints.txt
 PACKAGES := sigmaloop protocol nodes launch
+TOOLS := '.[test,lint]'
+# The tests start hundreds of processes. If Python may not cache bytecode, each would compile anew.
+unexport PYTHONDONTWRITEBYTECODE
+# glibc would return each step's arrays to the kernel, and the next step would fault them in again.
+PYTEST := MALLOC_TRIM_THRESHOLD_=268435456 MALLOC_MMAP_THRESHOLD_=33554432 $(BIN)/pytest --durations 15
+# A file stays with one worker, so that the runs which its tests share are made once.
+WORKERS := -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-slow test-docker test-all lint compiled
+# pip's log is shown only if it fails. Compiling on every core, and no library's tests, is quicker.
+define install
+	@$(BIN)/python -m pip install --disable-pip-version-check --no-compile -c constraints.txt -e $(1) \
+		> $(VENV)/pip.log 2>&1 || { cat $(VENV)/pip.log >&2; exit 1; }
+	@$(BIN)/python -W ignore -m compileall -qq -j 0 -x /tests/ $(VENV)/lib $(PACKAGES) || true
+endef
+
+.PHONY: demo test test-slow test-docker test-all lint install
 
 demo: $(VENV)/.product
-	$(BIN)/sigmaloop demo
+	@$(BIN)/sigmaloop demo
 
-test: compiled
-	$(BIN)/pytest -n auto --maxprocesses 4 -m "not slow and not docker"
+install: $(VENV)/.test
 
-# Clean installs, long statistical checks, and the further cases of costly tests. A file stays with
-# one worker, so that the runs which its tests share are made once.
-test-slow: compiled
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -m "slow and not docker"
+test: install
+	$(PYTEST) $(WORKERS) -m "not slow and not docker"
+
+# Clean installs, long statistical checks, and the further cases of costly tests.
+test-slow: install
+	$(PYTEST) $(WORKERS) -m "slow and not docker"
 
 # Containers. Where no Docker engine answers, these skip and say so.
-test-docker: $(VENV)/.test
-	$(BIN)/pytest -m docker
+test-docker: install
+	$(PYTEST) -m docker tests/compose
 
 test-all: test test-slow test-docker
 
-lint: $(VENV)/.test
+lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-# The tests start hundreds of processes. Where Python may not cache bytecode, each would compile anew.
-compiled: $(VENV)/.test
-	@$(BIN)/python -m compileall -q $(PACKAGES)
-
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "sigmaloop needs Python 3.11 or later: try make PYTHON=python3.12")'
-	$(PYTHON) -m venv $(VENV) || { rm -f $@; exit 1; }
+	@$(PYTHON) -m venv $(VENV) || { rm -f $@; exit 1; }
 
 $(VENV)/.product: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing sigmaloop and its libraries into $(VENV). This is done once, and takes a minute or two."
-	$(INSTALL) -e .
+	$(call install,.)
 	@touch $@
 
 $(VENV)/.test: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing sigmaloop and the test tools into $(VENV). This is done once, and takes a few minutes."
-	$(INSTALL) -e '.[test,lint]'
+	$(call install,$(TOOLS))
 	@touch $@ $(VENV)/.product

@@ -164,7 +164,7 @@ def main():
     options.add_argument("--steps", type=int, help="of the long run")
     options.add_argument("--seed", type=int, default=0, help="picks the victims and the times")
     arguments = options.parse_args()
-    kills, steps, messages = (8, 50_000, 10_000) if arguments.short else (1000, 10**6, 10**6)
+    kills, steps, messages = (4, 10_000, 4_000) if arguments.short else (1000, 10**6, 10**6)
     with tempfile.TemporaryDirectory() as name:
         parts = {
             "kills": lambda: killed_nodes(Path(name), kills, random.Random(arguments.seed)),

@@ -5,7 +5,7 @@ import pytest
 from scipy import linalg
 
 from sigmaloop import Plant, Scenario
-from tests.support import by_formula, frames
+from tests.support import by_formula, frames, quick_and_slow
 
 KINDS = ("real", "negative", "complex", "repeated", "defective", "marginal", "two")
 
@@ -65,9 +65,8 @@ def attack(scenario, eigenvalue, direction, steps):
     return signals["delta_z"][:, 0], signals["delta_e"][:, 0]
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(14), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(14, 420))]
-)
+# Fourteen seeds give each kind under a sound Σ and a failing one. benchmarks/studies.py has 420.
+@pytest.mark.parametrize("seed", quick_and_slow(range(56), *range(7)))
 def test_the_verdict_agrees_with_simulation(seed):
     plant, modes, sigma, rng = random_case(seed)
     scenario = Scenario(plant=plant, coding={"kind": "fixed", "matrix": sigma}, seed=0)

@@ -54,6 +54,7 @@ def test_the_numbers_are_those_of_runs_whatever_the_seed_and_the_network(coding)
     assert found.damage == pytest.approx(np.median(runs["stealth_damage"]))
 
 
+@pytest.mark.slow
 def test_a_margin_that_exposes_late_is_called_large():
     scenario = orbit(coding={"kind": "givens"})
     found = exposure(scenario)
@@ -78,6 +79,7 @@ def test_a_watch_that_ends_first_gives_lower_bounds(monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("no_advice")
 def test_no_time_is_given_where_some_attack_stays_hidden_or_none_matters():
     assert analyse(paper_scenario(coding={"kind": "none"}, steps=20)).exposure is None
     tank = Scenario(plant="quadruple-tank", coding={"kind": "keyed"}, steps=20)

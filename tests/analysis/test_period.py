@@ -136,6 +136,7 @@ def test_a_new_seed_gives_what_a_fresh_scenario_would():
         paper_scenario().replace({"seed": -1})
 
 
+@pytest.mark.slow
 def test_a_run_records_the_number_and_replays(tmp_path):
     scenario = automatic({"learner": "likelihood"}, steps=30, attacks=[STEALTHY])
     first = launch.run(scenario, tmp_path / "first", engine="local")
@@ -189,5 +190,7 @@ def test_an_answer_that_is_not_algorithm_3s_is_warned_of(changes, words):
 )
 def test_bad_input_names_its_key(key, value):
     with pytest.raises(InputError) as raised:
-        automatic(attacks=[STEALTHY]).replace({key: value})
+        paper_scenario(coding={"kind": "givens"}, attacks=[STEALTHY]).replace(
+            {"coding.period": "auto", key: value}
+        )
     assert raised.value.key == key

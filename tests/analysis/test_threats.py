@@ -108,6 +108,7 @@ def test_the_verdict_turns_at_the_reach():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("no_advice")
 def test_blanking_is_judged_by_the_real_detectors():
     tables = {"coding": EVERY_STEP}
     assert analyse(scenario_of(tables, 60)).stops_blanking is False
@@ -156,6 +157,7 @@ def test_a_code_that_harms_the_loop_is_found_and_cured():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("no_advice")
 def test_no_period_is_safe_when_an_attack_needs_no_learning():
     auto = {"trials": 10, "learner": "likelihood", "cap": 3}
     coding = {"kind": "givens", "period": "auto", "auto": auto}

@@ -5,7 +5,7 @@ import pytest
 
 from sigmaloop import Plant, Scenario, analyse
 from tests.analysis.judging import attacked
-from tests.support import by_formula, quick_and_slow
+from tests.support import by_formula
 
 CODES = [
     {"kind": "none"},
@@ -51,7 +51,9 @@ def test_the_formulas_give_the_same_physical_figures(seed):
     assert (other.steps_to_limit, other.vulnerable) == (usual.steps_to_limit, usual.vulnerable)
 
 
-@pytest.mark.parametrize("seed", quick_and_slow(range(15), 2))
+# Each code, and each kind of signal. benchmarks/studies.py has every pair of them.
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(5))
 def test_the_trials_give_the_same_threats(seed):
     *scenarios, units = in_two_units(seed)
     usual, other = map(attacked, scenarios)

@@ -60,6 +60,7 @@ def test_neither_workers_nor_chunks_change_a_byte(tmp_path):
     assert contents(tmp_path / "a") == contents(tmp_path / "b")
 
 
+@pytest.mark.usefixtures("no_workers")
 def test_cells_share_noise_and_their_figures_follow_from_the_trials(tmp_path):
     count, window, rate = 3000, 15, 0.01
     file = write_campaign(tmp_path, trials=count, window=window, sweep=CODES)
@@ -111,6 +112,7 @@ def test_an_exception_fails_its_own_trial_alone(tmp_path):
     assert [cell["failed"] for cell in result.cells] == [0, 3]
 
 
+@pytest.mark.usefixtures("no_workers")
 def test_a_diverged_trial_leaves_its_neighbours_as_they_are_alone(tmp_path):
     attack = {"kind": "drop", "trigger_above": 9.0}  # which begins early in some trials only
     plant = {"A": [[2.0]], "B": [[1.0]], "C": [[1.0]]}
@@ -125,6 +127,7 @@ def test_a_diverged_trial_leaves_its_neighbours_as_they_are_alone(tmp_path):
             assert_same_trial(row, {k: None if v[0] != v[0] else v[0] for k, v in alone.items()})
 
 
+@pytest.mark.slow
 def test_a_plug_in_that_kills_its_workers_is_reported(tmp_path):
     file = write_campaign(tmp_path, BASE | {"attacks": [{"kind": "fatal"}]})
     with pytest.raises(RunError, match=r"workers in a row died \(exit status 9\)"):
@@ -166,6 +169,7 @@ def test_the_estimate_of_memory_is_not_too_low(plant, tables):
     assert peak(trials) < trials * bytes_a_trial(experiment) + 2**26  # learners' own fixed slices
 
 
+@pytest.mark.usefixtures("no_workers")
 def test_an_attack_that_changes_nothing_has_the_twins_alarm_rate(tmp_path):
     scenario = paper_scenario(
         steps=60,

@@ -20,7 +20,7 @@ from tests.campaigns.campaigning import (
     write_campaign,
     write_plugin,
 )
-from tests.support import PATIENCE, command, quick_and_slow, started, wait_until
+from tests.support import PATIENCE, real_command, started, wait_until
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
@@ -36,7 +36,8 @@ def stored_blocks(out):
     return sorted((out / ".blocks").glob("[!.]*.npz"))
 
 
-@pytest.mark.parametrize("number", quick_and_slow([signal.SIGINT, signal.SIGKILL], signal.SIGKILL))
+@pytest.mark.slow
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_campaign_leaves_no_worker_and_resumes_to_the_same_files(tmp_path, number):
     file, plugin, gate = gated_campaign(tmp_path)
     out = tmp_path / "out"
@@ -86,6 +87,7 @@ def interrupt(file, out, **options):
         launch.campaign(file, out, workers=1, progress=stop, **options)
 
 
+@pytest.mark.usefixtures("no_workers")
 def test_a_drawn_seed_is_kept_and_a_torn_block_is_computed_again(tmp_path):
     file, out = write_campaign(tmp_path, sweep={"coding.period": [1, 2]}), tmp_path / "out"
     file.write_text(file.read_text().replace("seed = 7", ""))
@@ -99,6 +101,7 @@ def test_a_drawn_seed_is_kept_and_a_torn_block_is_computed_again(tmp_path):
     assert contents(out) == contents(tmp_path / "whole")
 
 
+@pytest.mark.usefixtures("no_workers")
 def test_every_change_is_noticed_and_a_comment_is_none(tmp_path):
     plant = tmp_path / "plant.json"
     plant.write_text('{"A": [[0.8, 0], [0.5, 1]], "B": [[1], [0.5]], "C": [[2, 0.5], [0, 1]]}')
@@ -126,6 +129,7 @@ def test_every_change_is_noticed_and_a_comment_is_none(tmp_path):
     assert len(launch.campaign(file, out, plugins=plugin).cells) == 2
 
 
+@pytest.mark.usefixtures("no_workers")
 def test_it_resumes_after_an_upgrade_that_samples_the_plant_a_bit_differently(tmp_path):
     def campaign_with(entry):
         plant = {"A": [[entry, 0], [0.5, 1]], "B": [[1], [0.5]], "C": [[2, 0.5], [0, 1]]}
@@ -143,6 +147,7 @@ def test_it_resumes_after_an_upgrade_that_samples_the_plant_a_bit_differently(tm
     assert progress == [(8, 16), (16, 16)]
 
 
+@pytest.mark.usefixtures("no_workers")
 def test_results_are_replaced_only_by_force_and_other_files_never(tmp_path):
     file, out = write_campaign(tmp_path, sweep={"coding.period": [1, 2]}), tmp_path / "out"
     out.mkdir()
@@ -160,13 +165,14 @@ def test_results_are_replaced_only_by_force_and_other_files_never(tmp_path):
     assert (out / "notes.txt").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_a_write_that_fails_is_one_sentence_and_can_be_resumed(tmp_path):
     file, out = write_campaign(tmp_path, trials=100), tmp_path / "out"
 
     def little_room():
         resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, 10_000))
 
-    ended = command("campaign", file, "--out", out, preexec_fn=little_room)
+    ended = real_command("campaign", file, "--out", out, preexec_fn=little_room)
     assert ended.returncode == 1
     assert ended.stderr.startswith("error: cannot write")
     assert not list(out.rglob("*.draft"))

@@ -5,7 +5,7 @@ import launch
 from sigmaloop import Plant, Scenario
 from tests.support import SIGMA_3, paper_scenario
 
-pytestmark = pytest.mark.usefixtures("no_report")
+pytestmark = pytest.mark.usefixtures("no_report", "no_workers")
 
 
 def campaign(scenario, folder, **keys):

@@ -85,6 +85,7 @@ def test_keys_are_kept_only_while_the_same_scenario_runs(tmp_path, monkeypatch):
     assert (bundle.steps, bundle.clock.period) == (7, 3)
 
 
+@pytest.mark.slow
 def test_a_report_waits_for_the_end_of_its_run_and_never_stops_the_copying(tmp_path, capsys):
     folders = {name: shutil.copytree(STORED_RUN, tmp_path / name) for name in ("on", "over", "bad")}
     summary = json.loads((STORED_RUN / "summary.json").read_text())

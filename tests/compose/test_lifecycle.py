@@ -150,7 +150,7 @@ def test_the_manual_s_override_runs_the_example_attacker(project):
 
 
 def test_a_class_can_watch_the_real_tanks_overflow(project, tmp_path):
-    folder = project.up("quadruple-tank-nonlinear")
+    folder = project.up("quadruple-tank-nonlinear", "clock.period=0 clock.timeout=120")
     summary = project.finished(folder)
     same_seed = Scenario.load("quadruple-tank-nonlinear", {"seed": summary["seed"]})
     assert (folder / "trace.csv").read_bytes() == local_trace(same_seed, tmp_path)

@@ -37,6 +37,7 @@ def share_in_time(results):
     return (results["detection_delay"] <= breach).sum() / np.isfinite(breach).sum()
 
 
+@pytest.mark.slow
 def test_precise_sensors_are_breached_at_once_by_a_bias_that_hardly_changes_the_alarm_rate():
     """K ≈ S ≈ I. So Δe is the bias turned at random, and Δz the difference of two such."""
     results = run("precise sensors", "chi2")

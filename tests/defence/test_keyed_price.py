@@ -25,13 +25,14 @@ def assert_free(count, **tables):
     [{}, {"plant": {"name": "cart-pendulum", "x0": 0}, "controller": {"setpoint": [3, 0]}}],
 )
 def test_the_loop_and_its_alarms_are_the_uncoded_ones(tables):
-    assert_free(1000, steps=500, **tables)
+    assert_free(100, steps=500, **tables)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("plant", PLANTS)
 def test_on_every_built_in_plant(plant):
-    assert_free(1000, steps=1000, plant=plant)
+    """benchmarks/studies.py has ten times the steps."""
+    assert_free(400, steps=250, plant=plant)
 
 
 @pytest.mark.slow

@@ -34,14 +34,15 @@ def test_the_study_has_every_kind_of_attack():
 
 
 @pytest.mark.slow
-def test_on_the_papers_plant_an_alarm_comes_by_the_step_of_the_breach():
-    base = STUDY["defended"]("miao").replace({"steps": 75})
+@pytest.mark.parametrize("plant", ["miao", "quadruple-tank-nmp"])
+def test_an_alarm_comes_by_the_step_of_the_breach(plant):
+    base = STUDY["defended"](plant).replace({"steps": 75})
     breaches = 0
     for attack, case in STUDY["attacks_on"](base, (5,)).items():
         results = trials(base.replace(case), 150)
         count = (results["breach_time"] >= 0).sum()
         by_then = (results["detection_delay"] <= results["breach_time"]).sum()
-        assert_in_time("miao", attack, count, by_then)
+        assert_in_time(plant, attack, count, by_then)
         breaches += count
     assert breaches > 1000
 
@@ -58,11 +59,17 @@ def test_the_campaign_files_are_valid(name):
     assert read_plan(EXAMPLES / f"{name}.toml", {}).cells
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("plant", STUDY["PLANTS"])
-def test_the_study(plant, tmp_path):
-    counts = STUDY["study"](plant, tmp_path / "study", 200, 1, (2, 5, 30))
-    assert sum(each.breaches for each in counts.values()) > 1000
+def checked_study(plant, folder, count, sizes):
+    counts = STUDY["study"](plant, folder / "study", count, 1, sizes)
     for attack, each in counts.items():
         assert each.earlier <= each.by_then <= each.breaches
         assert_in_time(plant, attack, each.breaches, each.by_then)
+    return counts
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("no_report", "no_workers")
+def test_the_study_of_one_plant(tmp_path):
+    """benchmarks/studies.py has every plant, and more sizes."""
+    counts = checked_study("single-output", tmp_path, 200, (5,))
+    assert sum(each.breaches for each in counts.values()) > 1000

@@ -6,14 +6,13 @@ import subprocess
 import sys
 from pathlib import Path
 
-from tests.support import SIGMALOOP
+from tests.support import command
 
 ROOT = Path(__file__).parents[2]
 FOLDERS = ("docs", "examples", "benchmarks", "tests")
 PAGES = sorted([*ROOT.glob("*.md"), *(p for each in FOLDERS for p in (ROOT / each).rglob("*.md"))])
 
 _FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.M | re.S)
-_PROGRAMS = {"sigmaloop": SIGMALOOP, "python": [sys.executable]}
 
 
 def blocks(page):
@@ -31,5 +30,8 @@ def commands(block):
 
 
 def execute(words, folder):
-    line = [*_PROGRAMS[words[0]], *words[1:]]
+    if words[0] == "sigmaloop":
+        return command(*words[1:], cwd=folder)
+    assert words[0] == "python"
+    line = [sys.executable, *words[1:]]
     return subprocess.run(line, cwd=folder, capture_output=True, text=True, timeout=900)

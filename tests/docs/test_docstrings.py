@@ -39,7 +39,7 @@ def test_every_parameter_and_result_is_described(name):
     assert bool(section(thing, "Returns")) == returns
 
 
-@pytest.mark.usefixtures("no_report")
+@pytest.mark.usefixtures("no_report", "no_workers")
 @pytest.mark.parametrize("name", PUBLIC)
 def test_the_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -5,6 +5,7 @@ from launch.commands import demo_runs as demo
 from tests.support import command, trials
 
 
+@pytest.mark.slow
 def test_the_story_holds_across_seeds():
     undefended, coded, learnt, rotated, protected = (
         trials(each, 500) for each in demo.scenarios(0)

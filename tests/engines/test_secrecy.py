@@ -99,6 +99,7 @@ def test_every_frame_sent_to_the_attacker_and_the_seed_crosses_once(coding):
     assert [type(each) for each in sealed] == [Hello]
 
 
+@pytest.mark.slow
 def test_the_real_process_has_no_secret_in_its_arguments_environment_or_traffic(tmp_path):
     scenario, out = scenario_with(CODINGS[1]).replace({"steps": 10**6}), tmp_path / "out"
     (tmp_path / "secret.toml").write_text(scenario.to_toml(), encoding="utf-8")

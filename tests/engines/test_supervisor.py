@@ -11,7 +11,15 @@ import launch
 from protocol.messages import ROLES
 from sigmaloop import Scenario
 from tests.rings import is_gone, node_processes
-from tests.support import PATIENCE, command, quick_and_slow, rows_written, started, wait_until
+from tests.support import (
+    PATIENCE,
+    command,
+    quick_and_slow,
+    real_command,
+    rows_written,
+    started,
+    wait_until,
+)
 
 ENDLESS = ["run", "miao", "--set", "steps=10000000", "--set", "attacks=[]"]
 
@@ -46,9 +54,8 @@ def assert_aborted_and_whole(folder):
     return result.summary
 
 
-@pytest.mark.parametrize(
-    "number", quick_and_slow([signal.SIGINT, signal.SIGTERM, signal.SIGKILL], signal.SIGINT)
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_signal_to_the_supervisor_leaves_nothing_but_the_trace(number, tmp_path):
     with running(tmp_path) as (run, _):
         run.send_signal(number)
@@ -66,7 +73,9 @@ def test_a_frozen_node_does_not_outlive_a_killed_supervisor(tmp_path):
     assert_aborted_and_whole(tmp_path)
 
 
-@pytest.mark.parametrize("role", quick_and_slow(ROLES, "attacker"))
+@pytest.mark.parametrize(
+    "role", quick_and_slow(["plant", "attacker", "estimator", "monitor"], "attacker")
+)
 def test_a_dead_node_is_named(role, tmp_path):
     with running(tmp_path) as (run, nodes):
         nodes[role].kill()
@@ -145,12 +154,13 @@ def test_an_unwritable_folder_is_named_before_anything_starts(tmp_path):
     assert done.stderr.startswith("error: --out: cannot write to") and done.stderr.count("\n") == 1
 
 
-@pytest.mark.parametrize("engine", quick_and_slow(["network", "local"], "local"))
+@pytest.mark.slow
+@pytest.mark.parametrize("engine", ["network", "local"])
 def test_a_full_disk_gives_a_clear_error_and_whole_rows(engine, tmp_path):
     def limit_file_size():
         resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000))
 
-    done = command(*ENDLESS, "--out", tmp_path, "--engine", engine, preexec_fn=limit_file_size)
+    done = real_command(*ENDLESS, "--out", tmp_path, "--engine", engine, preexec_fn=limit_file_size)
     assert done.returncode == 1
     assert "cannot write" in done.stderr and "trace.csv" in done.stderr
     assert "Traceback" not in done.stderr

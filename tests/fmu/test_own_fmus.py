@@ -46,7 +46,8 @@ def test_the_false_alarm_rate_holds_until_the_true_parameter_is_another(tmp_path
     assert trials(scenario.replace({"plant.truth.parameters.hole": 1.3}), 5)["alarms"].min() > 50
 
 
-@pytest.mark.parametrize("shown", quick_and_slow([True, False], False))
+@pytest.mark.slow
+@pytest.mark.parametrize("shown", [True, False])
 def test_without_derivatives_the_model_is_the_users(tmp_path, shown):
     file = bucket_fmu(tmp_path, derivatives=False)
     with pytest.raises(InputError, match=r"lists no states and derivatives.*give its linear model"):
@@ -82,8 +83,9 @@ FAULTS = {
 }
 
 
-@pytest.mark.parametrize("engine", quick_and_slow(["local", "network"], "local"))
-@pytest.mark.parametrize("name", quick_and_slow(FAULTS, "crash"))
+@pytest.mark.slow
+@pytest.mark.parametrize("engine", ["local", "network"])
+@pytest.mark.parametrize("name", FAULTS)
 def test_a_failure_is_named_and_leaves_the_trace_so_far_and_no_process(tmp_path, name, engine):
     fault, message = FAULTS[name]
     keys = {"parameters": {"fault": fault, "fault_at": 10}, "timeout": 5 if name == "hang" else 120}
@@ -123,6 +125,7 @@ def test_what_needs_its_state_says_so(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("no_advice")
 def test_a_newcomer_goes_from_the_file_to_a_verdict(tmp_path):
     file, toml = bucket_fmu(tmp_path), tmp_path / "s.toml"
     keys = [f"--set=plant.{key}={KEYS[key]}" for key in ("dt", "Q", "R")]

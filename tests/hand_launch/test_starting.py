@@ -26,6 +26,7 @@ def test_against_the_ring_each_node_waits_and_says_for_whom(terminals, tmp_path)
     assert terminals.finish() == local_trace(SCENARIO, tmp_path / "local")
 
 
+@pytest.mark.slow
 def test_flags_move_every_address_and_the_attacker_may_come_last(terminals, tmp_path):
     terminals.provision(SCENARIO)
     moved = free_addresses()
@@ -43,6 +44,7 @@ def test_flags_move_every_address_and_the_attacker_may_come_last(terminals, tmp_
     assert terminals.finish() == local_trace(SCENARIO, tmp_path / "local")
 
 
+@pytest.mark.slow
 def test_a_node_gives_up_when_told_to(terminals):
     terminals.provision(SCENARIO)
     terminals.start("attacker", "--wait=0.1")

@@ -15,6 +15,7 @@ SCENARIO = paper_scenario(steps=30, clock={"timeout": 60})
 FOREIGN = "from a different provisioning"
 
 
+@pytest.mark.slow
 def test_foreign_nodes_are_refused_until_the_right_ones_come(terminals, tmp_path):
     terminals.provision(SCENARIO)
     terminals.provision(SCENARIO, "foreign")

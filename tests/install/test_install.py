@@ -26,7 +26,14 @@ pytestmark = [
 
 
 def run(*line, cwd, status=0):
-    hidden = ("PYTHONPATH", "VIRTUAL_ENV", "GIT_DIR", "GIT_INDEX_FILE", "GIT_WORK_TREE")
+    hidden = (
+        "PYTHONDONTWRITEBYTECODE",
+        "PYTHONPATH",
+        "VIRTUAL_ENV",
+        "GIT_DIR",
+        "GIT_INDEX_FILE",
+        "GIT_WORK_TREE",
+    )
     env = {name: value for name, value in os.environ.items() if name not in hidden}
     done = subprocess.run(line, cwd=cwd, env=env, capture_output=True, text=True, timeout=1800)
     assert done.returncode == status, done.stdout + done.stderr
@@ -49,16 +56,20 @@ def source(tmp_path_factory):
     return copy
 
 
-@pytest.fixture(scope="module", params=["wheel", "git"])
-def venv(request, source, tmp_path_factory):
-    folder = tmp_path_factory.mktemp(request.param)
-    target = f"git+{source.as_uri()}"
-    if request.param == "wheel":  # by way of the source archive, which must be whole too
-        run(sys.executable, "-m", "build", "--outdir", folder, source, cwd=folder)
-        [target] = folder.glob("*.whl")
-    run(sys.executable, "-m", "venv", "venv", cwd=folder)
-    run(folder / "venv/bin/pip", "install", "-c", source / "constraints.txt", target, cwd=folder)
-    yield folder / "venv"
+def installed(folder, *arguments):
+    """A new environment. Only what is imported gets compiled, which saves most of pip's time."""
+    run(sys.executable, "-m", "venv", "--without-pip", "venv", cwd=folder)
+    pip = [sys.executable, "-m", "pip", "--python", folder / "venv/bin/python"]
+    run(*pip, "install", "--no-compile", *arguments, cwd=folder)
+    return folder / "venv"
+
+
+@pytest.fixture(scope="module")
+def venv(source, tmp_path_factory):
+    """From a wheel, by way of the source archive, which must be whole too."""
+    folder = tmp_path_factory.mktemp("wheel")
+    run(sys.executable, "-m", "build", "--outdir", folder, source, cwd=folder)
+    yield installed(folder, "-c", source / "constraints.txt", *folder.glob("*.whl"))
     shutil.rmtree(folder)
 
 
@@ -78,11 +89,15 @@ def test_a_built_in_scenario_is_watched_and_reported(venv, tmp_path):
     assert (tmp_path / "run/report.html").is_file()
 
 
-def test_every_file_of_the_packages_is_installed(venv, source):
-    [installed] = venv.glob("lib/python*/site-packages")
+def assert_whole(venv, source):
+    [packages] = venv.glob("lib/python*/site-packages")
     names = run("git", "ls-files", *PACKAGES, cwd=source).stdout.splitlines()
     assert {".js", ".css", ".html", ".toml"} <= {Path(name).suffix for name in names}
-    assert not [name for name in names if not (installed / name).is_file()]
+    assert not [name for name in names if not (packages / name).is_file()]
+
+
+def test_every_file_of_the_packages_is_installed(venv, source):
+    assert_whole(venv, source)
 
 
 def test_a_missing_extra_is_named(venv, tmp_path):
@@ -101,12 +116,12 @@ def test_a_missing_extra_is_named(venv, tmp_path):
 
 
 @pytest.mark.skipif(sys.version_info >= (3, 13), reason="the oldest releases have no wheels")
-def test_the_declared_minimum_versions_work(source, tmp_path):
+def test_it_works_from_git_and_with_the_declared_minimum_versions(source, tmp_path):
     needed = tomllib.loads((source / "pyproject.toml").read_text())["project"]["dependencies"]
     oldest = [each.replace(">=", "==") for each in needed]
-    run(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
-    run(tmp_path / "venv/bin/pip", "install", "--only-binary=:all:", source, *oldest, cwd=tmp_path)
-    command = tmp_path / "venv/bin/sigmaloop"
+    venv = installed(tmp_path, "--only-binary=:all:", f"git+{source.as_uri()}", *oldest)
+    assert_whole(venv, source)
+    command = venv / "bin/sigmaloop"
     (tmp_path / "study.toml").write_text('scenario = "miao"\ntrials = 20')
     for line in ("demo", "new", "analyse scenario.toml --no-trials", "campaign study.toml", "list"):
         run(command, *line.split(), cwd=tmp_path)

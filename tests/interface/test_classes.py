@@ -55,6 +55,7 @@ def test_a_class_takes_what_it_uses_with_it_as_it_was_then():
     assert cell["Shift"].tamper.__globals__ is cell  # the user's own class is untouched
 
 
+@pytest.mark.slow
 def test_the_example_classes_give_what_their_files_give_in_every_engine():
     cell = as_a_cell("\n".join(file.read_text() for file in FILES))
     classes = [cell[name] for name in ("Ewma", "Gains", "Jam", "Loudness")]

@@ -81,7 +81,8 @@ def test_launch_still_writes_a_folder():
     assert launch.RunResult(result.folder, result.summary) == result
 
 
-@pytest.mark.usefixtures("no_report")
+@pytest.mark.slow
+@pytest.mark.usefixtures("no_report", "no_workers")
 def test_a_saved_campaign_is_the_one_that_a_folder_would_have_held(campaign, tmp_path):
     assert campaign.folder is None and campaign.trials("seed")["seed"].shape == (24,)
     assert not any(tmp_path.iterdir())
@@ -94,7 +95,7 @@ def test_a_saved_campaign_is_the_one_that_a_folder_would_have_held(campaign, tmp
         campaign.save(sigmaloop.run(SCENARIO, "a run", engine="local").folder)
 
 
-@pytest.mark.usefixtures("no_report")
+@pytest.mark.usefixtures("no_report", "no_workers")
 def test_data_frames_are_what_pandas_reads_from_the_files(run, campaign):
     def read(path):
         return pd.read_csv(path)
@@ -115,6 +116,7 @@ def test_without_pandas_the_extra_is_named(run, monkeypatch):
         run.to_dataframe()
 
 
+@pytest.mark.slow
 def test_runs_are_drawn_side_by_side_from_their_traces(run):
     coded = sigmaloop.run(SCENARIO.replace({"coding.kind": "keyed"}), engine="local")
     figure = run.plot(coded)
@@ -184,6 +186,7 @@ def test_results_show_briefly_and_names_stay_text(run, campaign):
         run.report()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "printed"), [("", "completed"), ("import launch;", "another of that name")]
 )

@@ -88,6 +88,7 @@ def test_a_single_output(kind):
     assert guess.identified.mean() > 0.9
 
 
+@pytest.mark.slow
 def test_does_not_import_scipy(kind):
     check = f"import sys, {kind.__module__}; sys.exit('scipy' in sys.modules)"
     subprocess.run([sys.executable, "-c", check], check=True)

@@ -55,6 +55,7 @@ def test_faults_behind_the_attacker_do_not_hinder_the_likelihood(links):
     assert np.median(results["code_error"]) < 0.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("learner", ["likelihood", "bilinear"])
 @pytest.mark.parametrize("links", FAULTS)
 def test_estimates_stay_finite_on_a_bad_network(learner, links):

@@ -30,6 +30,7 @@ PRINTED_ESTIMATE = np.array([[2.80, -0.15], [-0.89, 0.05]])
 FIXED = {"kind": "fixed", "matrix": SIGMA_3}
 
 
+@pytest.mark.slow
 def test_mo_and_sinopoli_from_a_networked_run(tmp_path):
     result = launch.run("mo-sinopoli", tmp_path)
     trace = result.trace

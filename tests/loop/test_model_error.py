@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose
 from scipy import linalg, stats
 
 import launch
-from sigmaloop import InputError, Scenario, analyse
+from sigmaloop import InputError, Scenario
 from sigmaloop.scenario.scenario import experiment_of
+from tests.analysis.judging import attacked
 from tests.nonlinear.physics import tank_levels
 from tests.support import (
     assert_rate,
@@ -15,7 +16,6 @@ from tests.support import (
     frames,
     model_of,
     paper_scenario,
-    quick_and_slow,
     trials,
 )
 
@@ -112,6 +112,7 @@ def test_a_wrong_model_leaves_the_mark_that_its_own_injection_must():
     assert gains.mean() == pytest.approx(0, abs=1e-12) and 0.025 < gains.std() < 0.08
 
 
+@pytest.mark.slow
 def test_a_learner_with_a_wrong_model_no_longer_finds_the_code_exactly():
     attack = STEALTHY | {"learner": "control-leak", "observe": 30}
     errors = [
@@ -169,7 +170,8 @@ DETECTORS = {
 }  # fmt: skip
 
 
-@pytest.mark.parametrize("kind", quick_and_slow(DETECTORS, "windowed"))
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", DETECTORS)
 def test_calibrated_detectors_have_equal_real_rates_on_other_seeds(kind):
     low, detector = {"setpoint": tank_levels(2.1)[:2] / 2}, {"kind": kind, **DETECTORS[kind]}
     scenario = Scenario(
@@ -186,6 +188,7 @@ def test_further_detectors_are_calibrated_with_the_first_unless_they_say_no():
     assert threshold_of(scenario, 1) == threshold_of(scenario) > 2.9 * threshold_of(scenario, 2)
 
 
+@pytest.mark.slow
 def test_a_calibrated_loop_that_discards_does_not_lock_itself_out():
     scenario = paper_scenario(
         plant=NOISIER, detector={"calibrate": True}, response={"discard": True}
@@ -241,7 +244,7 @@ def test_analyse_runs_its_threats_on_the_true_plant():
     )
     table = {key: getattr(real.plant, key) for key in ("A", "B", "C", "Q", "R", "operating_point")}
     unseen = [
-        next(each.unseen for each in analyse(scenario).tried if each.name == "zero-dynamics")
+        next(each.unseen for each in attacked(scenario).tried if each.name == "zero-dynamics")
         for scenario in (real.replace({"plant": table}), real)
     ]
     assert unseen[0] > 0.7 and unseen[1] < 0.1

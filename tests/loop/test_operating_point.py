@@ -55,6 +55,7 @@ def test_the_statistical_learners_know_the_point(learner):
     assert np.median(trials(scenario, 20)["code_error"]) < 0.05
 
 
+@pytest.mark.slow
 def test_the_network_gives_the_same_shift(tmp_path):
     deviations, absolute = pair(attacks=[STEALTHY])
     plain = launch.run(deviations, tmp_path / "plain", engine="local").trace

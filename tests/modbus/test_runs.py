@@ -13,7 +13,7 @@ from sigmaloop import Scenario
 from tests.hand_launch.testbed import Terminals, free_ports
 from tests.modbus.devices import LOOPBACK, floats, served, words
 from tests.rings import is_gone, node_processes
-from tests.support import PATIENCE, command, quick_and_slow, rows_written, started, wait_until
+from tests.support import PATIENCE, command, rows_written, started, wait_until
 
 SCENARIO = """
 steps = 100000
@@ -59,7 +59,8 @@ def test_safe_is_written_when_the_command_is_stopped(file, mock, number):
     assert mock.writes[-1] == 0.75
 
 
-@pytest.mark.parametrize("role", quick_and_slow(ROLES, "plant"))
+@pytest.mark.slow
+@pytest.mark.parametrize("role", ["plant", "attacker", "monitor"])
 def test_safe_is_written_when_a_node_dies(file, mock, role):
     with running(file, mock) as (run, nodes):
         nodes[role].kill()

@@ -79,6 +79,7 @@ def test_another_protocol_is_ignored_and_an_impossible_length_ends_the_connectio
     assert still_answers(address)
 
 
+@pytest.mark.slow
 def test_noise_and_idle_clients_do_not_stop_it(address):
     rng = random.Random(0)
     with contextlib.ExitStack() as stack:
@@ -122,6 +123,7 @@ def test_the_steps_move_clear_of_a_writer_but_keep_real_time(phase, writers_peri
     assert writers_period != 1 or (clock.due - phase) % 1 == pytest.approx(0.5)
 
 
+@pytest.mark.slow
 def test_pymodbus_drives_the_tanks_to_their_known_levels():
     with (
         served(*QUIET_TANK) as (port, text),

@@ -11,7 +11,7 @@ from sigmaloop import Scenario, analyse
 from sigmaloop.scenario.scenario import experiment_of
 from sigmaloop.simulation.batch import simulate
 from tests.rings import memory_ring
-from tests.support import frames, quick_and_slow, signal, trials
+from tests.support import frames, signal, trials
 
 pytestmark = pytest.mark.filterwarnings("ignore:with no attack")
 
@@ -58,7 +58,8 @@ def scenario_of(name):
     return Scenario(seed=5, steps=60, **CASES[name])
 
 
-@pytest.mark.parametrize("name", quick_and_slow(CASES, "everything"))
+@pytest.mark.slow
+@pytest.mark.parametrize("name", CASES)
 def test_the_network_gives_the_local_engines_trace(name, tmp_path):
     for engine in ("network", "local"):
         launch.run(scenario_of(name), tmp_path / engine, engine=engine)
@@ -111,6 +112,7 @@ def test_the_zero_dynamics_attack_shows_only_just_before_a_tank_is_dry():
     assert 0 < dry - seen <= 22 and 1 < every["x"][seen, :, 2].mean() < 1.6
 
 
+@pytest.mark.slow
 def test_a_brisk_move_trips_the_pendulum_unless_the_filter_is_extended():
     assert set(story("cart-pendulum-nonlinear")["status"]) == {"tripped"}
     extended = story("cart-pendulum-nonlinear", {"estimator.kind": "ekf"})

@@ -68,6 +68,7 @@ def test_published_trajectories(name, start, u, steps, end):
     assert_allclose(physics.after(built_in(name), start, u, steps), end, atol=6e-6, rtol=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "rate", "start", "u", "steps", "tolerance"),
     [
@@ -109,7 +110,8 @@ def test_the_reactors_pressure_is_a_state_and_its_analyser_is_late():
     assert_allclose(y[1:, 2], x[:-1, 0] / x[:-1, :3].sum(axis=1), rtol=1e-13)
 
 
-@pytest.mark.parametrize("share", quick_and_slow(BY_PUMPS, 0.6))
+@pytest.mark.slow
+@pytest.mark.parametrize("share", BY_PUMPS)
 @pytest.mark.parametrize("kind", ["kalman", "ekf"])
 def test_false_alarms_away_from_the_tanks_operating_point(share, kind):
     setpoint = physics.tank_levels(3 * share)[:2] / 2
@@ -121,7 +123,8 @@ def test_false_alarms_away_from_the_tanks_operating_point(share, kind):
     assert_percent(alarms, *(BY_PUMPS[share] if kind == "kalman" else (0.98,)))
 
 
-@pytest.mark.parametrize("angle", quick_and_slow(BY_ANGLE, 0.4))
+@pytest.mark.slow
+@pytest.mark.parametrize("angle", BY_ANGLE)
 @pytest.mark.parametrize("kind", ["kalman", "ekf"])
 def test_false_alarms_after_the_pendulum_is_released(angle, kind):
     plant = {"name": PENDULUM, "x0": [0, 0, angle, 0]}

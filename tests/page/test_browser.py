@@ -109,6 +109,7 @@ def test_before_the_attack_rounding_is_not_blown_up(tab):
     assert float(ticks[-1]) > 0.1
 
 
+@pytest.mark.slow
 def test_a_paused_view_stands_still_while_the_run_goes_on(tab):
     show = Show(paper_scenario(steps=320, coding=ROTATING, attacks=[LEARNING]))
     tab.show("step 60 of 320", show.play(60).recording())
@@ -124,6 +125,7 @@ def test_a_paused_view_stands_still_while_the_run_goes_on(tab):
     assert (tab.read("#status"), tab.points()) == (["step 150 of 320"], [150])
 
 
+@pytest.mark.slow
 def test_a_finished_run_is_scrubbed_stepped_and_replayed(tab):
     show = Show(paper_scenario(steps=120, coding=ROTATING, attacks=[LEARNING]))
     tab.show("completed after 120 steps", show.play().recording())
@@ -190,6 +192,7 @@ def test_lost_packets_and_a_blow_up_are_drawn(tab):
     tab.assert_lines_stay_in_their_charts()
 
 
+@pytest.mark.slow
 def test_a_long_run_is_drawn_and_a_lost_monitor_is_noticed(tab):
     show = Show(paper_scenario(steps=10**6, detector={"also": [{"kind": "chi2"}]}))
     tab.show("step 600 of 1,000,000", show.play(600).recording())

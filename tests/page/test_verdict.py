@@ -59,7 +59,7 @@ def test_one_alarm_is_a_catch_if_it_is_far_louder_than_threshold_and_twin():
 
 
 @pytest.mark.parametrize(
-    "kind", quick_and_slow(["chi2", "windowed", "two-sided", "cusum"], "cusum")
+    "kind", quick_and_slow(["chi2", "windowed", "two-sided", "cusum", "observer"], "cusum")
 )
 def test_false_alarms_alone_are_seldom_taken_for_a_catch(kind):
     """As under a perfect replay, the run's alarms are false ones but not the twin's.
@@ -157,6 +157,7 @@ def test_a_catch_among_missed_deadlines_is_no_good_news():
     assert (timely.tone, late.tone) == ("good", "wary") and "lateness" in late.detail
 
 
+@pytest.mark.slow
 def test_view_serves_two_folders_until_it_is_stopped(tmp_path):
     for name, code in (("off", "none"), ("on", "keyed")):
         scenario = paper_scenario(steps=70, coding={"kind": code}, attacks=[STEALTHY])

@@ -10,16 +10,17 @@ from scipy import io
 
 from sigmaloop import InputError, Scenario
 from tests.plants.reading import MODEL, A, B, C, load
-from tests.support import command
+from tests.support import real_command
 
 
+@pytest.mark.slow
 def test_a_changed_type_byte_is_a_sentence_and_status_2(tmp_path):
     io.savemat(path := tmp_path / "m.mat", {"A": A, "B": B, "C": C})
     content = bytearray(path.read_bytes())
     assert content[176] == 9
     content[176] = 8
     path.write_bytes(content)
-    done = command("new", tmp_path / "a.toml", "--plant", path)
+    done = real_command("new", tmp_path / "a.toml", "--plant", path)
     assert (done.returncode, done.stderr.count("\n")) == (2, 1) and "damaged" in done.stderr
 
 

@@ -38,18 +38,18 @@ def test_the_boeing_flutters_at_its_published_frequency():
     assert (round(rate.real, 4), round(rate.imag, 2)) == (0.1015, 19.77)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", CODES)
 @pytest.mark.parametrize("name", MODES)
-@pytest.mark.parametrize("count", [100, pytest.param(2000, marks=pytest.mark.slow)])
-def test_false_alarm_rate(name, code, count):
+def test_false_alarm_rate(name, code, count=100):
+    """benchmarks/studies.py has 2,000 trials, and runs every pair over the network."""
     results = trials(scenario(name, code), count)
     assert (results["steps"] == 200).all()
     assert_rate(results["alarms"].sum(), 200 * count, 0.01)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("code", CODES)
-@pytest.mark.parametrize("name", MODES)
+@pytest.mark.parametrize(("name", "code"), list(zip(MODES, [*CODES] * 2, strict=True)))
 def test_six_processes_give_the_batch_result(name, code, tmp_path):
     loaded = scenario(name, code)
     summary, batch = launch.run(loaded, tmp_path / "run").summary, trials(loaded, 2)

@@ -102,6 +102,7 @@ def test_a_bias_state_needs_only_an_own_gain():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("tables", [GYRO, {"plant": EXACT}, {"plant": CORRELATED}])
+@pytest.mark.usefixtures("no_advice")
 def test_an_uncoded_integrator_is_found_vulnerable(tables):
     assert analyse(Scenario(**tables, steps=300, seed=1)).vulnerable
 

@@ -8,7 +8,7 @@ import pytest
 import launch
 from sigmaloop import InputError, Scenario
 from tests.attacks.engines import assert_engines_agree
-from tests.support import assert_rate, command, frames, paper_scenario, signal
+from tests.support import assert_rate, command, frames, paper_scenario, real_command, signal
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "plugins"
 SCENARIO = EXAMPLES / "scenario.toml"
@@ -38,6 +38,7 @@ def test_the_batch_engine_agrees_with_the_local_one(tmp_path):
     assert_engines_agree(scenario, tmp_path)
 
 
+@pytest.mark.slow
 def test_the_network_engine_gives_the_same_bytes(tmp_path, local_trace):
     options = [word for file in FILES for word in ("--plugin", file)]
     done = command("run", SCENARIO, "--out", tmp_path / "run", *options)
@@ -53,7 +54,7 @@ def test_entry_points_give_the_same_bytes(tmp_path, local_trace):
     (info / "entry_points.txt").write_text(ENTRY_POINTS)
     path = os.pathsep.join([str(site), *filter(None, [os.environ.get("PYTHONPATH")])])
     environment = os.environ | {"PYTHONPATH": path}
-    done = command("run", SCENARIO, "--out", tmp_path / "run", env=environment)
+    done = real_command("run", SCENARIO, "--out", tmp_path / "run", env=environment)
     assert done.returncode == 0, done.stderr
     assert (tmp_path / "run" / "trace.csv").read_bytes() == local_trace
 

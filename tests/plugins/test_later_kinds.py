@@ -7,7 +7,7 @@ import pytest
 
 import launch
 from sigmaloop import analyse
-from tests.support import command, frames, paper_scenario
+from tests.support import frames, paper_scenario, real_command
 
 SOURCE = """
 from dataclasses import dataclass
@@ -53,7 +53,7 @@ def test_an_installed_package_keeps_its_kind(tmp_path):
     (info / "entry_points.txt").write_text("[sigmaloop.attacks]\nsteer = mine:Mine\n")
     path = os.pathsep.join([str(tmp_path), *filter(None, [os.environ.get("PYTHONPATH")])])
     keys = ["--set", 'attacks=[{kind="steer"}]', "--set", "steps=5", "--out", tmp_path / "run"]
-    done = command("run", "miao", *keys, env=os.environ | {"PYTHONPATH": path})
+    done = real_command("run", "miao", *keys, env=os.environ | {"PYTHONPATH": path})
     assert done.returncode == 0, done.stderr
     assert added(tmp_path / "run") == pytest.approx([7] * 5)
 

@@ -82,6 +82,7 @@ def test_during_the_run(written, base, lines, words, tmp_path):
         launch.run(scenario, tmp_path / "run", engine="local")
 
 
+@pytest.mark.slow
 def test_an_exception_in_a_node_reaches_the_user_and_a_print_does_no_harm(written, tmp_path, capfd):
     line = "def tamper(self, tap): print('hello'); return tap.values + 1 / (7 - tap.step)"
     with pytest.raises(RunError, match=r"ZeroDivisionError at line 6 of mine\.py"):

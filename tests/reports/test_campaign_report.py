@@ -46,6 +46,7 @@ def folder(tmp_path_factory):
     return folder / "results" / "campaign"
 
 
+@pytest.mark.slow
 def test_the_page_stands_alone_and_user_text_stays_text(folder):
     page = Parsed(folder / "report.html")
     assert HOSTILE in page.text
@@ -73,6 +74,7 @@ def test_the_report_is_made_again_byte_for_byte_without_the_trials(folder, tmp_p
     assert contents(copy) == {k: v for k, v in contents(folder).items() if k != "trials.csv"}
 
 
+@pytest.mark.slow
 def test_the_heat_map_puts_attacks_down_and_gives_chance_no_colour(folder):
     grid = arrange(read_manifest(folder)["axes"], launch.CampaignResult.open(folder).cells)
     assert (grid.rows, grid.columns) == ([HOSTILE, "blind", "nobody"], ["1", "30", "never"])
@@ -83,6 +85,7 @@ def test_the_heat_map_puts_attacks_down_and_gives_chance_no_colour(folder):
     assert tile({"attacked": 9, **certain}) == ("100%", "(100%)", None, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "old", "new", "words"),
     [

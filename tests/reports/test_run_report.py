@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import launch
-from launch.reports.traces import read_thinned
+from launch.engines.traces import read_thinned
 from launch.reports.writing import write_report
 from nodes.monitor.recording.folder import claimed
 from sigmaloop import InputError
@@ -125,6 +125,7 @@ def test_the_first_detectors_threshold_is_drawn_if_the_summary_has_it(tmp_path, 
     assert levels() == []
 
 
+@pytest.mark.slow
 def test_rounding_is_not_blown_up_and_states_go_by_their_columns(tmp_path, monkeypatch):
     assert 0 < run(tmp_path, coding={"kind": "givens"}).trace["delta_e"].max() < 1e-12
     detection, signals = drawn(tmp_path, monkeypatch)

@@ -152,6 +152,7 @@ class TestKeyExchange:
         assert all(isinstance(message, Hello) for message in sent)
 
 
+@pytest.mark.slow
 def test_real_nodes_count_every_hostile_message_and_are_not_moved(tmp_path):
     scenario = CODED.replace({"steps": 100})
     with nodes_but_the_attacker(scenario, tmp_path) as (processes, bundle):

@@ -162,6 +162,7 @@ def test_real_nodes_are_killed_and_restarted_in_turn(tmp_path):
     assert len(set(coded)) == len(coded) > 50
 
 
+@pytest.mark.slow
 def test_a_real_run_keeps_the_plants_period_and_reports_latency(tmp_path):
     keys = {"steps": 10, "clock.period": 0.3, "clock.timeout": 60}
     summary = launch.run(SCENARIO.replace(keys), tmp_path).summary

@@ -44,7 +44,7 @@ def test_the_step_of_the_trip(attacks, watchdog, trip_step):
     assert results["baseline_trip_step"] is None
 
 
-@pytest.mark.parametrize("engine", quick_and_slow(["local", "network"], "local", "network"))
+@pytest.mark.parametrize("engine", quick_and_slow(["local", "network"], "local"))
 def test_a_run_ends_as_tripped_and_agrees_with_its_batch(engine, tmp_path):
     attacks = [
         {"kind": "bias", "start": 20, "value": 7.0},
@@ -104,7 +104,7 @@ def test_nothing_after_a_trip_is_scored():
     assert np.isnan(results["unsafe_step"]).all()
 
 
-@pytest.mark.usefixtures("no_report")
+@pytest.mark.usefixtures("no_report", "no_workers")
 def test_a_campaign_counts_trips_and_tells_the_spurious_ones(tmp_path):
     scenario = tripping([], detector={"false_alarm_rate": 0.02}, steps=200)
     cases = {"attack": {"none": {}, "silence": {"attacks": drops("sensor", 1, 1)}}}

@@ -179,6 +179,7 @@ def test_telemetry_has_the_released_form(name):
         assert form(msgpack.unpackb(now)) == form(msgpack.unpackb(released))
 
 
+@pytest.mark.slow
 def test_the_released_example_attacker_works_among_our_nodes(tmp_path):
     scenario = scenario_of("code-givens").replace({"attacks": [], "clock.timeout": 60})
     terminals, flags = Terminals(tmp_path), ["--start=30", "--bias=50"]
@@ -213,7 +214,7 @@ def assert_same_table(path, stored):
             assert_alike(number(row[name]), number(text), name)
 
 
-@pytest.mark.usefixtures("no_report")
+@pytest.mark.usefixtures("no_report", "no_workers")
 def test_a_stored_campaign_opens_and_its_file_gives_the_same_tables(tmp_path):
     stored = launch.CampaignResult.open(STORED / "campaign")
     launch.campaign(STORED / "campaign.toml", tmp_path, workers=1)
@@ -226,7 +227,7 @@ def test_a_stored_campaign_opens_and_its_file_gives_the_same_tables(tmp_path):
     assert json.loads((stored.folder / "campaign.json").read_text()).keys() <= manifest.keys()
 
 
-@pytest.mark.usefixtures("no_report")
+@pytest.mark.usefixtures("no_report", "no_workers")
 def test_a_half_finished_campaign_resumes(tmp_path):
     out, progress = shutil.copytree(STORED / "half-finished", tmp_path / "out"), []
     file = STORED / "half-finished.toml"
@@ -242,7 +243,7 @@ def test_a_half_finished_campaign_resumes(tmp_path):
         assert (cell["unsafe_probability"] is None) == (not judged.any())
 
 
-@pytest.mark.usefixtures("no_report")
+@pytest.mark.usefixtures("no_report", "no_workers")
 def test_a_half_finished_campaign_with_a_response_resumes(tmp_path):
     out, progress = shutil.copytree(SECOND / "half-finished", tmp_path / "out"), []
     file = SECOND / "half-finished.toml"

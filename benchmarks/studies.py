@@ -1,0 +1,42 @@
+"""The long forms of statistical tests that CI runs in short: pytest -n auto benchmarks/studies.py
+
+Run them after a change to the codes, the filter or `analyse`, and before a release.
+"""
+
+import pytest
+
+from sigmaloop.plant.built_in import PLANTS
+from tests.analysis import test_against_simulation, test_units
+from tests.conftest import no_report  # noqa: F401
+from tests.defence import test_keyed_price, test_keyed_study
+from tests.plants import test_published
+
+
+@pytest.mark.usefixtures("no_report")
+@pytest.mark.parametrize("plant", test_keyed_study.STUDY["PLANTS"])
+def test_the_keyed_study(plant, tmp_path):
+    counts = test_keyed_study.checked_study(plant, tmp_path, 200, (2, 5, 30))
+    assert sum(each.breaches for each in counts.values()) > 1000
+
+
+@pytest.mark.parametrize("plant", PLANTS)
+def test_the_keyed_code_is_free_over_a_million_steps(plant):
+    test_keyed_price.assert_free(1000, steps=1000, plant=plant)
+
+
+@pytest.mark.parametrize("seed", range(420))
+def test_the_verdict_on_random_plants(seed):
+    test_against_simulation.test_the_verdict_agrees_with_simulation(seed)
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_the_threats_in_other_units(seed):
+    test_units.test_the_trials_give_the_same_threats(seed)
+
+
+@test_published.pytestmark
+@pytest.mark.parametrize("code", test_published.CODES)
+@pytest.mark.parametrize("name", test_published.MODES)
+def test_published_plants(name, code, tmp_path):
+    test_published.test_false_alarm_rate(name, code, 2000)
+    test_published.test_six_processes_give_the_batch_result(name, code, tmp_path)
