@@ -41,7 +41,7 @@ def run_locally(
         for _, chunk in zip(range(workers), chunks, strict=False):
             pool.append(_Worker(chunk, environment))
         for worker in pool:  # only now, since a large chunk waits for its reader to start
-            worker.send()
+            worker.child.send(worker.chunk)
         while pool:
             ready = wait([worker.child.answers.fileno() for worker in pool])
             for worker in [each for each in pool if each.child.answers.fileno() in ready]:
@@ -49,7 +49,7 @@ def run_locally(
                     continue
                 if following := next(chunks, None):
                     worker.chunk, worker.deaths = following, 0
-                    worker.send()
+                    worker.child.send(worker.chunk)
                 else:
                     worker.child.stop()
                     pool.remove(worker)
@@ -77,21 +77,16 @@ def _replace_suspended(
 
 class _Worker:
     def __init__(self, chunk: Chunk, environment: dict[str, str]) -> None:
-        self.chunk, self.deaths = chunk, 0
-        self._environment = environment
+        self.chunk, self.deaths, self._environment = chunk, 0, environment
         self._start()
-
-    def send(self) -> None:
-        self.child.send(self.chunk)
 
     def receive(self) -> Finished | None:
         """None if the process died, and another has taken over its chunk."""
         try:
-            finished: Finished = self.child.receive()
+            return list(self.child.receive())
         except Died:
             self._replace()
             return None
-        return finished
 
     def is_suspended(self) -> bool:
         with contextlib.suppress(ChildProcessError, AttributeError):  # macOS has waitid from 3.13
@@ -109,7 +104,7 @@ class _Worker:
                 "finished trials are kept, so check the memory and any plug-in, and run it again."
             )
         self._start()
-        self.send()
+        self.child.send(self.chunk)
 
     def _start(self) -> None:
         try:

@@ -34,7 +34,9 @@ def read_files(files: Sequence[Path], folder: Path) -> Files:
 def on_disk(folder: Path | None, files: Files, *left_out: str) -> Iterator[Path]:
     """For the readers, which all take a folder. Large files may be left out."""
     with working_folder(folder) as place:
-        _write({name: data for name, data in files.items() if name not in left_out}, place)
+        for name in files.keys() - set(left_out):
+            (place / name).parent.mkdir(exist_ok=True)
+            (place / name).write_bytes(files[name])
         yield place
 
 
@@ -51,9 +53,3 @@ def report_path(folder: Path | None, path: str | Path | None) -> Path | None:
     if folder is None and path is None:
         raise ArgumentError("path", 'this result has no folder; name a file, as "report.html".')
     return None if path is None else Path(path)
-
-
-def _write(files: Files, folder: Path) -> None:
-    for name, data in files.items():
-        (folder / name).parent.mkdir(exist_ok=True)
-        (folder / name).write_bytes(data)

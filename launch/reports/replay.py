@@ -10,7 +10,7 @@ from launch.reports.stored_run import StoredRun
 from nodes.monitor.page.activity import past_activity
 from nodes.monitor.page.charts import Charts
 from nodes.monitor.page.recording import Recording, record
-from nodes.monitor.page.setting import Setting, Signal, caption, known_code, scripted
+from nodes.monitor.page.setting import Setting, Signal, caption, code_class, scripted
 from nodes.monitor.page.states import Inferred, States
 from nodes.monitor.recording.folder import SCENARIO, TRACE
 from nodes.monitor.recording.recorder import Columns
@@ -85,7 +85,7 @@ def _setting(run: StoredRun, first: Columns) -> Setting:
 
 
 def _scheme(coding: Table) -> Scheme:
-    code = known_code(kind := coding.get("kind", "none"))
+    code = code_class(kind := coding.get("kind", "none"))
     period = None if "keyless" in code.declares else coding.get("period")
     return Scheme(kind, 1 if "uniform" in code.declares else period, code.tag_words)
 

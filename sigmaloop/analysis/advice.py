@@ -112,12 +112,9 @@ def _stronger(scenario: Scenario, found: Search) -> Iterator[Table]:
 def _coded(scenario: Scenario, wanted: type[Code], links: tuple[Link, ...]) -> Table:
     """What has to be set for those links to have that code, with its defaults, or a better one."""
     settings: Table = {}
+    plans = experiment_of(scenario).links
     for link in links:
-        table, name, plan = (
-            _coding(scenario, link),
-            _TABLES[link],
-            experiment_of(scenario).links[link],
-        )
+        table, name, plan = _coding(scenario, link), _TABLES[link], plans[link]
         present = build(plan.code, Code)
         code = Modular if wanted is Keyed and _has_spare_bits(scenario, link) else wanted
         if type(present) is Aead:

@@ -24,8 +24,9 @@ from sigmaloop.base.names import shown_name
 from sigmaloop.base.words import capitalised
 from sigmaloop.defender.detectors.base import Detector
 from sigmaloop.display.progress import progress_shown
+from sigmaloop.link.codes.base import Code
 from sigmaloop.plant.plant import origin_of
-from sigmaloop.plugins.registry import build, traits_of
+from sigmaloop.plugins.registry import build
 from sigmaloop.scenario.scenario import Scenario, as_scenario, experiment_of, period_search_of
 from sigmaloop.simulation.false_alarms import rate_warning
 from sigmaloop.spec.experiment import widest_batch
@@ -142,7 +143,7 @@ def _by_formula(scenario: Scenario, harm: Harm) -> Analysis:
         steps_to_limit=harm.steps_to_limit,
         reach_assumes=harm.assumptions,
         links=tuple(link_figures(experiment)),
-        declared={link: traits_of(plan.code) for link, plan in experiment.links.items()},
+        declared={name: build(link.code, Code).declares for name, link in experiment.links.items()},
     )
 
 

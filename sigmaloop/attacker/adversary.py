@@ -130,11 +130,8 @@ class Adversary:
 
     def carry(self, link: Link, step: int, packet: Packet | None) -> Packet | None:
         """The packet to forward in place of `packet`, which the attacker receives on time."""
-        if (
-            link == "actuator"
-            and self._no_command.size
-            and (not packet or packet.present is not None)
-        ):
+        incomplete = packet is None or packet.present is not None
+        if incomplete and link == "actuator" and self._no_command.size:
             packet = self._zeroed_where_absent(step, packet)
         if packet is not None:
             for trigger in self._triggers[link]:

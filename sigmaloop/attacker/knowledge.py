@@ -56,6 +56,8 @@ class KnownCode(CodeKnowledge):
 
     def disguise(self, injection: Array) -> Array:
         assert self.sigma is not None
+        if isinstance(self._code, ModularCounts):  # it mixes counts, and not the signal itself
+            return self._code.disguise(self._step, injection)
         return apply_each(self.sigma, injection)
 
     def encode(self, signal: Array) -> Array:
@@ -63,17 +65,6 @@ class KnownCode(CodeKnowledge):
 
     def decode(self, values: Array) -> Array:
         return self._code.decode(self._step, values)
-
-
-class _KnownModularCode(KnownCode):
-    _code: ModularCounts
-
-    def disguise(self, injection: Array) -> Array:
-        return self._code.disguise(self._step, injection)
-
-
-def known_code(code: Code) -> KnownCode:
-    return _KnownModularCode(code) if isinstance(code, ModularCounts) else KnownCode(code)
 
 
 class Eavesdropper(CodeKnowledge):

@@ -29,7 +29,7 @@ def fault(cls: type[Component], family: str, base: type[Component]) -> str | Non
     if all(getattr(cls, method) is getattr(base, method) for method in methods):
         return f"class {name} does nothing; give it a `{methods[0]}` method."
     declared, allowed = vars(cls).get("declares", ()), FOR_PLUGINS.get(family)
-    if allowed and not (isinstance(declared, tuple | list) and all(map(allowed.count, declared))):
+    if allowed and not (isinstance(declared, tuple) and all(map(allowed.count, declared))):
         return f"{name}.declares is {declared!r}; give a tuple with any of {allowed}."
     if issubclass(cls, NonlinearPlant):
         return _plant_fault(cls)

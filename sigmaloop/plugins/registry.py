@@ -124,13 +124,9 @@ def build(spec: ComponentSpec, base: type[Built]) -> Built:
     return component
 
 
-def traits_of(spec: ComponentSpec) -> tuple[Trait, ...]:
-    """What a code or a detector declares."""
-    return tuple((build(spec, Code) if spec.family == "code" else build(spec, Detector)).declares)
-
-
 def declares(spec: ComponentSpec, trait: Trait) -> bool:
-    return trait in traits_of(spec)
+    part = build(spec, Code) if spec.family == "code" else build(spec, Detector)
+    return trait in part.declares
 
 
 def kinds(family: Family, plugins: Sequence[Plugin] = ()) -> list[str]:

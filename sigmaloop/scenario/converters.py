@@ -64,12 +64,8 @@ def fitted(plan: LinkPlan, word: int | None, link: Link) -> LinkPlan:
         q = PRIMES[word]
         converter = replace(converter, levels=min(converter.levels, q))
         code = replace(code, attributes=code.attributes | {"modulus": q}, units=())
-        return replace(
-            plan,
-            code=code,
-            converter=converter,
-            words=_words(word, converter.low, converter.step, q),
-        )
+        words = _words(word, converter.low, converter.step, q)
+        return replace(plan, code=code, converter=converter, words=words)
     if not (converter and word):
         return plan
     if built.tag_words and not isinstance(built, Aead):

@@ -9,11 +9,7 @@ from sigmaloop.base.errors import under
 from sigmaloop.display.progress import announced
 from sigmaloop.plant.plant import Plant, remarks_of
 from sigmaloop.scenario import auto_period, settings
-from sigmaloop.scenario.builder import (
-    ComponentBuilder,
-    chi2_level,
-    chi2_rate,
-)
+from sigmaloop.scenario.builder import ComponentBuilder, chi2_level, chi2_rate
 from sigmaloop.scenario.code_harm import harm_warnings
 from sigmaloop.scenario.converters import converter_warnings, rounding_of
 from sigmaloop.scenario.detectors import Detectors, read_detectors
@@ -33,17 +29,9 @@ from sigmaloop.scenario.safety import safety_warnings
 from sigmaloop.scenario.true_plant import true_dynamics
 from sigmaloop.simulation.period import PeriodSearch
 from sigmaloop.spec.component import Link, Plugin, Table
-from sigmaloop.spec.experiment import (
-    AttackerPlan,
-    EstimatorPlan,
-    Experiment,
-)
+from sigmaloop.spec.experiment import AttackerPlan, EstimatorPlan, Experiment
 from sigmaloop.spec.model import Model
-from sigmaloop.spec.tables import (
-    as_table,
-    table_of,
-    take,
-)
+from sigmaloop.spec.tables import as_table, table_of, take
 from sigmaloop.spec.truth import Dynamics, dynamics_of
 
 _SLOW_TO_DESIGN = 200  # states

@@ -15,7 +15,6 @@ from sigmaloop.attacker.knowledge import (
     Eavesdropper,
     KnownCode,
     RescaledEavesdropper,
-    known_code,
 )
 from sigmaloop.attacker.learners.base import Learner
 from sigmaloop.attacker.schedule import schedule_for
@@ -150,7 +149,7 @@ def _adversary(
         knowledge = dict.fromkeys(LINKS, NO_KNOWLEDGE)
         if each.is_told:
             told = (codes or {}).items()
-            knowledge |= {link: known_code(code) for link, code in told if not code.tag_words}
+            knowledge |= {link: KnownCode(code) for link, code in told if not code.tag_words}
         elif each.learner:
             own = replace(plan, model=model)
             knowledge["sensor"] = _learnt(own, attack, each.learner, len(keys), narrate)

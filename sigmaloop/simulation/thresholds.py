@@ -92,9 +92,8 @@ def _statistics(experiment: Experiment, trials: int) -> Iterator[Array]:
         keys = trial_keys(range(_FIRST_SEED + first, _FIRST_SEED + min(first + size, trials)))
         loop = ClosedLoop(experiment, keys, first_state(plant, keys("noise")))
         alive = np.ones(len(loop.plant.x), bool)
-        for step, (w, v) in zip(
-            range(experiment.steps), noise(plant.dynamics, keys("noise")), strict=False
-        ):
+        disturbances = noise(plant.dynamics, keys("noise"))
+        for step, (w, v) in zip(range(experiment.steps), disturbances, strict=False):
             with np.errstate(all="ignore"):
                 frame = loop.step(step, w, v)
                 alive &= sums_of_squares(frame.x) <= plant.divergence_limit**2

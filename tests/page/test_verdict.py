@@ -58,15 +58,19 @@ def test_one_alarm_is_a_catch_if_it_is_far_louder_than_threshold_and_twin():
     assert caught_at([0, 1], [0, 0], [1, 47], usual=[10, 1]) is None
 
 
+DETECTORS = [{"kind": kind} for kind in ("cusum", "chi2", "windowed", "two-sided", "observer")]
+SLOW_OBSERVER = {"kind": "observer", "agility": 1e-3}
+
+
 @pytest.mark.parametrize(
-    "kind", quick_and_slow(["chi2", "windowed", "two-sided", "cusum", "observer"], "cusum")
+    "detector", quick_and_slow([*DETECTORS, SLOW_OBSERVER], DETECTORS[0], SLOW_OBSERVER), ids=str
 )
-def test_false_alarms_alone_are_seldom_taken_for_a_catch(kind):
+def test_false_alarms_alone_are_seldom_taken_for_a_catch(detector):
     """As under a perfect replay, the run's alarms are false ones but not the twin's.
 
-    A rule with no allowance for bursts takes 6 to 11% of these for caught, but under χ².
+    A rule with no allowance for bursts takes 6 to 11% of these for caught, where there are bursts.
     """
-    scenario, count = paper_scenario(detector={"kind": kind}), 1000
+    scenario, count = paper_scenario(detector=detector), 1000
     run = frames(scenario, range(count))
     alarms, statistic = run["alarm"].T, run["statistic"].T
     caught = [

@@ -1,6 +1,6 @@
 """What the attacker is doing, in plain words."""
 
-from nodes.monitor.page.setting import Setting, has_sigma, known_code
+from nodes.monitor.page.setting import Setting, code_class, has_sigma
 from nodes.monitor.page.states import Inferred, ShownState, States
 from nodes.monitor.verdict import Headline
 from nodes.runtime.connection import listed
@@ -53,7 +53,7 @@ def code_in_words(scheme: Scheme) -> str:
         return "encrypted" if scheme.tag_words else "not coded"
     if scheme.period is None:
         return "coded with a fixed Σ"
-    if "uniform" in known_code(scheme.kind).declares:
+    if "uniform" in code_class(scheme.kind).declares:
         return f"{scheme.kind} code"
     return f"new Σ every {'step' if scheme.period == 1 else count(scheme.period, 'step')}"
 

@@ -53,14 +53,14 @@ class Setting:
         return any(each.learner == "oracle" for each in self.attacks)
 
 
-def known_code(kind: str) -> type[Code]:
+def code_class(kind: str) -> type[Code]:
     """The built-in of that name, or the base class. A stored run holds no plug-in to ask."""
     cls = built_in("code", kind)
     return cls if cls and issubclass(cls, Code) else Code
 
 
 def has_sigma(scheme: Scheme) -> bool:
-    return known_code(scheme.kind) is not Uncoded and not scheme.tag_words
+    return code_class(scheme.kind) is not Uncoded and not scheme.tag_words
 
 
 def caption(column: str, name: str) -> str:

@@ -99,15 +99,8 @@ class Recorder:
         steps, notes = [row.step for row in rows.plant], [row.note for row in rows.actuator]
         decision = self._decisions(rows.estimator)
         reading, actuator_link = decision.reading, _link_reports(rows.actuator)
-        frame = frame_of(
-            plant.x,
-            plant.y,
-            decision,
-            plant.applied,
-            actuator_link,
-            _attacked(rows),
-            np.array([row.tripped for row in rows.plant]),
-        )
+        attacked, trips = _attacked(rows), np.array([row.tripped for row in rows.plant])
+        frame = frame_of(plant.x, plant.y, decision, plant.applied, actuator_link, attacked, trips)
 
         measures = self._measures(np.array(steps), frame, twin, plant)
         scorecard.add({name: np.reshape(values, (-1, 1)) for name, values in measures.items()})
