@@ -7,8 +7,9 @@ TOOLS := '.[test,lint]'
 unexport PYTHONDONTWRITEBYTECODE
 # glibc would return each step's arrays to the kernel, and the next step would fault them in again.
 PYTEST := MALLOC_TRIM_THRESHOLD_=268435456 MALLOC_MMAP_THRESHOLD_=33554432 $(BIN)/pytest --durations 15
+CORES := $(shell getconf _NPROCESSORS_ONLN)
 # A file stays with one worker, so that the runs which its tests share are made once.
-WORKERS := -n auto --maxprocesses 4 --dist loadfile
+WORKERS := --maxprocesses 5 --dist loadfile -n
 
 # pip's log is shown only if it fails. Compiling on every core, and no library's tests, is quicker.
 define install
@@ -25,11 +26,12 @@ demo: $(VENV)/.product
 install: $(VENV)/.test
 
 test: install
-	$(PYTEST) $(WORKERS) -m "not slow and not docker"
+	$(PYTEST) $(WORKERS) auto -m "not slow and not docker"
 
-# Clean installs, long statistical checks, and the further cases of costly tests.
+# Clean installs, long statistical checks, and the further cases of costly tests. Some wait for a
+# timeout, so there is a worker to spare.
 test-slow: install
-	$(PYTEST) $(WORKERS) -m "slow and not docker"
+	$(PYTEST) $(WORKERS) $$(($(CORES) + 1)) -m "slow and not docker"
 
 # Containers. Where no Docker engine answers, these skip and say so.
 test-docker: install

@@ -6,7 +6,8 @@ Run them after a change to the codes, the filter or `analyse`, and before a rele
 import pytest
 
 from sigmaloop.plant.built_in import PLANTS
-from tests.analysis import test_against_simulation, test_units
+from tests.analysis import test_against_simulation, test_period, test_units
+from tests.campaigns import test_results
 from tests.conftest import no_report  # noqa: F401
 from tests.defence import test_keyed_price, test_keyed_study
 from tests.plants import test_published
@@ -32,6 +33,15 @@ def test_the_verdict_on_random_plants(seed):
 @pytest.mark.parametrize("seed", range(15))
 def test_the_threats_in_other_units(seed):
     test_units.test_the_trials_give_the_same_threats(seed)
+
+
+def test_the_period_of_a_larger_plant():
+    test_period.test_the_period_is_the_longest_in_which_control_leak_never_holds_sigma(4)
+
+
+@pytest.mark.parametrize("tables", test_results.HUNGRY)
+def test_the_estimate_of_memory_for_a_small_plant(tables):
+    test_results.test_the_estimate_of_memory_is_not_too_low(tables, "miao")
 
 
 @test_published.pytestmark

@@ -8,6 +8,7 @@ launch.py beside it, cannot start under Dask, and would outlive a parent that is
 """
 
 import contextlib
+import copy
 import os
 import pickle
 import signal
@@ -135,5 +136,5 @@ def _read(pipe: IO[bytes]) -> Any:
     except (EOFError, OSError, pickle.UnpicklingError):
         raise Died from None
     if isinstance(message, InputError | RunError):
-        raise message
+        raise copy.copy(message)  # raising a local makes a cycle, which keeps other children alive
     return message

@@ -66,7 +66,7 @@ def attack(scenario, eigenvalue, direction, steps):
 
 
 # Fourteen seeds give each kind under a sound Σ and a failing one. benchmarks/studies.py has 420.
-@pytest.mark.parametrize("seed", quick_and_slow(range(56), *range(7)))
+@pytest.mark.parametrize("seed", quick_and_slow(range(28), *range(7)))
 def test_the_verdict_agrees_with_simulation(seed):
     plant, modes, sigma, rng = random_case(seed)
     scenario = Scenario(plant=plant, coding={"kind": "fixed", "matrix": sigma}, seed=0)

@@ -62,7 +62,7 @@ def share_that_knows_sigma(scenario, period):
     return max(shares)
 
 
-@pytest.mark.parametrize("size", quick_and_slow([2, 3, 4], 2))
+@pytest.mark.parametrize("size", quick_and_slow([2, 3], 2))
 def test_the_period_is_the_longest_in_which_control_leak_never_holds_sigma(size):
     A = np.diag([1, -0.8, 0.6, 0.2][:size]) + 0.3 * np.eye(size, k=1)
     plant = Plant(A, np.ones((size, 1)), np.tri(size))

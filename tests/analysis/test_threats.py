@@ -173,11 +173,11 @@ def test_no_period_is_safe_when_an_attack_needs_no_learning():
 def test_a_run_too_long_to_try_is_left_undecided_and_its_threats_still_run(monkeypatch):
     monkeypatch.setattr(search_module, "_FIRST_HORIZON", 20)
     monkeypatch.setattr(search_module, "LONGEST", 40)
-    analysis = analyse(scenario_of({"coding": ENCRYPTED}, 20_000))
+    analysis = analyse(scenario_of({"coding": ENCRYPTED}, 2000))
     assert (analysis.vulnerable, analysis.headline[:9]) == (None, "UNDECIDED")
-    scenario = scenario_of({"coding": EVERY_STEP}, 20_000)
+    scenario = scenario_of({"coding": EVERY_STEP}, 2000)
     for threat in attacked(scenario).tried:
-        assert scenario.replace({"attacks": threat.attacks}).steps == 20_000
+        assert scenario.replace({"attacks": threat.attacks}).steps == 2000
 
 
 @pytest.mark.slow

@@ -14,7 +14,7 @@ import launch
 from launch.campaigns.cluster import compute_there
 from sigmaloop import RunError
 from tests.campaigns.campaigning import contents, gated_campaign, waiting_workers, write_campaign
-from tests.support import PATIENCE, command, started, wait_until
+from tests.support import PATIENCE, real_command, started, wait_until
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
@@ -94,7 +94,7 @@ def test_no_scheduler_is_one_sentence(tmp_path):
     with socket.socket() as deaf:  # bound but not listening, so it is ours and refuses
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
-        ended = command(
+        ended = real_command(
             "campaign", write_campaign(tmp_path), "--out", tmp_path / "out", "--scheduler", address,
             env=os.environ | {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "1s"},
         )  # fmt: skip

@@ -142,19 +142,18 @@ def test_blocks_cover_every_trial_once_and_fill_two_workers(trials):
     assert len(blocks) >= 2 or trials < 1000
 
 
+HUNGRY = [
+    {"coding": {"kind": "keyed", "actuator": {"kind": "keyed"}}},
+    {"coding": {"kind": "givens", "period": 1}},
+    {"coding": {"kind": "aead"}, "links": {"sensor": {"loss": 0.2, "jitter": 5}}},
+    {"attacks": [{"kind": "stealthy", "start": 20, "learner": "control-leak"}]},
+    {"attacks": [{"kind": "replay", "start": 50}]},
+]
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("plant", ["miao", "grid-39"])
-@pytest.mark.parametrize(
-    "tables",
-    [
-        {"coding": {"kind": "keyed", "actuator": {"kind": "keyed"}}},
-        {"coding": {"kind": "givens", "period": 1}},
-        {"coding": {"kind": "aead"}, "links": {"sensor": {"loss": 0.2, "jitter": 5}}},
-        {"attacks": [{"kind": "stealthy", "start": 20, "learner": "control-leak"}]},
-        {"attacks": [{"kind": "replay", "start": 50}]},
-    ],
-)
-def test_the_estimate_of_memory_is_not_too_low(plant, tables):
+@pytest.mark.parametrize("tables", HUNGRY)
+def test_the_estimate_of_memory_is_not_too_low(tables, plant="grid-39"):
     experiment = experiment_of(Scenario(**BASE | {"plant": {"name": plant}} | tables))
 
     def peak(trials):

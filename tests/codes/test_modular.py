@@ -85,7 +85,10 @@ FORGERIES = {
 
 
 @pytest.mark.parametrize("forgery", quick_and_slow(FORGERIES, "plus one"))
-@pytest.mark.parametrize(("bits", "in_range", "passes"), [(16, 1, 0.00551), (12, 0.00391, 2.15e-5)])
+@pytest.mark.parametrize(
+    ("bits", "in_range", "passes"),
+    [pytest.param(16, 1, 0.00551, marks=pytest.mark.slow), (12, 0.00391, 2.15e-5)],
+)
 def test_a_forgery_of_any_size_fares_as_the_formulas_say(forgery, bits, in_range, passes):
     built = scenario(bits, 16)
     (figures,), experiment = by_formula(built).links, experiment_of(built)

@@ -92,3 +92,10 @@ def _output(*line):
     done = subprocess.run(list(map(str, line)), capture_output=True, text=True, timeout=1500)
     assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-2000:]
     return done.stdout
+
+
+if __name__ == "__main__":  # CI makes it early, while a core is idle
+    from tests.compose import project
+
+    if not (os.environ.get("SIGMALOOP_BASE_IMAGE") or project.obstacle() or obstacle()):
+        print(base_image())

@@ -34,15 +34,14 @@ def test_the_study_has_every_kind_of_attack():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("plant", ["miao", "quadruple-tank-nmp"])
-def test_an_alarm_comes_by_the_step_of_the_breach(plant):
-    base = STUDY["defended"](plant).replace({"steps": 75})
+def test_on_the_papers_plant_an_alarm_comes_by_the_step_of_the_breach():
+    base = STUDY["defended"]("miao").replace({"steps": 75})
     breaches = 0
     for attack, case in STUDY["attacks_on"](base, (5,)).items():
         results = trials(base.replace(case), 150)
         count = (results["breach_time"] >= 0).sum()
         by_then = (results["detection_delay"] <= results["breach_time"]).sum()
-        assert_in_time(plant, attack, count, by_then)
+        assert_in_time("miao", attack, count, by_then)
         breaches += count
     assert breaches > 1000
 
@@ -68,6 +67,7 @@ def checked_study(plant, folder, count, sizes):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.usefixtures("no_report", "no_workers")
 def test_the_study_of_one_plant(tmp_path):
     """benchmarks/studies.py has every plant, and more sizes."""

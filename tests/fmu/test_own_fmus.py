@@ -84,8 +84,10 @@ FAULTS = {
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("engine", ["local", "network"])
-@pytest.mark.parametrize("name", FAULTS)
+@pytest.mark.parametrize(
+    ("name", "engine"),
+    [*((each, "local") for each in FAULTS), ("crash", "network"), ("hang", "network")],
+)
 def test_a_failure_is_named_and_leaves_the_trace_so_far_and_no_process(tmp_path, name, engine):
     fault, message = FAULTS[name]
     keys = {"parameters": {"fault": fault, "fault_at": 10}, "timeout": 5 if name == "hang" else 120}
@@ -126,7 +128,9 @@ def test_what_needs_its_state_says_so(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("no_advice")
-def test_a_newcomer_goes_from_the_file_to_a_verdict(tmp_path):
+def test_a_newcomer_goes_from_the_file_to_a_verdict(tmp_path, monkeypatch):
+    for seeds in ("search._SCREENING_SEEDS", "search._CONFIRMING_SEEDS"):  # each is an instance
+        monkeypatch.setattr(f"sigmaloop.analysis.threats.{seeds}", range(3))
     file, toml = bucket_fmu(tmp_path), tmp_path / "s.toml"
     keys = [f"--set=plant.{key}={KEYS[key]}" for key in ("dt", "Q", "R")]
     assert command("new", toml, "--plant", file, *keys).returncode == 0

@@ -73,15 +73,9 @@ def venv(source, tmp_path_factory):
     shutil.rmtree(folder)
 
 
-def test_the_demo_runs(venv, tmp_path):
-    command = venv / "bin/sigmaloop"
-    assert sigmaloop.__version__ in run(command, "--version", cwd=tmp_path).stdout
-    assert "rotated" in run(command, "demo", "--out", "demo", cwd=tmp_path).stdout
-    assert (tmp_path / "demo/demo.png").is_file()
-
-
 def test_a_built_in_scenario_is_watched_and_reported(venv, tmp_path):
     command = venv / "bin/sigmaloop"
+    assert sigmaloop.__version__ in run(command, "--version", cwd=tmp_path).stdout
     short = ("--set", "steps=120", "--set", "clock.period=0.002")
     done = run(command, "run", "batch-reactor", "--watch", *short, "--out", "run", cwd=tmp_path)
     assert "The live page is at" in done.stderr
@@ -123,7 +117,9 @@ def test_it_works_from_git_and_with_the_declared_minimum_versions(source, tmp_pa
     assert_whole(venv, source)
     command = venv / "bin/sigmaloop"
     (tmp_path / "study.toml").write_text('scenario = "miao"\ntrials = 20')
-    for line in ("demo", "new", "analyse scenario.toml --no-trials", "campaign study.toml", "list"):
+    assert "rotated" in run(command, "demo", "--out", "demo", cwd=tmp_path).stdout
+    assert (tmp_path / "demo/demo.png").is_file()
+    for line in ("new", "analyse scenario.toml --no-trials", "campaign study.toml", "list"):
         run(command, *line.split(), cwd=tmp_path)
     run(command, "run", "mo-sinopoli", "--out", "run", cwd=tmp_path)
     assert launch.RunResult.open(tmp_path / "run").trace["delta_e"][-1] == pytest.approx(48.5, 1e-4)

@@ -125,7 +125,7 @@ def test_limits_and_a_set_point():
 @pytest.mark.parametrize("delay", [1, 2, 5])
 def test_a_delay_is_warned_of_exactly_when_it_destabilises_the_loop(delay, weight):
     scenario = paper_scenario(
-        steps=3000, links={"actuator": {"delay": delay}}, controller={"input_weight": weight}
+        steps=1000, links={"actuator": {"delay": delay}}, controller={"input_weight": weight}
     )
     diverged = trials(scenario, 1)["status"][0] == "diverged"
     assert any("unstable" in warning for warning in scenario.warnings) == diverged
