@@ -34,6 +34,7 @@ PAIRS = [
     (ast.Lt, ast.LtE), (ast.Gt, ast.GtE), (ast.Eq, ast.NotEq), (ast.Is, ast.IsNot),
 ]  # fmt: skip
 OPPOSITE = dict(PAIRS) | {b: a for a, b in PAIRS}
+_UNTRIED = "it could not be implanted"
 CALLS = {"any": "all", "min": "max", "minimum": "maximum", "fmin": "fmax"}
 CALLS |= {b: a for a, b in CALLS.items()}
 
@@ -81,7 +82,18 @@ def _annotation(node):
     return ast.walk(hint) if (hint := getattr(node, "annotation", None)) else ()
 
 
-def implant(path, first, node, new, tree):
+def live_functions():
+    gc.unfreeze()  # the tests freeze their objects, which hides them from `get_objects`
+    found = {}
+    for each in gc.get_objects():
+        if type(each) is FunctionType:
+            code = each.__code__
+            found.setdefault((code.co_filename, code.co_qualname), []).append(each)
+    gc.freeze()
+    return found
+
+
+def implant(live, path, first, node, new, tree):
     """Give the live function its mutant's code."""
 
     class Swap(ast.NodeTransformer):
@@ -96,10 +108,8 @@ def implant(path, first, node, new, tree):
 
     module = compile(Swap().visit(tree), str(path), "exec")
     code = next(each for each in codes(module) if each.co_firstlineno == first)
-    for each in gc.get_objects():
-        old = each.__code__ if isinstance(each, FunctionType) else code
-        if old is not code and (old.co_filename, old.co_qualname) == (str(path), code.co_qualname):
-            each.__code__ = code
+    for each in live[str(path), code.co_qualname]:
+        each.__code__ = code
 
 
 def forked(jobs, work):
@@ -136,6 +146,7 @@ class Hunt:
     def reach(self, items):
         """Each test's seconds, and the lines that it runs."""
         tracer, found = coverage.Coverage(data_file=None, include=list(map(str, self.files))), {}
+        tracer.set_option("run:disable_warnings", ["no-data-collected"])
         tracer.start()
         for item, following in zip(items, [*items[1:], None], strict=True):
             tracer.switch_context(item.nodeid)
@@ -157,7 +168,10 @@ class Hunt:
         # Tests of the same name as the file are the likeliest killers.
         tests.sort(key=lambda name: self.reached[name]["seconds"] / (1 + 9 * (path.stem in name)))
         items, end = [self.items[name] for name in tests], time.monotonic() + self.options.budget
-        implant(*mutant[1:])
+        try:
+            implant(self.live, *mutant[1:])
+        except Exception:
+            return _UNTRIED
         for item, following in zip(items, [*items[1:], None], strict=False):
             signal.alarm(10 + int(10 * self.reached[item.nodeid]["seconds"]))  # it may never end
             if not passes(item, following):
@@ -187,8 +201,13 @@ class Hunt:
             for name, each in known.items()
             if name in self.items
         }
-        survivors = [each[0] for each, killer in forked(mutants, self.killer) if killer == ""]
-        print("", *sorted(survivors), f"{len(survivors)} of {len(mutants)} survive", sep="\n")
+        self.live, survivors = live_functions(), 0
+        for (name, *_), killer in forked(mutants, self.killer):
+            assert killer != _UNTRIED, f"{name}: {killer}"
+            if killer == "":
+                survivors += 1
+                print(name, flush=True)
+        print(f"{survivors} of {len(mutants)} survive")
         return True
 
 

@@ -6,9 +6,10 @@ from scipy.optimize import brentq
 from scipy.stats import chi2
 
 from sigmaloop import Detector, Evidence, InputError
+from sigmaloop.defender.detectors.calibration import simulated_quantile
 from sigmaloop.plugins.registry import build
 from sigmaloop.scenario.scenario import experiment_of
-from tests.support import paper_scenario
+from tests.support import model_of, paper_scenario
 
 RATES = [1e-1, 1e-2, 1e-4, 1e-6]
 
@@ -100,3 +101,15 @@ def test_an_unstable_observer_or_dependent_weights_are_refused(keys, key):
 def test_an_observer_takes_a_stabilising_gain_and_weights_in_any_units():
     detector = settled(3, kind="observer", H=1.2 * np.eye(3), V=[[1e-9, 0, 0], [0, 1e9, 0]])
     assert detector.threshold == pytest.approx(chi2.isf(0.01, 2))
+
+
+def test_a_simulated_threshold_is_the_quantile_of_every_step_after_the_warm_up():
+    seen, model = [], model_of(paper_scenario(plant={"A": 0.5, "C": 1.0}))
+
+    def statistic(z, whitened):
+        seen.append(whitened[:, 0] + (100 if len(seen) < 3 else 0))
+        return seen[-1]
+
+    threshold = simulated_quantile(statistic, model, 8e-4, warm_up=3)
+    assert len(seen) == 3 + 625  # enough for 2,000 alarms in 4,000 trials
+    assert (np.array(seen[3:]) >= threshold).sum() == 2000

@@ -5,6 +5,7 @@ import pytest
 
 from sigmaloop.base.keystream import trial_keys
 from sigmaloop.defender.actuator import actuator_for
+from sigmaloop.defender.commands import command_model_for
 from sigmaloop.link.packets import Packet
 from sigmaloop.link.receiver import receiver_for
 from sigmaloop.scenario.scenario import experiment_of
@@ -12,15 +13,16 @@ from sigmaloop.simulation.assembly import build_estimator, prepared_code
 from tests.support import frames, paper_scenario
 
 SCALAR = {"A": 2.0, "B": 1.0, "C": 1.0}
+TWO_INPUTS = {"A": np.eye(2) / 2, "B": np.eye(2), "C": np.eye(2)}
 
 
 def plan_of(**tables):
     return experiment_of(paper_scenario(**tables)).estimator
 
 
-def estimator_of(**tables):
+def estimator_of(trials=1, **tables):
     plan = plan_of(**tables)
-    return build_estimator(plan, prepared_code(plan.link, ()), trial_keys([1]), 1)
+    return build_estimator(plan, prepared_code(plan.link, ()), trial_keys(range(trials)), trials)
 
 
 def packet(step, *rows):
@@ -51,6 +53,7 @@ def test_a_packet_is_taken_once_even_at_the_oldest_age_allowed():
         arrivals.append(len(receiver.accept(step, packet(0, [1, 1]) * (step == 0))))
     report = receiver.report(False)
     assert (arrivals, report.duplicates, report.rejected) == ([1, 0], 1, 0)
+    assert receiver.report(True).duplicates == 0
 
 
 def test_silence_is_counted_from_the_first_step_and_anew_after_a_packet():
@@ -118,8 +121,56 @@ def test_a_command_too_late_to_send_is_predicted_as_the_actuator_treats_it(polic
     np.testing.assert_allclose(estimator.decide(2, []).xhat, expected)
 
 
+@pytest.mark.parametrize("bad", [np.nan, 1e12])
+def test_one_trials_absurd_measurement_spoils_neither_it_nor_the_others(bad):
+    decision = estimator_of(2, plant=SCALAR).decide(0, packet(0, [1], [bad]))
+    assert decision.link.rejected.tolist() == [0, 1]
+    assert decision.xhat.ravel() == pytest.approx([(1 + 5**0.5) / 4, 0])
+
+
+def test_a_detectors_memory_waits_in_a_trial_that_had_no_measurement():
+    estimator = estimator_of(
+        2, plant=SCALAR | {"A": 0.0}, detector={"kind": "windowed", "window": 2}
+    )
+    for step, y in enumerate([9, 2, 6, 4]):
+        present = np.array([True, step != 2])
+        reading = estimator.decide(step, [packet(step, [y], [y])[0].where(present)]).reading
+        assert np.all(reading.measured == np.where(present, step, -1))
+        estimator.advance(step, None)
+    assert reading.statistics[0] == pytest.approx([(6**2 + 4**2) / 2, (2**2 + 4**2) / 2])
+
+
+@pytest.mark.parametrize("acknowledged", [False, True])
+def test_only_acknowledgements_tell_the_filter_that_a_command_is_late(acknowledged):
+    plan = plan_of(links={"actuator": {"delay": 1, "acknowledged": acknowledged}})
+    applied = command_model_for(plan, trial_keys([1]), 1).applied(0, np.ones((1, 1)))
+    assert applied.item() == (0 if acknowledged else 1)
+
+
+def test_the_estimator_falls_silent_on_its_detectors_alarms():
+    estimator, halted = estimator_of(response={"trip": {"alarms": 2, "within": 3}}), []
+    for step, y in enumerate([0, 100, -100, 0]):
+        halted.append(np.any(estimator.decide(step, packet(step, [y, y])).halted))
+        estimator.advance(step, None)
+    assert halted == [False, False, True, True]
+
+
+def test_a_set_point_or_a_watermark_may_leave_an_input_out():
+    held = estimator_of(plant=TWO_INPUTS, controller={"setpoint": [2, 0]}, estimator={"x0": [2, 0]})
+    assert held.decide(0, packet(0, [2, 0])).u[0] == pytest.approx([1, 0])
+    marked = estimator_of(plant=TWO_INPUTS, controller={"watermark": [1, 0]})
+    assert (marked.decide(0, packet(0, [0, 0])).u != 0).tolist() == [[True, False]]
+
+
+def test_before_any_command_both_ends_hold_the_operating_points_input():
+    plan = plan_of(plant="quadruple-tank-nonlinear")
+    actuator = actuator_for(plan.actuator, prepared_code(plan.actuator.link, ()), None, 1)
+    for applied in (actuator.step(0, [])[0], command_model_for(plan, None, 1).applied(0, None)):
+        assert applied[0] == pytest.approx(plan.model.u_target) and applied.min() > 1
+
+
 def actuator_of(trials, **tables):
-    plan = plan_of(plant={"A": np.eye(2) / 2, "B": np.eye(2), "C": np.eye(2)}, **tables).actuator
+    plan = plan_of(plant=TWO_INPUTS, **tables).actuator
     return actuator_for(plan, prepared_code(plan.link, ()), trial_keys(range(trials)), trials)
 
 
@@ -131,7 +182,7 @@ def test_each_trials_command_may_grow_a_thousandfold_on_its_own_last_input():
     assert applied.tolist() == [[0.99e8, 0], [0, 1e5], [1, 0]]
 
 
-@pytest.mark.parametrize("trials", [1, 3])
+@pytest.mark.parametrize("trials", [1, 2, 3])
 def test_the_gate_watches_every_channel_of_every_trial(trials):
     quiet = [[0, 0]] * (trials - 1)
     applied, report = actuator_of(trials, actuator={"gate": 5}).step(0, packet(0, *quiet, [0, 99]))

@@ -13,7 +13,7 @@ from launch.reports.replay import recordings
 from launch.reports.stored_run import StoredRun
 from nodes.monitor.page.feed import encode
 from nodes.monitor.page.recording import moment
-from nodes.monitor.recording.catch import Catch
+from nodes.monitor.recording.catch import Catch, CatchWithoutTwin, too_many
 from nodes.monitor.verdict import verdicts
 from sigmaloop.scenario.scenario import experiment_of
 from tests.docs.pages import ROOT
@@ -25,8 +25,10 @@ RUNS = sorted(path.name for path in (STORED / "runs").iterdir())
 CHI2 = experiment_of(paper_scenario())
 
 
-def caught_at(alarms, twin, statistic=None, *, start=0, block=1000, experiment=CHI2, usual=None):
-    steps, catch = np.arange(len(alarms)), Catch(experiment)
+def caught_at(
+    alarms, twin, statistic=None, *, start=0, block=1000, experiment=CHI2, usual=None, rule=Catch
+):
+    steps, catch = np.arange(len(alarms)), rule(experiment)
     measures = {
         "attacked_steps": steps >= start,
         "alarms": np.array(alarms, bool),
@@ -56,6 +58,37 @@ def test_one_alarm_is_a_catch_if_it_is_far_louder_than_threshold_and_twin():
     assert caught_at([0, 1], [0, 0], [1, 45]) is None  # the threshold is 9.21
     assert caught_at([0, 1], [0, 0], [1, 47]) == 1
     assert caught_at([0, 1], [0, 0], [1, 47], usual=[10, 1]) is None
+
+
+def test_the_sign_test_counts_both_sides_and_more_than_twice_as_many_is_enough():
+    alarms, usual = [16, 17, 200, 201], [3.5, 3, 100, 100]
+    assert too_many(alarms, usual).tolist() == [False, True, False, True]
+
+
+@pytest.mark.parametrize("block", [1, 3, 1000])
+def test_the_twins_alarms_and_peak_are_carried_from_block_to_block(block):
+    assert caught_at([1] * 30, [0, 0, 1] + [0] * 27, block=block) == 11  # 12 − 1 ≥ 3√13
+    assert caught_at([0] * 4, [0] * 4, [0, 0, 0, 99], usual=[0, 0, 20, 0], block=block) is None
+
+
+@pytest.mark.parametrize(("window", "needed"), [(1, 9), (2, 9), (6, 27)])
+def test_a_window_asks_for_more_alarms_by_half_its_length(window, needed):
+    detector = {"also": [{"kind": "windowed", "window": window}]}
+    experiment = experiment_of(paper_scenario(detector=detector))
+    assert caught_at([1] * 40, [0] * 40, experiment=experiment) == needed - 1
+
+
+def test_a_threshold_below_one_can_be_passed_loudly_too():
+    experiment = experiment_of(paper_scenario(detector={"false_alarm_rate": 0.9}))  # 0.21
+    assert caught_at([1, 1], [1, 1], [1, 1.1], experiment=experiment) == 1
+
+
+@pytest.mark.parametrize(("before", "needed"), [([0] * 8, 12), ([1] + [0] * 7, 14), ([], 12)])
+def test_with_no_twin_the_yardstick_is_the_earlier_rate_or_the_one_asked_for(before, needed):
+    """12 − 1 ≥ 3√13, and 14 − 2 ≥ 3√16."""
+    alarms, start = before + [1] * 30, len(before)
+    step = caught_at(alarms, alarms, start=start, block=4, rule=CatchWithoutTwin)
+    assert step == start + needed - 1
 
 
 DETECTORS = [{"kind": kind} for kind in ("cusum", "chi2", "windowed", "two-sided", "observer")]

@@ -147,7 +147,7 @@ class TestKeyExchange:
 
     def test_then_fails_loudly_having_sent_nothing(self, role, spoil):
         meddle, sent = spoil_keying(role, spoil, 1000)
-        with pytest.raises(RunError, match="key exchange was lost or tampered with"):
+        with pytest.raises(RunError, match="key exchange was lost or tampered with 7 times"):
             play(memory_ring(CODED), meddle)
         assert all(isinstance(message, Hello) for message in sent)
 
