@@ -60,9 +60,8 @@ class LinkReceiver:
 
     def greet(self, hello: Hello) -> tuple[Hello, bool]:
         """The hello to pass on, and whether this link and all before it are ready."""
-        return replace(hello, keying=self._take_seed(hello.keying, 0)), self._request.is_ready(
-            hello
-        )
+        keying = self._take_seed(hello.keying, 0)
+        return replace(hello, keying=keying), self._request.is_ready(hello)
 
     def admit(self, envelope: Envelope, now: float) -> Keying | None:
         """The keying to pass on, or None if the envelope is forged, replayed or stale."""

@@ -189,7 +189,7 @@ class Wrapped(Code):
     def __init__(self, code: Code) -> None:
         super().__init__(period=code.period)
         self._code = code
-        vars(self)["tag_words"] = code.tag_words
+        vars(self).update(tag_words=code.tag_words, declares=code.declares)
 
     def prepare(self, width: int, keys: Sequence[bytes]) -> None:
         self.width, self.keys = width, keys
