@@ -142,7 +142,7 @@ def test_a_detectors_memory_waits_in_a_trial_that_had_no_measurement():
 
 @pytest.mark.parametrize("acknowledged", [False, True])
 def test_only_acknowledgements_tell_the_filter_that_a_command_is_late(acknowledged):
-    plan = plan_of(links={"actuator": {"delay": 1, "acknowledged": acknowledged}})
+    plan = plan_of(actuator={"acknowledged": acknowledged}, links={"actuator": {"delay": 1}})
     applied = command_model_for(plan, trial_keys([1]), 1).applied(0, np.ones((1, 1)))
     assert applied.item() == (0 if acknowledged else 1)
 
