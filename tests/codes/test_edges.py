@@ -47,9 +47,9 @@ def test_ciphertext_is_read_as_fractions():
     assert readable(payload, 2).tolist() == [[0.5, -1]]
 
 
-@pytest.mark.parametrize("q", [3, 3 * 2**30 + 1])
+@pytest.mark.parametrize("q", [3, 15 * 2**27 + 1])
 def test_a_modular_draw_is_made_again_if_it_is_singular_or_would_be_biased(q):
-    """Under the real primes that is too rare to meet. Under these it is most draws."""
+    """Under the real primes that is too rare to meet. Under these it is a third of the draws."""
 
     def first_sound(key, step):
         for number in count():
@@ -62,5 +62,5 @@ def test_a_modular_draw_is_made_again_if_it_is_singular_or_would_be_biased(q):
     code = Modular()
     code.modulus = q
     code.prepare(2, keys(3))
-    for step in (0, 3):
+    for step in range(8):
         assert code.sigma(step).tolist() == [first_sound(key, step) for key in keys(3)]

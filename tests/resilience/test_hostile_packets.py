@@ -103,6 +103,7 @@ notes = st.dictionaries(
 )
 
 
+@pytest.mark.slow
 @hostile.QUICK
 @given(
     st.sampled_from(list(RECEIVERS)),
