@@ -227,14 +227,19 @@ def test_a_stored_campaign_opens_and_its_file_gives_the_same_tables(tmp_path):
     assert json.loads((stored.folder / "campaign.json").read_text()).keys() <= manifest.keys()
 
 
+def assert_resumes(release, tmp_path, first_progress):
+    out, progress = shutil.copytree(release / "half-finished", tmp_path / "out"), []
+    file = release / "half-finished.toml"
+    launch.campaign(file, out, workers=1, progress=lambda *counts: progress.append(counts))
+    assert progress[0] == first_progress
+    for name in ("trials.csv", "cells.csv"):
+        assert_same_table(out / name, release / f"half-finished.{name}")
+    return out
+
+
 @pytest.mark.usefixtures("no_report", "no_workers")
 def test_a_half_finished_campaign_resumes(tmp_path):
-    out, progress = shutil.copytree(STORED / "half-finished", tmp_path / "out"), []
-    file = STORED / "half-finished.toml"
-    launch.campaign(file, out, workers=1, progress=lambda *counts: progress.append(counts))
-    assert progress[0] == (120, 240)
-    for name in ("trials.csv", "cells.csv"):
-        assert_same_table(out / name, STORED / f"half-finished.{name}")
+    out = assert_resumes(STORED, tmp_path, first_progress=(120, 240))
     # The stored trials were not judged against any limits, and must not pass for safe ones.
     result = launch.CampaignResult.open(out)
     assert np.isnan(result.trials("unsafe_steps")["unsafe_steps"]).sum() == 120
@@ -245,12 +250,7 @@ def test_a_half_finished_campaign_resumes(tmp_path):
 
 @pytest.mark.usefixtures("no_report", "no_workers")
 def test_a_half_finished_campaign_with_a_response_resumes(tmp_path):
-    out, progress = shutil.copytree(SECOND / "half-finished", tmp_path / "out"), []
-    file = SECOND / "half-finished.toml"
-    launch.campaign(file, out, workers=1, progress=lambda *counts: progress.append(counts))
-    assert progress[0] == (40, 80)
-    for name in ("trials.csv", "cells.csv"):
-        assert_same_table(out / name, SECOND / f"half-finished.{name}")
+    assert_resumes(SECOND, tmp_path, first_progress=(40, 80))
 
 
 def test_a_stored_campaign_gives_its_stored_data_set(tmp_path):
