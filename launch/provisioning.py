@@ -113,7 +113,7 @@ def _parts(scenario: Scenario, clock: Clock) -> dict[Role, object]:
     return {
         "plant": PlantPart(
             experiment.model, experiment.x0, key("noise"), actuator.on_missing, experiment.truth,
-            actuator.first_input, experiment.modbus,
+            actuator.first_input, experiment.modbus, experiment.shutdown,
         ),
         "sensor": SensorPart(estimator.link, sensor_link_key, key("sensor code")),
         "attacker": AttackerPart(

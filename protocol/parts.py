@@ -17,6 +17,7 @@ from sigmaloop.spec.experiment import (
 )
 from sigmaloop.spec.modbus import Modbus
 from sigmaloop.spec.model import Model
+from sigmaloop.spec.response import Shutdown
 from sigmaloop.spec.truth import Dynamics
 
 
@@ -29,6 +30,7 @@ class PlantPart:
     truth: Dynamics | None = extension(None)
     first_input: Array | float = extension(0.0)
     modbus: Modbus | None = extension(None)
+    shutdown: Shutdown | None = extension(None)
 
 
 @dataclass(frozen=True)

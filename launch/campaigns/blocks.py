@@ -58,7 +58,8 @@ def bytes_a_trial(experiment: Experiment) -> int:
         floats += 30 * n * (2 * n + 1)
     if estimator.screening:  # a prior for each step that it may go back, and a second filter
         floats += (estimator.screening.rollback + 12) * (n + p) ** 2
-    floats += (estimator.actuator.trip.within if estimator.actuator.trip else 0) // 2
+    rules = estimator.actuator.trip, estimator.actuator.rule
+    floats += sum(rule.within for rule in rules if rule) // 4
     floats += sum(12 * link.width**2 for link in links if link.code.kind not in ("none", "fixed"))
     for detector in estimator.detectors:
         floats += 6 * (n + p + _whole(detector.attributes.get("window")))

@@ -27,7 +27,9 @@ def summarise(
     """`trials` has `status` and the `NEEDED` results."""
     ran = trials["status"] != STATUSES.index("failed")
     attacked = ~np.isnan(trials["attack_start"])
-    row: CellFigures = dict.fromkeys(CELL_COLUMNS)
+    row: CellFigures = dict.fromkeys(CELL_COLUMNS) | _safety(trials, _count(~ran))
+    # Only the limits are watched in a shutdown, so its steps count in no other figure.
+    trials = {**trials, "steps": np.fmin(trials["steps"], trials["trip_step"] + 1)}
     row |= {
         "trials": len(ran),
         "failed": _count(~ran),
@@ -36,7 +38,7 @@ def summarise(
         "alarm_rate": _ratio(trials["attacked_alarms"][ran], trials["attacked_steps"][ran]),
         "baseline_alarm_rate": _ratio(trials["baseline_alarms"][ran], trials["steps"][ran]),
     }
-    row |= _safety(trials, _count(~ran)) | _trips(trials, _count(~ran), experiment)
+    row |= _trips(trials, _count(~ran), experiment)
     for name in ("control_cost", "baseline_cost"):
         row[f"{name}_mean"] = float(trials[name][ran].mean()) if ran.any() else None
         row[f"{name}_median"] = _quantile(trials[name][ran])

@@ -122,4 +122,4 @@ def _fate(summary: Summary) -> str:
     unsafe, trip = summary["unsafe_step"], summary["trip_step"]
     if unsafe is not None:
         return f"unsafe at {unsafe}"
-    return "safe" if trip is None else f"safe, tripped at {trip}"
+    return "within limits" if trip is None else f"tripped at {trip}"

@@ -60,7 +60,8 @@ class Rerun:
 
     def _trial(self, number: int, cell: int, index: int, batch: Traces, lane: int) -> Trial:
         results = {name: each[lane].item() for name, each in batch.results.items()}
-        steps = int(results["steps"])
+        # A shutdown has no estimator, and so nothing to observe.
+        steps = int(np.fmin(results["steps"], results["trip_step"] + 1))
         columns: dict[str, AnyArray] = {
             "trial": np.full(steps, number, float),
             "step": np.arange(steps, dtype=float),
@@ -68,7 +69,8 @@ class Rerun:
         }
         stored = [self._stored[name][cell, index] for name in _CHECKED]
         agrees = np.allclose([results[name] for name in _CHECKED], stored, _ROUNDING, _ROUNDING)
-        return Trial(number, cell, int(self._stored["seed"][cell, index]), columns, results, agrees)
+        seed = int(self._stored["seed"][cell, index])
+        return Trial(number, cell, seed, columns, results | {"steps": steps}, agrees)
 
 
 def _shuffled(cells: range, seed: int) -> list[int]:

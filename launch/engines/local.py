@@ -11,7 +11,7 @@ import numpy as np
 from launch.provisioning import default_addresses, provision
 from nodes.monitor.monitor import Monitor
 from nodes.monitor.recording import folder as run_folder
-from nodes.monitor.recording.recorder import Columns
+from nodes.monitor.recording.join import Columns
 from nodes.roles.build import build_node
 from nodes.roles.node import Node, Outgoing
 from nodes.runtime.reporter import ROWS_A_MESSAGE, take_telemetry

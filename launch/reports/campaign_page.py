@@ -119,11 +119,12 @@ def _tables(page: Page, names: Sequence[str], cells: Sequence[CellRow]) -> None:
 def _trip_table(page: Page, names: Sequence[str], cells: Sequence[CellRow]) -> None:
     page.heading("Trips")
     page.paragraph(
-        "A run ends at its trip, so an unsafe trial passed its limits before any trip. A spurious "
+        "An unsafe trial passed its limits before any trip, or in its `response.shutdown`. Without "
+        "that key a run ends at its trip, and says nothing of what the plant does next. A spurious "
         "trip is one that the attack-free twin would have made in the same steps.",
         "aside",
     )
-    header = ["unsafe before a trip", "tripped", "steps to trip", "spurious trips", "control cost"]
+    header = ["unsafe", "tripped", "steps to trip", "spurious trips", "control cost"]
     rows: Iterator[Row] = (
         [
             str(cell["cell"]),

@@ -13,7 +13,7 @@ from nodes.monitor.page.recording import Recording, record
 from nodes.monitor.page.setting import Setting, Signal, caption, code_class, scripted
 from nodes.monitor.page.states import Inferred, States
 from nodes.monitor.recording.folder import SCENARIO, TRACE
-from nodes.monitor.recording.recorder import Columns
+from nodes.monitor.recording.join import Columns
 from protocol.messages import REPORTERS, NodeState
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.errors import InputError

@@ -3,8 +3,8 @@
 import math
 
 from nodes.monitor.recording.device import DeviceRecorder
-from nodes.monitor.recording.join import Join
-from nodes.monitor.recording.recorder import Columns, Recorder
+from nodes.monitor.recording.join import Columns, Join
+from nodes.monitor.recording.recorder import Recorder
 from nodes.roles.handshake import FOREIGN
 from protocol.bundle import Bundle
 from protocol.messages import REPORTERS, NodeState

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 from nodes.monitor.monitor import Monitor
 from nodes.monitor.recording import folder as run_folder
 from nodes.monitor.recording.capture_file import CaptureFile
+from nodes.monitor.recording.join import Columns
 from nodes.monitor.recording.latency import too_fast
-from nodes.monitor.recording.recorder import Columns
 from nodes.runtime.connection import connect, listed, log_refusals
 from nodes.runtime.process import Process
 from protocol import telemetry, wire

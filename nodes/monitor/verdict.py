@@ -10,6 +10,7 @@ from typing import NamedTuple
 from nodes.monitor.recording.catch import LOUD, too_many
 from nodes.monitor.recording.latency import too_fast
 from sigmaloop.base.words import count
+from sigmaloop.simulation.shutdown import UNPOWERED_STEPS
 from sigmaloop.spec.component import Table
 
 _LIMITS = {
@@ -41,7 +42,8 @@ def verdicts(summary: Table) -> tuple[Headline, Headline]:
 
 def _on_the_attack(summary: Table) -> Headline:
     """An alarm alone proves nothing, since false ones come with or without an attack."""
-    alarms = f"{count(summary['alarms'], 'alarm')} in {count(summary['steps'], 'step')}"
+    steps = summary["steps"] if (trip := summary.get("trip_step")) is None else trip + 1
+    alarms = f"{count(summary['alarms'], 'alarm')} in {count(steps, 'step')}"
     if (start := summary.get("attack_start")) is None:
         return Headline("calm", "No attack to catch", f"The loop by itself raised {alarms}.")
     twin = summary.get("baseline_alarms")
@@ -94,7 +96,10 @@ def _on_plant(summary: Table) -> Headline:
         return Headline("wary", "Limits not checked", "This folder is from a release without them.")
     source, unsafe = summary["limits"]["source"], summary["unsafe_step"]
     watched = "The estimate's error" if source == "normal-error" else "The plant"
-    deeds = "".join(_deeds(summary))
+    deeds, trip = "".join(_deeds(summary)), summary["trip_step"]
+    if unsafe is not None and trip is not None and unsafe > trip:
+        detail = f"It was tripped at step {trip:,}, and passed a limit at step {unsafe:,}.{deeds}"
+        return Headline("bad", "Past its limits in the shutdown", detail)
     if unsafe is not None:
         detail = f"{watched} first passed {_LIMITS[source]} at step {unsafe:,}."
         if summary["baseline_unsafe_step"] is not None and summary["attack_start"] is not None:
@@ -102,12 +107,26 @@ def _on_plant(summary: Table) -> Headline:
         return Headline("bad", "Past its limits", detail + deeds + _tripped(summary))
     if summary["status"] == "diverged":
         return Headline("bad", "Diverged", f"A state or its estimate grew without bound.{deeds}")
-    detail = f"{watched} stayed within {_LIMITS[source]}.{deeds}"
-    if (trip := summary["trip_step"]) is None:
+    if trip is None:
+        detail = f"{watched} stayed within {_LIMITS[source]}.{deeds}"
         return Headline("calm", "Within its limits", detail)
+    detail = f"Up to the trip, the plant stayed within {_LIMITS[source]}. {_afterwards(summary)}"
     if summary["baseline_trip_step"] is not None:
-        return Headline("wary", f"Shut down by false alarms at step {trip:,}", detail)
-    return Headline("good", f"Shut down safely at step {trip:,}", detail)
+        return Headline("wary", f"Shut down by false alarms at step {trip:,}", detail + deeds)
+    if "shutdown_limits" in summary and summary["status"] == "tripped":
+        return Headline("good", f"Shut down safely at step {trip:,}", detail + deeds)
+    return Headline("wary", f"Tripped at step {trip:,}", detail + deeds)
+
+
+def _afterwards(summary: Table) -> str:
+    if "shutdown_limits" in summary:
+        steps = summary["steps"] - 1 - summary["trip_step"]
+        return f"It kept its limits in {count(steps, 'step')} of shutdown too."
+    if "unpowered_steps" not in summary:
+        return "What it does next was not simulated."
+    if (steps := summary["unpowered_steps"]) is None:
+        return f"With no input it would keep them for {UNPOWERED_STEPS:,} more steps."
+    return f"With no input it would pass them {count(steps, 'step')} later."
 
 
 def _deeds(summary: Table) -> Iterator[str]:

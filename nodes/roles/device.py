@@ -56,6 +56,9 @@ class DeviceNode(WallClockPlantNode):
     def _build_plant(self) -> None:
         """There is nothing to simulate."""
 
+    def _run_down(self, now: float) -> None:
+        """A device's shutdown is its `safe` input, which it has been given."""
+
     def _on_command(self, step: int, command: Array, now: float) -> Outgoing:
         self._last_command_at = now
         super()._on_command(step, command, now)

@@ -92,10 +92,24 @@ class PlantNode(Node):
         self._step += 1
         if self._step < self._last_step:
             return self._sample(now)
+        end = End(self.role, self._step, b"")
+        if self._tripped:
+            self._run_down(now)
         self.finish()
         self.due = math.inf
         self.detail = replace(self.detail, steps=self._step, seconds=now - self._began)
-        return [("sensor", End(self.role, self._step, b""))]
+        return [("sensor", end)]
+
+    def _run_down(self, now: float) -> None:
+        """The ring has no part in a shutdown, so its steps wait for nothing."""
+        if not (shutdown := self._part.shutdown):
+            return
+        self._applied, self._last_step = shutdown.input[None], self._step + shutdown.steps
+        while self._step < self._last_step:
+            self._measure(now)
+            self.rows.append(partial(_row, self._step, self._move(), False, [], False))
+            self._after_sample()
+            self._step += 1
 
     def _sample(self, now: float) -> Outgoing:
         yield "sensor", Signal(self._step, wire.from_signal(self._measure(now)), self._keying)

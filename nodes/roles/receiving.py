@@ -65,7 +65,7 @@ def counts(report: LinkReport) -> dict[str, int]:
     """The report of one trial, as the fields of a row of telemetry."""
     if report is ALL_WELL:
         return _NOTHING_AMISS
-    return {name: whole(value) for name, value in report._asdict().items()}
+    return {name: whole(getattr(report, name)) for name in _NOTHING_AMISS}
 
 
-_NOTHING_AMISS = counts(LinkReport())
+_NOTHING_AMISS = dict.fromkeys(("missing", "rejected", "duplicates", "alarm"), 0)

@@ -6,11 +6,11 @@ import numpy as np
 
 from sigmaloop.base.arrays import Array, choose
 from sigmaloop.base.records import StepRecord
-from sigmaloop.defender.alarms import Reading, step_alarm
+from sigmaloop.defender.alarms import Reading
 from sigmaloop.defender.commands import CommandModel
 from sigmaloop.defender.controller import Controller
 from sigmaloop.defender.tracker import Tracker
-from sigmaloop.defender.trip import Counter
+from sigmaloop.defender.trip import Trip
 from sigmaloop.link.packets import Flags, Packet
 from sigmaloop.link.receiver import Arrival, LinkReport, Receiver
 
@@ -31,7 +31,7 @@ class Estimator:
 
     def __init__(
         self, receiver: Receiver, tracker: Tracker, controller: Controller, commands: CommandModel,
-        trip: Counter | None = None,
+        trip: Trip | None = None,
     ) -> None:  # fmt: skip
         self.receiver, self.tracker, self._controller = receiver, tracker, controller
         self._commands, self._trip = commands, trip
@@ -43,7 +43,7 @@ class Estimator:
         link, xhat = self.receiver.report(reading.missing), self.tracker.mean
         wanted = self._controller.command(step, xhat, lambda: self._output(arrivals, reading))
         u = self._commands.as_sent(wanted)
-        halted = self._trip.note(step_alarm(reading, link)[0]) if self._trip else False
+        halted = self._trip.count(link, reading.alarms) if self._trip else False
         self.arrivals, self.decision = arrivals, Decision(xhat, u, reading, link, halted)
         return self.decision
 

@@ -1,9 +1,11 @@
 """Counting alarms and silences until the plant must be shut down. A trip is never taken back."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from sigmaloop.base.arrays import Mask
-from sigmaloop.link.packets import Flags
+from sigmaloop.link.packets import Flags, either
 from sigmaloop.link.receiver import LinkReport
 from sigmaloop.spec.experiment import ActuatorPlan
 from sigmaloop.spec.response import TripRule
@@ -29,14 +31,26 @@ class Counter:
         return self._met
 
 
+class Trip(Counter):
+    """One end's trip rule.
+
+    Behind links that cannot be forged, a detector's alarm tells of a load or a wrong model. A rule
+    that is `on` the links leaves those out, so that it does not stop a healthy plant.
+    """
+
+    def count(self, link: LinkReport, detectors: Sequence[Flags] = ()) -> Flags:
+        on_links = self._rule.on == "links"
+        return self.note(link.fault if on_links else either([*detectors, link.alarm]))
+
+
 class Interlock:
     """The actuator's trip: by its own link's alarms, or by its watchdog."""
 
     def __init__(self, plan: ActuatorPlan, trials: int) -> None:
         silence = plan.watchdog and TripRule(alarms=plan.watchdog, within=plan.watchdog)
-        self._alarms = Counter(plan.trip, trials) if plan.trip else None
+        self._alarms = Trip(plan.rule, trials) if plan.rule else None
         self._watchdog = Counter(silence, trials) if silence else None
 
     def note(self, report: LinkReport) -> Flags:
-        by_alarms = self._alarms.note(report.alarm) if self._alarms else False
+        by_alarms = self._alarms.count(report) if self._alarms else False
         return (by_alarms | self._watchdog.note(report.missing)) if self._watchdog else by_alarms

@@ -21,6 +21,7 @@ class LinkReport(NamedTuple):
     rejected: Count = 0
     duplicates: Count = 0
     alarm: Flags = False
+    fault: Flags = False  # the alarm is for a missing or rejected packet, and not for its value
 
 
 ALL_WELL = LinkReport()
@@ -62,11 +63,12 @@ class Receiver:
         rejected, duplicates = self._rejected, self._duplicates
         self._rejected, self._duplicates, self._counted = 0, 0, False
         self._silence = (self._silence + 1) * missing
+        fault: Flags = False
         if self._plan.missing_limit:
-            alarm = alarm | (self._silence >= self._plan.missing_limit)
+            fault = fault | (self._silence >= self._plan.missing_limit)
         if self._plan.alarm_on_rejected:
-            alarm = alarm | (rejected > 0)
-        return LinkReport(missing, rejected, duplicates, alarm)
+            fault = fault | (rejected > 0)
+        return LinkReport(missing, rejected, duplicates, alarm | fault, fault)
 
     def _sort_out(self, step: int, packets: Sequence[Packet]) -> list[Arrival]:
         oldest = max(0, step - self._plan.faults.window)

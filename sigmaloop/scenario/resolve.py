@@ -115,7 +115,7 @@ def _resolve(table: Table, plant: Plant, plugins: Sequence[Plugin]) -> Resolved:
         *link_warnings(experiment.estimator, given.design.actuator, given.clock),
         *converter_warnings(experiment),
         *harm_warnings(experiment),
-        *response_warnings(experiment.estimator),
+        *response_warnings(experiment),
         *safety_warnings(experiment, plant),
     )
     return Resolved(plant, experiment, filled, warnings)
@@ -145,7 +145,8 @@ def _without_attacks(given: Given, loop: _Loop, detectors: Detectors) -> tuple[E
             links[name] = with_alarms(plan, detectors.alarms, rate, given.clock)
     # In absolute units, 0 is a closed valve and not a plant at rest.
     first_input = model.u_target if plant.operating_point else 0.0
-    options = given.actuator_options | {"trip": given.response.trip, "first_input": first_input}
+    trips = {"trip": given.response.trip, "own_trip": given.response.actuator_trip}
+    options = given.actuator_options | trips | {"first_input": first_input}
     actuator = plan_actuator(
         links["sensor"], links["actuator"], model, limits, options, given.clock
     )
@@ -167,6 +168,7 @@ def _without_attacks(given: Given, loop: _Loop, detectors: Detectors) -> tuple[E
         safety=given.safety,
         added_states=plant.added_states,
         modbus=modbus,
+        shutdown=given.response.shutdown,
     ), filled  # fmt: skip
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sigmaloop.base.arrays import read_only
+from sigmaloop.base.arrays import Array, read_only
 from sigmaloop.base.errors import InputError
 from sigmaloop.base.matrices import as_vector
 from sigmaloop.base.names import shown_name
@@ -21,22 +21,27 @@ def read_safety(given: SafetySettings, plant: Plant) -> Safety | None:
     if given.min is None and given.max is None:
         return None
     lower, upper = (
-        as_vector(default if value is None else value, f"safety.{key}", plant.n, infinite=True)
-        for key, value, default in (("min", given.min, -np.inf), ("max", given.max, np.inf))
+        state_limits(none if value is None else value, f"safety.{key}", plant, none)
+        for key, value, none in (("min", given.min, -np.inf), ("max", given.max, np.inf))
     )
     if (crossed := lower >= upper).any():
         name = shown_name(plant.states[crossed.argmax()])
         raise InputError("safety.min", f"it must be below safety.max, and is not for {name}.")
     if not np.isfinite([lower, upper]).any():
         raise InputError("safety", "it limits no state; give a finite limit, or remove the table.")
+    return read_only(Safety(lower, upper))
+
+
+def state_limits(value: object, key: str, plant: Plant, none: float) -> Array:
+    """The lower or the upper ones. `none` is −inf or inf, whichever stands for no limit there."""
+    limit = as_vector(value, key, plant.n, infinite=True)
     if bounds := origin_of(plant).saturation:
         # A state stops at its bound, so reaching a limit that lies there must count as passing it.
         assert plant.operating_point
-        own, rest = slice(len(bounds.x_min)), plant.operating_point.x
-        for limit, bound, inwards in ((lower, bounds.x_min, 1), (upper, bounds.x_max, -1)):
-            at_bound = np.flatnonzero(np.isfinite(bound) & (limit[own] == bound))
-            limit[at_bound] += inwards * _TOUCHING * np.maximum(abs(limit), abs(rest))[at_bound]
-    return read_only(Safety(lower, upper))
+        bound, rest = bounds.x_min if none < 0 else bounds.x_max, plant.operating_point.x
+        at_bound = np.flatnonzero(np.isfinite(bound) & (limit[: len(bound)] == bound))
+        limit[at_bound] -= np.sign(none) * _TOUCHING * np.maximum(abs(limit), abs(rest))[at_bound]
+    return limit
 
 
 def safety_warnings(experiment: Experiment, plant: Plant) -> Iterator[str]:

@@ -95,12 +95,25 @@ class SafetySettings:
 
 @dataclass(frozen=True, kw_only=True)
 class ResponseSettings:
-    """[response], but for its `trip`."""
+    """[response], but for its `trip` and its `shutdown`."""
 
     discard: bool = parameter(False, doc="a measurement that alarms stays out of the filter")
     rollback: int = parameter(
         0, doc="at an alarm, rebuild the estimate from this many steps back", ge=0, le=1000
     )
+    spurious_trips: float | None = parameter(
+        None, doc="so many a year are bearable, when `analyse` chooses a rule; omitted: 1", gt=0
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ShutdownSettings:
+    """[response.shutdown]."""
+
+    input: Matrix = parameter(0.0, doc="the input after a trip: a number, or one a channel")
+    steps: int = parameter(200, doc="the plant runs on for so many", ge=1, le=10_000)
+    min: Matrix | None = parameter(None, doc="the states' lower limits meanwhile; omitted: as ever")
+    max: Matrix | None = parameter(None, doc="their upper limits")
 
 
 @dataclass(frozen=True, kw_only=True)

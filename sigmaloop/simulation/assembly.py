@@ -29,7 +29,7 @@ from sigmaloop.defender.extended import ExtendedFilter
 from sigmaloop.defender.kalman import VaryingFilter
 from sigmaloop.defender.screening import ScreeningTracker
 from sigmaloop.defender.tracker import LateTracker, Tracker
-from sigmaloop.defender.trip import Counter
+from sigmaloop.defender.trip import Trip
 from sigmaloop.link.codes.base import Code
 from sigmaloop.link.codes.quantised import quantised
 from sigmaloop.link.codes.rescaled import Rescaled
@@ -94,7 +94,7 @@ def build_estimator(plan: EstimatorPlan, code: Code, keys: Keys, trials: int) ->
         _tracker(plan, receiver, trials),
         controller_for(plan.model, keys, trials),
         command_model_for(plan, keys, trials),
-        Counter(plan.actuator.trip, trials) if plan.actuator.trip else None,
+        Trip(plan.actuator.trip, trials) if plan.actuator.trip else None,
     )
 
 

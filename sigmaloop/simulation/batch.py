@@ -11,6 +11,7 @@ from sigmaloop.base.keystream import trial_keys
 from sigmaloop.plant.dynamics import first_state, noise
 from sigmaloop.simulation.closed_loop import ClosedLoop, Frame, Twin
 from sigmaloop.simulation.scores import Measures, Scorecard
+from sigmaloop.simulation.shutdown import ShutdownWatch
 from sigmaloop.spec.experiment import Experiment
 
 _STEPS_A_BLOCK = 16
@@ -32,11 +33,14 @@ def simulate(
     scorecard = Scorecard(experiment, trials)
     errors = _FirstCodeError(loop, trials)
     block: list[Measures] = []
+    shutdown = experiment.shutdown and ShutdownWatch(experiment, scorecard.limits, trials)
     with np.errstate(all="ignore"):  # a diverged trial may overflow, in its own lane only
         for step, (w, v) in zip(range(experiment.steps), disturbances, strict=False):
             frame = loop.step(step, w, v)
             block.append(scorecard.measure(step, frame, twin.step(step, w, v)))
             errors.note(step)
+            if shutdown:
+                shutdown.note(step, frame.x, frame.tripped)
             if on_step:
                 on_step(step, loop, frame, block[-1])
             if len(block) == _STEPS_A_BLOCK or step + 1 == experiment.steps:
@@ -44,8 +48,13 @@ def simulate(
                 block.clear()
                 if (scorecard.ended_at <= step).all():
                     break
+        results = scorecard.results()
+        if shutdown:
+            for _ in shutdown.to_the_end(step + 1, loop.plant, disturbances):
+                pass
+            results = shutdown.added_to(results)
     reached = errors.step < scorecard.ended_at
-    return scorecard.results() | {
+    return results | {
         "code_error": np.where(reached, errors.error, np.nan),
         "code_identified": reached & errors.identified,
     }

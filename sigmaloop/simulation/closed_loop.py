@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -117,6 +118,7 @@ class ClosedLoop:
         self.estimator = build_estimator(plan, self.codes["sensor"], keys, trials)
         self._actuator = actuator_for(plan.actuator, self.codes["actuator"], keys, trials)
         self._interlock = Interlock(plan.actuator, trials)
+        self._shutdown, self._tripped = experiment.shutdown, cast(Flags, False)
         self._send_measurement, self._send_command = map(self._path, LINKS)
 
     def step(self, step: int, w: Array, v: Array) -> Frame:
@@ -125,8 +127,10 @@ class ClosedLoop:
         self.estimator.advance(step, decision.u)
         commands = self._send_command(step, decision.u, self._commanding(decision.halted))
         applied, report = self._actuator.step(step, commands)
+        if self._shutdown and any_raised(self._tripped):
+            applied = np.where(np.reshape(self._tripped, (-1, 1)), self._shutdown.input, applied)
         self.plant.advance(applied, w)
-        tripped = self._interlock.note(report)
+        self._tripped = tripped = self._interlock.note(report)
         return frame_of(x, y, decision, applied, report, self.adversary.active, tripped)
 
     def _commanding(self, halted: Flags) -> Mask | None:
@@ -151,7 +155,7 @@ class Twin(ClosedLoop):
     """The attack-free loop. It notes when it would trip, but runs on so that it can be compared."""
 
     def __init__(self, experiment: Experiment, keys: Keys, x: Array) -> None:
-        super().__init__(twin_of(experiment), keys, x)
+        super().__init__(replace(twin_of(experiment), shutdown=None), keys, x)
 
     def _commanding(self, halted: Flags) -> None:
         return None

@@ -74,6 +74,10 @@ class Scorecard:
         """The first step that has no row: that of divergence, or the one after a trip."""
         return np.asarray(np.minimum(self._first["diverged"], self._first["trip"] + 1))
 
+    @property
+    def tripped_at(self) -> Counts:
+        return self._first["trip"]
+
     def measure(self, step: Count, frame: Frame, twin: Frame) -> Measures:
         """Each value is an array along the frame's first axis, or one number for all of it."""
         delta_x = frame.x - twin.x

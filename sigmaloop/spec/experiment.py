@@ -14,7 +14,7 @@ from sigmaloop.spec.modbus import Modbus
 from sigmaloop.spec.model import Model
 from sigmaloop.spec.physics import Physics
 from sigmaloop.spec.quantisation import Converter, Words
-from sigmaloop.spec.response import LONGEST_WINDOW, Screening, TripRule
+from sigmaloop.spec.response import LONGEST_WINDOW, Screening, Shutdown, TripRule
 from sigmaloop.spec.safety import Safety
 from sigmaloop.spec.truth import Dynamics, PlantPlan, plan_plant
 
@@ -84,6 +84,12 @@ class ActuatorPlan:
     )
     trip: TripRule | None = extension(None)  # the estimator counts its own alarms by it too
     first_input: Array | float = extension(0.0)  # what it holds until a command has come
+    own_trip: TripRule | None = extension(None)  # the actuator's, where it is not `trip`
+
+    @property
+    def rule(self) -> TripRule | None:
+        """The one by which the actuator counts."""
+        return self.own_trip or self.trip
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -180,6 +186,7 @@ class Experiment:
     safety: Safety | None = extension(None)  # None: ten times each state's normal size
     added_states: int = extension(0)  # so many last states hold a delayed signal or a noise
     modbus: Modbus | None = extension(None)
+    shutdown: Shutdown | None = extension(None)  # None: a run ends at its trip
 
     @property
     def model(self) -> Model:

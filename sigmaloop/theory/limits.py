@@ -1,6 +1,6 @@
 """The limits by which a run is judged: the scenario's own, or ten times the normal size."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from sigmaloop.base.arrays import Array, Mask
 from sigmaloop.spec.experiment import Experiment
+from sigmaloop.spec.response import Shutdown
 from sigmaloop.theory.transient import transient
 
 NORMAL_SIZES = 10
@@ -69,6 +70,13 @@ def limits_of(experiment: Experiment) -> Limits:
 def judged_limits(experiment: Experiment) -> Limits:
     """No attack moves a plant that has no input, so there even [safety] gives way to the error."""
     return limits_of(experiment) if experiment.model.m else _normal_limits(experiment)
+
+
+def shutdown_limits(limits: Limits, shutdown: Shutdown) -> Limits:
+    """Those that hold after a trip, given those that held before it."""
+    lower = limits.lower if shutdown.lower is None else shutdown.lower
+    upper = limits.upper if shutdown.upper is None else shutdown.upper
+    return replace(limits, lower=lower, upper=upper)
 
 
 def _normal_limits(experiment: Experiment) -> Limits:

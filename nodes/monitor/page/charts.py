@@ -6,7 +6,7 @@ import numpy as np
 
 from nodes.monitor.page.history import History
 from nodes.monitor.page.setting import Setting, has_sigma
-from nodes.monitor.recording.recorder import Columns
+from nodes.monitor.recording.join import Columns
 from sigmaloop.spec.component import Table
 
 _MOST_STATES, _MOST_DETECTORS = 3, 3  # that get a chart each

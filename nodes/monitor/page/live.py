@@ -7,7 +7,7 @@ from nodes.monitor.monitor import Monitor
 from nodes.monitor.page.feed import Feed
 from nodes.monitor.page.server import PageServer
 from nodes.monitor.page.view import View
-from nodes.monitor.recording.recorder import Columns
+from nodes.monitor.recording.join import Columns
 
 _REFRESH = 0.15  # seconds between recordings
 

@@ -8,7 +8,7 @@ from nodes.monitor.page.charts import Charts
 from nodes.monitor.page.recording import Recording, record
 from nodes.monitor.page.setting import setting_of
 from nodes.monitor.page.states import SILENCE, States, attacker_state, last_state, trusted_states
-from nodes.monitor.recording.recorder import Columns
+from nodes.monitor.recording.join import Columns
 
 
 class View:

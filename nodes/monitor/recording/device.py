@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from nodes.monitor.recording.catch import CatchWithoutTwin
-from nodes.monitor.recording.join import Steps
-from nodes.monitor.recording.recorder import Columns, Recorder
+from nodes.monitor.recording.join import Columns, Steps
+from nodes.monitor.recording.recorder import Recorder
 from protocol.telemetry import PlantSignals
 from sigmaloop.base.arrays import Counts
 from sigmaloop.simulation.closed_loop import Frame
@@ -38,7 +38,7 @@ class DeviceRecorder(Recorder):
         return [name for name in super().header() if name not in unknown]
 
     def record(self, rows: Steps) -> Columns:
-        columns = self._columns(rows, self._plant_signals(rows), [])
+        columns = self._columns(rows, self._plant_signals(rows.plant), [])
         self._unread += int(np.isnan(columns["y"]).any(axis=1).sum())
         return {name: each for name, each in columns.items() if name not in _UNKNOWN_COLUMNS}
 
@@ -68,3 +68,5 @@ class DeviceRecorder(Recorder):
 
     def _warnings(self, results: Table) -> Iterator[str]:
         yield NO_TWIN
+        if self._experiment.shutdown:
+            yield "response.shutdown is for a simulated plant; a device gets its `safe` input."

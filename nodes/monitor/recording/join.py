@@ -15,10 +15,13 @@ from protocol.telemetry import (
     Row,
     SensorRow,
 )
+from sigmaloop.base.arrays import AnyArray
+from sigmaloop.base.limits import NEVER
 from sigmaloop.spec.experiment import Experiment
 
 _STRAGGLING = 1.5  # seconds that a wall-clock step waits for a node that may be dead
 
+Columns = dict[str, AnyArray]  # of the trace; a signal has a second axis, for its channels
 OneKind = TypeVar("OneKind", bound=Row)
 
 
@@ -30,12 +33,16 @@ class Steps(NamedTuple):
     estimator: list[RespondingEstimatorRow]
     actuator: list[ActuatorRow]
 
+    def first(self, count: int) -> "Steps":
+        return Steps._make(each[:count] for each in self)
+
 
 class Join:
     """Releases steps in order. On the wall clock, a dead node's rows are stood in for."""
 
     def __init__(self, experiment: Experiment) -> None:
         self.released = 0
+        self._trip = NEVER  # the step of it, after which the plant alone reports
         self._rows: dict[str, dict[int, Row]] = {role: {} for role in REPORTERS}
         self.latest: dict[str, int] = dict.fromkeys(REPORTERS, -1)
         clock, model = experiment.clock, experiment.model
@@ -49,12 +56,18 @@ class Join:
         if rows:
             self._rows[role].update({row.step: row for row in rows if row.step >= self.released})
             self.latest[role] = max(self.latest[role], rows[-1].step)
+        if role == "plant":
+            trips = (row.step for row in cast(list[LastPlantRow], rows) if row.tripped)
+            self._trip = next(trips, self._trip)
 
     def release(self, *, final: bool = False) -> Steps | None:
         """The rows of every step that is ready. `final` waits for no straggler."""
         last = min(self.latest.values())
-        if self._lag is not None:
-            last = max(last, self.latest["plant"] - (0 if final else self._lag))
+        if last >= self._trip:
+            last = self.latest["plant"]
+        elif self._lag is not None:
+            waited = min(self.latest["plant"], self._trip) - self._lag
+            last = self.latest["plant"] if final else max(last, waited)
         steps = range(self.released, last + 1)
         if not steps:
             return None

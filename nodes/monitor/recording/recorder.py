@@ -1,12 +1,12 @@
 """From joined telemetry to the columns of the trace, and the scores."""
 
-import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from nodes.monitor.recording.after_trip import AfterTrip, limits_table
 from nodes.monitor.recording.catch import Catch
-from nodes.monitor.recording.join import Steps
+from nodes.monitor.recording.join import Columns, Steps
 from nodes.monitor.recording.latency import Laps, Latencies
 from protocol.messages import Note
 from protocol.telemetry import (
@@ -14,6 +14,7 @@ from protocol.telemetry import (
     ActuatorRow,
     EstimatorRow,
     EstimatorSignals,
+    PlantRow,
     PlantSignals,
     RespondingEstimatorRow,
     split_signals,
@@ -35,8 +36,6 @@ from sigmaloop.spec.experiment import Experiment
 from sigmaloop.spec.physics import ESTIMATED_STATE
 from sigmaloop.spec.safety import Safety
 from sigmaloop.theory.limits import Limits
-
-Columns = dict[str, AnyArray]  # a signal's column has a second axis, for its channels
 
 
 class Recorder:
@@ -60,6 +59,7 @@ class Recorder:
         self._halted_at: int | None = None
         self._limits: Limits | Safety = self._scorecard.limits
         self._limits_source: str = self._scorecard.limits.source
+        self._after_trip: AfterTrip | None = None
         self.failure: str | None = None
 
     def header(self) -> list[str]:
@@ -73,17 +73,33 @@ class Recorder:
         """The trace's next rows. They stop where the run diverged, or where its twin failed."""
         if self.failure:
             return None
-        plant = self._plant_signals(rows)
+        parts, count = [], 0
+        if not self._after_trip:
+            trips = (index + 1 for index, row in enumerate(rows.plant) if row.tripped)
+            count = next(trips, len(rows.plant))
+            if (columns := self._up_to_the_trip(rows.first(count))) is None:
+                return None
+            parts.append(columns)
+            if self._scorecard.tripped_at[0] <= rows.plant[count - 1].step:
+                last = {name: values[-1:] for name, values in columns.items()}
+                self._after_trip = AfterTrip(self._experiment, self._scorecard.limits, last)
+        if self._after_trip and (later := rows.plant[count:]):
+            steps = [row.step for row in later]
+            parts.append(self._after_trip.record(steps, self._plant_signals(later)))
+        return {name: np.concatenate([each[name] for each in parts]) for name in parts[0]}
+
+    def _up_to_the_trip(self, rows: Steps) -> Columns | None:
+        plant = self._plant_signals(rows.plant)
         twin = self._run_twin([row.step for row in rows.plant], plant)
         if self.failure:
-            rows = Steps._make(each[: len(twin)] for each in rows)
-            plant = self._plant_signals(rows)
+            rows = rows.first(len(twin))
+            plant = self._plant_signals(rows.plant)
         return self._columns(rows, plant, twin) if twin else None
 
-    def _plant_signals(self, rows: Steps) -> PlantSignals:
+    def _plant_signals(self, rows: Sequence[PlantRow]) -> PlantSignals:
         model = self._experiment.model
         widths = PlantSignals.widths(model.n, model.m, model.p)
-        return PlantSignals(*split_signals([row.signals for row in rows.plant], widths))
+        return PlantSignals(*split_signals([row.signals for row in rows], widths))
 
     def _run_twin(self, steps: Sequence[int], plant: PlantSignals) -> list[Frame]:
         frames: list[Frame] = []
@@ -128,7 +144,7 @@ class Recorder:
             "code_error": self._code_errors(epochs, notes, alive),
             "missed": [row.missed for row in rows.plant], "discarded": frame.discarded,
             "halted": frame.halted, "clipped": measures["clipped"],
-            "clipped_command": measures["clipped_commands"],
+            "clipped_command": measures["clipped_commands"], "shutdown": np.zeros(len(steps), bool),
         }  # fmt: skip
         for index, name in enumerate(self._detectors):
             scalars[f"statistic_{name}"] = reading.statistics[index]
@@ -142,7 +158,10 @@ class Recorder:
         return self._scorecard.measure(steps, frame, _side_by_side(twin, plant))
 
     def results(self) -> Table:
-        results = plain_results(self._scorecard.results(), 0) | self._extras
+        scores, after = self._scorecard.results(), self._after_trip
+        if after and after.watch:
+            scores = after.watch.added_to(scores)
+        results = plain_results(scores, 0) | self._extras | (after.results if after else {})
         results["detector_alarms"] = dict(
             zip(self._detectors, self._detector_alarms.tolist(), strict=True)
         )
@@ -153,12 +172,7 @@ class Recorder:
         results["caught_step"] = self._caught_step(results)
         if self._experiment.estimator.actuator.trip:
             results["halted_step"] = self._halted_at
-        limits = self._limits
-        results["limits"] = {
-            "source": self._limits_source,
-            "min": [each if math.isfinite(each) else None for each in limits.lower.tolist()],
-            "max": [each if math.isfinite(each) else None for each in limits.upper.tolist()],
-        }
+        results["limits"] = {"source": self._limits_source, **limits_table(self._limits)}
         if warnings := list(self._warnings(results)):
             results["warnings"] = warnings
         if self._experiment.clock.real_time:
@@ -180,7 +194,8 @@ class Recorder:
         fmu = self._experiment.plant.dynamics.fmu
         if fmu and not fmu.states:
             yield ESTIMATED_STATE
-        if far := rate_warning(self._experiment, results["baseline_alarms"], results["steps"]):
+        steps = min(results["steps"], int(self._scorecard.ended_at[0]))
+        if far := rate_warning(self._experiment, results["baseline_alarms"], steps):
             yield far
 
     def _scalars(self) -> list[str]:
@@ -193,6 +208,7 @@ class Recorder:
         names += ["halted"] * bool(actuator.trip)
         names += ["clipped"] * bool(estimator.link.converter)
         names += ["clipped_command"] * bool(actuator.link.converter)
+        names += ["shutdown"] * bool(self._experiment.shutdown)
         if len(self._detectors) > 1:
             names += [
                 f"{what}_{name}" for name in self._detectors for what in ("statistic", "alarm")
