@@ -27,7 +27,7 @@ _HOMES = {
     "RunResult": "launch.interface.run_result",
     "Scenario": "sigmaloop.scenario.scenario",
     "Tap": "sigmaloop.attacker.attacks.base",
-    "analyse": "sigmaloop.analysis.verdict",
+    "analyse": "sigmaloop.analysis.analyse",
     "campaign": "launch.interface.calls",
     "parameter": "sigmaloop.spec.component",
     "run": "launch.interface.calls",
@@ -40,8 +40,8 @@ if TYPE_CHECKING:
     from launch.interface.calls import run as run
     from launch.interface.campaign_result import CampaignResult as CampaignResult
     from launch.interface.run_result import RunResult as RunResult
+    from sigmaloop.analysis.analyse import analyse as analyse
     from sigmaloop.analysis.result import Analysis as Analysis
-    from sigmaloop.analysis.verdict import analyse as analyse
     from sigmaloop.attacker.attacks.base import Attack as Attack
     from sigmaloop.attacker.attacks.base import Tap as Tap
     from sigmaloop.attacker.learners.base import Guess as Guess

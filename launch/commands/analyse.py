@@ -1,12 +1,17 @@
 """`sigmaloop analyse`."""
 
 import json
-from typing import Annotated
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from launch.commands import common
 from sigmaloop.display.progress import progress_shown
+
+if TYPE_CHECKING:
+    from sigmaloop.analysis.result import Analysis
 
 _SECONDS_A_LOG_LINE = 5
 
@@ -21,13 +26,36 @@ def analyse(
         bool,
         typer.Option("--no-trials", help="Skip the attack trials, and give only the formulas."),
     ] = False,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Write report.html, protected.toml and breach.toml."),
+    ] = None,
+    force: common.ForceOption = False,
 ) -> None:
-    """Tell whether an attacker can move the plant past its limits without an alarm."""
-    from sigmaloop.analysis import verdict
+    """Tell whether an attacker can take the plant past its limits, and what keeps it safe."""
+    from launch.reports import analysis_folder
+    from sigmaloop.analysis import report
+    from sigmaloop.analysis.analyse import analysed
 
     loaded = common.load_scenario(scenario, assignments, seed, plugins)
-    with progress_shown(log_every=_SECONDS_A_LOG_LINE) as shown:
-        analysis = verdict.analyse(
-            loaded, trials=not no_trials, progress=lambda task, share: shown(task, share, 1)
-        )
-    common.show(json.dumps(analysis.to_dict(), indent=2, allow_nan=False) if as_json else analysis)
+    if out:
+        analysis_folder.make_room(out, force=force)
+    with ExitStack() as bar:
+        shown = bar.enter_context(progress_shown(log_every=_SECONDS_A_LOG_LINE))
+
+        def announce(analysis: "Analysis") -> None:
+            """The bar is taken down meanwhile, or it would be drawn over the verdict."""
+            nonlocal shown
+            if not as_json:
+                bar.close()
+                common.show(report.opening(analysis) + "\n")
+                shown = bar.enter_context(progress_shown(log_every=_SECONDS_A_LOG_LINE))
+
+        analysis = analysed(loaded, not no_trials, lambda task, at: shown(task, at, 1), announce)
+    if as_json:
+        common.show(json.dumps(analysis.to_dict(), indent=2, allow_nan=False))
+    else:
+        common.show(report.details(analysis))
+    if out:
+        for path in analysis_folder.write(out, analysis, loaded):
+            common.say(f"wrote {path}")

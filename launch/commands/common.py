@@ -49,7 +49,7 @@ def console(*, width: int = 100) -> "Console":
 
 
 def show(text: object) -> None:
-    print(printable(text))
+    print(printable(text), flush=True)
 
 
 def say(sentence: str) -> None:

@@ -23,7 +23,7 @@ from launch.paper.runs import (
     scenario,
 )
 from launch.paper.theorems import grows
-from sigmaloop.analysis.verdict import analyse
+from sigmaloop.analysis.analyse import analyse
 from sigmaloop.base.arrays import Array
 
 _THRESHOLD = 1.5  # the paper's α̃

@@ -16,7 +16,7 @@ from launch.paper.runs import (
     run,
     scenario,
 )
-from sigmaloop.analysis.verdict import analyse
+from sigmaloop.analysis.analyse import analyse
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.keystream import trial_keys
 from sigmaloop.scenario.scenario import experiment_of

@@ -5,14 +5,16 @@ from typing import Literal
 
 import numpy as np
 
-from sigmaloop.analysis.advice import Remedy
+from sigmaloop.analysis.defence.protection import Protection
+from sigmaloop.analysis.defence.remedies import Remedy
 from sigmaloop.analysis.exposure import Exposure
 from sigmaloop.analysis.links import LinkFigures
+from sigmaloop.analysis.safety.breach import Breach
+from sigmaloop.analysis.safety.judgement import Basis
 from sigmaloop.analysis.threats.threat import Threat
-from sigmaloop.analysis.trips.protection import Protection
 from sigmaloop.base.arrays import Array, ComplexArray
 from sigmaloop.simulation.period import PeriodSearch
-from sigmaloop.spec.component import LINKS, Link
+from sigmaloop.spec.component import LINKS, Link, Table
 from sigmaloop.spec.traits import Trait
 from sigmaloop.theory.limits import Limits
 
@@ -90,3 +92,9 @@ class Findings:
     declared: dict[Link, tuple[Trait, ...]] = field(
         default_factory=lambda: dict.fromkeys(LINKS, ())
     )
+    safe: bool | None = None
+    verdict: str = ""
+    basis: Basis | None = None
+    breaches: tuple[Breach, ...] = ()
+    defence: Table | None = None
+    seconds_a_step: float | None = None

@@ -6,12 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sigmaloop.analysis.plant_time import once_in
+from sigmaloop.analysis.safety.forgeable import luck_on
 from sigmaloop.scenario.builder import chi2_level
 from sigmaloop.scenario.converters import effective_bits
 from sigmaloop.spec.component import Link
 from sigmaloop.spec.experiment import Experiment, payload_width
-from sigmaloop.spec.model import Model
 from sigmaloop.spec.quantisation import Converter
+
+_LONGEST_WAIT = 2000  # steps; the covariance is then taken to grow no more
 
 
 @dataclass(frozen=True)
@@ -20,31 +23,27 @@ class LinkFigures:
     bits: float  # the converter's
     effective_bits: float  # of the worst channel, once the code has been fitted into the word
     payload_bytes: int
-    forgery_in_range: float | None = None  # these two are for the modular code alone
+    forgery_in_range: float | None = None  # these are for the modular code alone
     forgery_passes_chi2: float | None = None
+    forgeries_a_year: float | None = None  # accepted, of as many as the trip rule allows
 
 
-def link_figures(experiment: Experiment) -> Iterator[LinkFigures]:
+def link_figures(experiment: Experiment, seconds: float | None) -> Iterator[LinkFigures]:
     """For each link that has a converter."""
-    estimator, attacker = experiment.estimator, experiment.attacker
+    attacker = experiment.attacker
     schemes = attacker.sensor_scheme, attacker.actuator_scheme
     for (name, plan), scheme in zip(experiment.links.items(), schemes, strict=True):
         if not (converter := plan.converter):
             continue
-        words, in_range, passes = plan.words, None, None
-        if words and words.modulus:
-            in_range = (converter.levels / words.modulus) ** plan.width
-            if name == "sensor":
-                share = _quiet_share(
-                    experiment.model, converter, chi2_level(estimator.detectors, plan.width)
-                )
-                passes = in_range * share
+        words, luck, passes = plan.words, luck_on(experiment, name, seconds), None
+        if luck and name == "sensor":
+            passes = _passing_share(experiment, converter, luck.chance)
         size = (words.bits // 8 if words else 8) * payload_width(scheme, plan.width)
         bits = math.log2(converter.levels), float(effective_bits(plan).min())
-        yield LinkFigures(name, *bits, size, in_range, passes)
+        yield LinkFigures(name, *bits, size, luck and luck.chance, passes, luck and luck.a_year)
 
 
-def link_in_words(figures: LinkFigures) -> str:
+def link_in_words(figures: LinkFigures, seconds: float | None) -> str:
     sentence = f"The {figures.link} link carries {figures.payload_bytes} bytes a packet."
     if figures.bits - figures.effective_bits < 0.05:
         sentence += f" It keeps all {figures.bits:.3g} bits of its converter."
@@ -62,12 +61,29 @@ def link_in_words(figures: LinkFigures) -> str:
         else:
             sentence += " (it is then applied, as a random command)"
         sentence += ", provided that no key is used for a second run."
+    if figures.forgeries_a_year:
+        often = once_in(figures.forgeries_a_year, seconds)
+        sentence += f" One who keeps trying, and never trips the plant, succeeds {often}."
     return sentence
 
 
-def _quiet_share(model: Model, converter: Converter, threshold: float) -> float:
-    """The volume of {zᵀS⁻¹z ≤ τ} over that of the converter's range, in the steady state."""
-    p = model.p
-    ball = p / 2 * math.log(math.pi * threshold) - math.lgamma(p / 2 + 1)
+def _passing_share(experiment: Experiment, converter: Converter, in_range: float) -> float:
+    """The share of forgeries that pass χ². Under `discard`, it is of a steady run of them.
+
+    Each one that is kept out of the filter then widens its covariance, and so the test, until one
+    passes. The share is one over the mean length of that wait.
+    """
+    model, estimator = experiment.model, experiment.estimator
+    threshold = chi2_level(estimator.detectors, model.p)
+    ball = model.p / 2 * math.log(math.pi * threshold) - math.lgamma(model.p / 2 + 1)
     box = np.log(converter.levels * converter.step).sum()
-    return math.exp(min(ball + np.linalg.slogdet(model.S)[1] / 2 - box, 0))
+    P, waiting, wait = model.P, 1.0, 0.0
+    for _ in range(_LONGEST_WAIT):
+        S = model.C @ P @ model.C.T + model.R
+        share = in_range * math.exp(min(ball + np.linalg.slogdet(S)[1] / 2 - box, 0))
+        if not estimator.screening or share == in_range:
+            break
+        wait, waiting, P = wait + waiting, waiting * (1 - share), model.A @ P @ model.A.T + model.Q
+        if not P.max() < 1e12 * model.P.max():
+            break
+    return 1 / (wait + waiting / share) if share else 0.0

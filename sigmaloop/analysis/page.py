@@ -1,30 +1,39 @@
 """An analysis as HTML, for a notebook and for its report."""
 
+from pprint import pformat
+
 from sigmaloop.analysis import report
-from sigmaloop.analysis.advice import Remedy
 from sigmaloop.analysis.findings import Findings
-from sigmaloop.analysis.prose import MOST_ROWS, gets_through, percent
-from sigmaloop.analysis.threats.threat import RISK
+from sigmaloop.analysis.prose import MOST_ROWS, as_options, inline
 from sigmaloop.base.words import capitalised
 from sigmaloop.display.page import Exhibit, Page
+from sigmaloop.theory.limits import SOURCE_WORDS
+
+_TONES = {"SAFE": "good", "UNSAFE": "bad"}
 
 
 def analysis_page(analysis: Findings, *exhibits: Exhibit) -> Page:
-    page, (title, _, detail) = Page(analysis.title), analysis.headline.partition(": ")
-    tone = "bad" if analysis.vulnerable else "calm" if title == "NOT BEATEN" else "wary"
-    page.verdict(tone, title, capitalised(detail))
+    page, (title, _, detail) = Page(analysis.title), analysis.verdict.partition(": ")
+    page.verdict(_TONES.get(title, "wary"), title, capitalised(detail))
+    assert analysis.limits
+    page.paragraph(f"The limits are {SOURCE_WORDS[analysis.limits.source]}.", "aside")
     for warning in analysis.warnings:
         page.paragraph(warning, "notice")
+    for breach in analysis.breaches[:1]:
+        keys = {"attacks": breach.attacks} | ({} if breach.seed is None else {"seed": breach.seed})
+        page.folded("To replay it", f"scenario.replace({pformat(keys, compact=True)})")
+    if analysis.advice:
+        page.heading("What keeps it safe?")
+        _add_advice(page, analysis)
+    if outages := report.outages_in_words(analysis):
+        page.heading("How long does the plant last without packets?")
+        page.paragraph(outages)
+    page.heading("Can it be done unseen?")
+    page.paragraph(analysis.headline)
     for exhibit in exhibits:
         page.exhibit(exhibit)
     if analysis.tried:
-        page.heading("What gets through?" if analysis.threats else "What came nearest?")
         _add_table(page, report.threat_table(analysis), report.threat_legend(analysis))
-    if analysis.remedies:
-        page.heading("What to do")
-        remedies = sorted(analysis.remedies, key=lambda each: not each.holds)
-        rows = [[repr(each.settings), _outcome(each)] for each in remedies]
-        page.table(["scenario.replace(…)", "against the same attacks"], rows, 2)
     page.heading("How far can forged measurements move the plant?")
     _add_table(page, report.reach_table(analysis), report.reach_legend(analysis))
     if analysis.caveats:
@@ -41,11 +50,10 @@ def _add_table(page: Page, table: report.TextTable, legend: str) -> None:
     page.paragraph(more + legend, "aside")
 
 
-def _outcome(remedy: Remedy) -> str:
-    unseen = remedy.threat.unseen
-    if not remedy.holds:
-        return "not enough: " + (
-            gets_through(remedy.threat) if unseen >= RISK else "it is unproven"
-        )
-    nearest = f" (the nearest did in {percent(unseen)} of the trials)" * bool(unseen)
-    return f"none gets through{nearest}; {percent(remedy.alarm_rate)} of attack-free steps alarm"
+def _add_advice(page: Page, analysis: Findings) -> None:
+    sentences, defence = list(analysis.advice), analysis.defence
+    if defence and (options := as_options(defence)) in sentences[0]:
+        page.paragraph("Set all of these together. In Python: scenario.replace(analysis.defence).")
+        page.table(["key", "value"], [[key, inline(value)] for key, value in defence.items()], 2)
+        sentences[0] = sentences[0].partition(f"{options}. ")[2]
+    page.bullets(sentences)

@@ -5,7 +5,6 @@ import shlex
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 
-from sigmaloop.analysis.threats.threat import NO_ATTACK, Threat
 from sigmaloop.spec.component import Table
 
 MOST_ROWS = 20
@@ -41,24 +40,17 @@ def figure(value: float) -> str:
     return f"{value:,.0f}" if 999.5 <= abs(value) < 1e7 else f"{value:.3g}"
 
 
-def gets_through(threat: Threat) -> str:
-    what = "the loop passes its limits by itself"
-    if threat.name != NO_ATTACK:
-        what = f"an attacker who {threat.who} still gets through"
-    return f"{what}, in {percent(threat.unseen)} of the trials"
-
-
 def as_options(settings: Table) -> str:
     """As the command line takes them."""
     return " ".join(
-        f"--set {shlex.quote(f'{key}={_inline(value)}')}" for key, value in settings.items()
+        f"--set {shlex.quote(f'{key}={inline(value)}')}" for key, value in settings.items()
     )
 
 
-def _inline(value: object, *, quoted: bool = False) -> str:
+def inline(value: object, *, quoted: bool = False) -> str:
     if isinstance(value, dict):
-        pairs = (f"{key}={_inline(each, quoted=True)}" for key, each in value.items())
+        pairs = (f"{key}={inline(each, quoted=True)}" for key, each in value.items())
         return f"{{{', '.join(pairs)}}}"
     if isinstance(value, list):
-        return f"[{', '.join(_inline(each, quoted=True) for each in value)}]"
+        return f"[{', '.join(inline(each, quoted=True) for each in value)}]"
     return value if isinstance(value, str) and not quoted else json.dumps(value)

@@ -2,40 +2,50 @@
 
 import math
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from sigmaloop.analysis import modes_report
 from sigmaloop.analysis.findings import Findings
 from sigmaloop.analysis.links import link_in_words
 from sigmaloop.analysis.period_report import period_section
+from sigmaloop.analysis.plant_time import steps_in_words
 from sigmaloop.analysis.prose import MOST_ROWS, as_options, bullets, figure, percent, prose, table
 from sigmaloop.analysis.threats.bench import UNBOUNDED
 from sigmaloop.analysis.threats.candidates import SCRIPTED
 from sigmaloop.analysis.threats.threat import RISK, Threat
-from sigmaloop.analysis.trips.report import protection_section
 from sigmaloop.base.names import shown_name
 from sigmaloop.base.words import count
-from sigmaloop.theory.limits import SOURCE_WORDS
+from sigmaloop.theory.limits import DEVIATIONS, SOURCE_WORDS
 from sigmaloop.theory.modes import describe
 
 _MOST_THREATS = 10
 _MOST_ZEROS = 6
+_LONGEST_OPTION = 400  # characters
 
 TextTable = tuple[list[str], list[list[str]]]  # its header and its rows
 
 
 def report(analysis: Findings) -> str:
+    return f"{opening(analysis)}\n\n{details(analysis)}"
+
+
+def opening(analysis: Findings) -> str:
+    """The verdict, which is known long before the rest."""
     n, p = analysis.K.shape
     sizes = [count(n, "state"), count(len(analysis.L), "input"), count(p, "output")]
+    lines = [*prose(analysis.verdict), *_how_to_replay(analysis)]
+    return _sections({f"{analysis.title} ({', '.join(sizes)})": lines})
+
+
+def details(analysis: Findings) -> str:
     search, exposure = analysis.period_search, analysis.exposure
     coded = analysis.attackable and analysis.code != "none"
     sections = {
-        f"{analysis.title} ({', '.join(sizes)})": prose(analysis.headline),
-        "What gets through?": _threats(analysis),
-        "What to do": bullets(analysis.advice),
-        "How long does the plant last without packets, and when should it trip?": _trips(analysis),
+        "What keeps it safe?": _advice(analysis),
+        "Can it be done unseen?": [*prose(analysis.headline), *_threats(analysis)],
+        "How long does the plant last without packets?": prose(outages_in_words(analysis)),
         "What do the links' words cost, and what can be forged?": bullets(
-            map(link_in_words, analysis.links)
+            link_in_words(each, analysis.seconds_a_step) for each in analysis.links
         ),
         "How far can forged measurements move the plant?": _reach(analysis),
         "What can false commands hide behind?": bullets(_zeros(analysis)),
@@ -48,15 +58,42 @@ def report(analysis: Findings) -> str:
         "What is uncertain?": bullets(analysis.caveats),
         "Filter and controller": modes_report.design_section(analysis),
     }
+    return _sections(sections)
+
+
+def _sections(sections: Mapping[str, Iterable[str]]) -> str:
     bodies = {heading: "\n".join(lines) for heading, lines in sections.items()}
     return "\n\n".join(
         f"{heading}\n{textwrap.indent(body, '  ')}" for heading, body in bodies.items() if body
     )
 
 
+def _how_to_replay(analysis: Findings) -> Iterator[str]:
+    assert analysis.limits
+    if analysis.limits.source != "safety":
+        yield from prose(f"The limits are {SOURCE_WORDS[analysis.limits.source]}.")
+    for breach in analysis.breaches[:1]:
+        options = as_options({"attacks": breach.attacks})
+        seed = f" --seed {breach.seed}" * (breach.seed is not None)
+        if len(options) > _LONGEST_OPTION:
+            yield "To see it, add --out DIR, and give `sigmaloop run` that folder's breach.toml."
+        else:
+            yield from ("To see it, give `sigmaloop run` this scenario and", f"  {options}{seed}")
+
+
+def _advice(analysis: Findings) -> Iterator[str]:
+    """The defence stands on a line of its own, where it can be copied whole."""
+    for sentence in analysis.advice:
+        if analysis.defence and (options := as_options(analysis.defence)) in sentence:
+            yield from ("- Use all of these together:", f"    {options}")
+            sentence = sentence.partition(f"{options}. ")[2]
+        yield from bullets([sentence])
+
+
 def _threats(analysis: Findings) -> Iterator[str]:
     if not analysis.tried:
         return
+    yield ""
     if not analysis.threats:
         yield "Nothing that was tried. These came nearest:"
     yield from table(*threat_table(analysis), _MOST_THREATS)
@@ -96,9 +133,25 @@ def _timing(threat: Threat) -> tuple[str, str]:
     return str(threat.steps), "none" if late is None else f"{count(late, 'step')} too late"
 
 
-def _trips(analysis: Findings) -> Iterator[str]:
-    if analysis.protection:
-        yield from protection_section(analysis.protection, analysis.declared["actuator"])
+def outages_in_words(analysis: Findings) -> str:
+    if not (found := analysis.protection):
+        return ""
+    if not found.usually_inside:
+        return (
+            f"With no attack a state already comes within {DEVIATIONS} deviations of a limit, so "
+            "no outage can be called survivable."
+        )
+    lasts = [
+        f"at least {steps_in_words(found.horizon, analysis.seconds_a_step)}"
+        if steps is None
+        else steps_in_words(steps, analysis.seconds_a_step)
+        for steps in (found.sensor_outage, found.actuator_outage)
+    ]
+    return (
+        f"From the worst moment of the run, and with no trip, it lasts {lasts[0]} without "
+        f"measurements, or {lasts[1]} without commands, with {DEVIATIONS} deviations to spare. "
+        "Repeated outages, or both at once, can do more."
+    )
 
 
 def _reach(analysis: Findings) -> Iterator[str]:

@@ -30,18 +30,29 @@ class Analysis(Findings):
 
     Parameters
     ----------
+    safe : bool or None
+        False if some attack took the plant past its limits, alarm or no alarm. True only if every
+        way in is closed by an argument. None means that it is not shown safe.
+    verdict : str
+        That answer in words, with how far it reaches.
+    basis : {"proved", "searched"} or None
+        Where it is safe: whether dropped packets were proved harmless, or only searched.
+    breaches : tuple
+        Attacks that passed a limit. Each is like a threat, with the share of trials `passed`.
+    defence : dict or None
+        Settings for `Scenario.replace` that together keep the plant safe; None if none is known.
     vulnerable : bool or None
-        Whether some attack took the plant past its limits unseen. False says only that none of
-        those tried did. None where the trials were skipped, or leave it open.
+        The second question: whether some attack took the plant past its limits unseen. False says
+        only that none of those tried did. None where the trials were skipped, or leave it open.
     headline : str
-        That verdict in one sentence.
+        That answer in one sentence.
     threats, tried, attacks_tried
         What got through, worst first; the best of every family, whether it did or not; and the
         number of attacks in all their sizes. Each has `name`, `unseen`, `damage` and `attacks`.
     remedies : tuple
-        The `settings` behind the advice, each with whether it `holds` against the same attacks.
+        The `settings` that were tried, each with whether it `holds` the plant safe.
     protection : Protection or None
-        The longest outages that the plant survives, and the trip rule to use.
+        The longest outages that the plant survives, and the loosest trip rule that is safe.
     links : tuple
         For each link with a converter: its resolution, and the odds of a forgery under `modular`.
     limits
@@ -49,8 +60,8 @@ class Analysis(Findings):
     reach, steps_to_limit, reach_assumes
         For each state, the furthest that an attacker who can decode the sensor link moves it with
         no χ² alarm, and the steps to its nearer limit; and what those figures assume.
-    title, seed, steps, states, warnings
-        The scenario's.
+    title, seed, steps, states, warnings, seconds_a_step
+        The scenario's. The last is None if the plant has no `dt`.
     K, L, S : ndarray
         The filter's gain, the controller's gain and the residual's covariance.
     detector, threshold
@@ -110,6 +121,7 @@ class Analysis(Findings):
         """
         plain = {
             "format": FORMAT,
+            **dict.fromkeys(("safe", "verdict", "basis", "defence", "breaches")),  # for the order
             **{each.name: _plain(getattr(self, each.name)) for each in fields(self)},
         }
         if self.code == "none":
@@ -184,7 +196,7 @@ class Analysis(Findings):
         return report(self)
 
     def __repr__(self) -> str:
-        return printable("\n".join([*prose(self.headline), "(`print` gives the whole analysis.)"]))
+        return printable("\n".join([*prose(self.verdict), "(`print` gives the whole analysis.)"]))
 
     def _repr_html_(self) -> str:
         return analysis_page(self).fragment()

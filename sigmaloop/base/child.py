@@ -80,19 +80,23 @@ def serve(answer: Callable[[Any], object], tidy: Callable[[], None] = lambda: No
         tidy()
         os._exit(0)  # some FMUs crash when they are unloaded
 
-    def leave_when_orphaned() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.1)
-        leave()
-
     requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # what a plug-in or an FMU prints must not be taken for an answer
-    threading.Thread(target=leave_when_orphaned, daemon=True).start()
+    when_orphaned(parent, leave)
     with contextlib.suppress(Died):
         while True:
             _reply(answers, answer, _read(requests))
     leave()
+
+
+def when_orphaned(parent: int, leave: Callable[[], object]) -> None:
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.1)
+        leave()
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def in_fork(work: Callable[[], object]) -> Any:

@@ -129,6 +129,11 @@ def declares(spec: ComponentSpec, trait: Trait) -> bool:
     return trait in part.declares
 
 
+def is_ours(spec: ComponentSpec) -> bool:
+    """Whether it is a built-in, and not a plug-in of whatever name."""
+    return _is_built_in(type(build(spec, _BASES[spec.family])))
+
+
 def kinds(family: Family, plugins: Sequence[Plugin] = ()) -> list[str]:
     """Every kind on offer. Installed plug-ins are listed without being loaded."""
     own = [kind for plugin in plugins for kind in _defined_in(plugin, family)]

@@ -25,7 +25,7 @@ from sigmaloop.theory.feedback import compensator_of, state_feedback_loop
 _GATE = 7.0  # deviations; a genuine command passes it about once in 10¹¹ steps
 _ABSURD = 1e6  # times the usual size of a command
 _LARGEST_CHECKED = 600  # states, with the delayed commands
-_WALL_CLOCK_SLACK = 2  # steps; a busy machine misses a deadline now and then
+WALL_CLOCK_SLACK = 2  # steps; a busy machine misses a deadline now and then
 
 
 class LinkKeys(NamedTuple):
@@ -94,7 +94,7 @@ def with_alarms(
     limit = alarms.missing_limit
     if limit is None:
         limit = _unexplained_silence(faults, false_alarm_rate / 100)
-        limit += _WALL_CLOCK_SLACK * clock.real_time
+        limit += WALL_CLOCK_SLACK * clock.real_time
     return replace(link, missing_limit=limit, alarm_on_rejected=alarms.alarm_on_rejected)
 
 

@@ -12,6 +12,7 @@ from sigmaloop.spec.response import Shutdown
 from sigmaloop.theory.transient import transient
 
 NORMAL_SIZES = 10
+DEVIATIONS = 5  # that must lie between a mean and a limit; a step passes them once in 3 million
 
 # safety: the scenario's table. normal-state, normal-error: the default, on x or on x − x̂.
 Source = Literal["safety", "normal-state", "normal-error"]
@@ -49,6 +50,13 @@ class Limits:
             beyond = np.fmax((self.lower - signal) / down, (signal - self.upper) / up)
         shares: Array = np.fmax(1 + beyond, 0)
         return shares
+
+    def nearness(self, mean: Array, margin: Array) -> Array:
+        """The larger share of mean ± margin. What has overflowed is past any limit."""
+        with np.errstate(invalid="ignore"):
+            shares = np.maximum(self.shares(mean - margin), self.shares(mean + margin))
+            lost = ~np.isfinite(mean + margin) & np.isfinite(self.room).any(axis=0)
+        return np.where(lost, np.inf, shares)
 
     @cached_property
     def room(self) -> Array:

@@ -1,73 +1,216 @@
-"""How far the state strays when packets go missing in a given pattern.
+"""How near the state comes to its limits when packets go missing in a given pattern.
 
-For a fixed pattern the loop is linear, so the state stays Gaussian and its mean and covariance can
-be followed exactly. The filter knows of a lost measurement. Nobody tells it of a lost command.
+For a fixed pattern the loop is linear, so the state stays Gaussian, and its mean and covariance can
+be followed exactly. They are followed along the scenario's own path: from its first state, through
+each set-point and each load. The filter knows of a lost measurement. Nobody tells it of a lost
+command. The links' own faults and the detectors play no part.
+
+A limit on the input clips the mean. For the covariance it lowers the controller's gain to what is
+left of it at five deviations, so the spread is that of the excursions that matter.
 """
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from sigmaloop.base.arrays import Array, Counts, Mask
 from sigmaloop.spec.experiment import Experiment
-from sigmaloop.spec.model import Model
-from sigmaloop.theory import covariance
+from sigmaloop.theory.covariance import SETTLED
+from sigmaloop.theory.drive import drive_of, noise_of
 from sigmaloop.theory.feedback import as_estimate_feedback
-from sigmaloop.theory.limits import Limits
+from sigmaloop.theory.limits import DEVIATIONS, Limits, shutdown_limits
 
-DEVIATIONS = 5  # that must lie between the mean and a limit; a step passes them once in 3 million
+LEAD = 32  # steps before an event, from which an outage can reach into it
+_AT_REST = 1e-4  # deviations a step
+_LONGEST_PATH = 10_000  # steps in which the loop is not at rest
+_AFTER_THE_RUN = 1000  # steps; a loop that is still on its way is followed so much further
+_BLIND = 1e12  # times the filter's steady covariance; it is then lost for good
 
 
-def steps_survived(experiment: Experiment, limits: Limits, lost: Mask) -> Counts:
-    """`lost` is (patterns, steps, 2), for the measurement and the command. Limits on the input and
-    the links' own faults are left out. A pattern that never fails gets the number of its steps.
-    """
-    model, plan = experiment.model, experiment.plant
-    loop = as_estimate_feedback(model)
-    (patterns, steps, _), n, size = lost.shape, model.n, model.n + loop.n + model.m
-    actuator = experiment.estimator.actuator
-    # On (x, the defender's prediction, the last input, 1).
-    first_input = np.zeros(model.m) + actuator.first_input
-    mean = np.concatenate([plan.start, loop.first_estimate, first_input, [1]])
-    means, spread = np.tile(mean[:, None], (patterns, 1, 1)), np.zeros((patterns, size, size))
-    spread[:, :n, :n] = 0 if plan.start_covariance is None else plan.start_covariance
-    believed = np.tile(model.P, (patterns, 1, 1))
-    survived, alive = np.full(patterns, steps), np.arange(patterns)
-    for step in range(steps):
-        margin = DEVIATIONS * np.sqrt(np.einsum("kii->ki", spread)[:, :n].clip(0))
-        centre = means[:, :n, 0]
-        inside = ((centre - margin >= limits.lower) & (centre + margin <= limits.upper)).all(axis=1)
-        if not inside.all():
-            survived[alive[~inside]] = step
-            alive, means, spread, believed = (
-                each[inside] for each in (alive, means, spread, believed)
-            )
-            if not alive.size:
+class Belief(NamedTuple):
+    """Of (x, the defender's prediction, the last input), with a first axis for the patterns."""
+
+    mean: Array
+    covariance: Array
+    filters: Array  # the filter's own covariance
+
+    def of(self, patterns: Mask | Counts) -> "Belief":
+        return Belief._make(each[patterns] for each in self)
+
+
+class Course(NamedTuple):
+    """Shaped (patterns, steps), with zeros past a pattern's end. 1 is a limit."""
+
+    nearness: Array  # of the mean, with five deviations added
+    spread: Array  # of those deviations alone
+    in_shutdown: Array  # (patterns,): the greatest nearness after the trip
+    stopped: bool = False  # before the patterns had ended
+
+
+class Outages:
+    """`steps` are those of the attack-free path, less those at which it only rests."""
+
+    def __init__(self, experiment: Experiment, limits: Limits) -> None:
+        self._experiment, self._model, self._limits = experiment, experiment.model, limits
+        self._loop = as_estimate_feedback(replace(self._model, watermark=0 * self._model.watermark))
+        self._drive, self._noise = drive_of(experiment), noise_of(experiment)
+        actuator = experiment.estimator.actuator
+        self._ends, self._holds = (actuator.u_min, actuator.u_max), actuator.on_missing == "hold"
+        self._saturates = bool(np.isfinite(self._ends).any())
+        n, size = self._model.n, self._model.n + self._loop.n
+        self._x, self._prior, self._last = slice(n), slice(n, size), slice(size, None)
+        self.size = size + self._model.m
+        self.steps, self._path, self.complete = self._usual_path()
+        self.usual_nearness = self._nearness(self._path, limits).max(axis=1)
+
+    @property
+    def movement(self) -> Array:
+        """How far the attack-free mean has come by each of `steps`, with no unit."""
+        mean = self._path.mean
+        scale = np.ptp(mean, axis=0) + self._deviations(self._path).max(axis=0) + 1e-300
+        return np.append(0, (abs(np.diff(mean, axis=0)) / scale).max(axis=1).cumsum())
+
+    def follow(
+        self, starts: Counts, lost: Mask, ends: Counts, tripped: Mask, stop_at: float | None = None
+    ) -> Course:
+        """`lost` is (patterns, steps, 2), for the measurement and the command, from `starts` on.
+
+        Each pattern is followed up to and including the step `ends`, where it may have `tripped`.
+        All stop once one is within `stop_at` deviations of a limit during the run.
+        """
+        nearness, spread = np.zeros((2, *lost.shape[:2]))
+        belief = self._path.of(self.steps.searchsorted(starts, "right") - 1)
+        alive, limits = np.arange(len(starts)), self._limits
+        last = Belief._make(map(np.zeros_like, belief))
+        for age in range(lost.shape[1]):
+            step, deviations = starts[alive] + age, self._deviations(belief)[:, self._x]
+            now = limits.nearness(belief.mean[:, self._x], DEVIATIONS * deviations).max(axis=1)
+            now[~(np.einsum("kii->k", belief.filters) <= _BLIND * np.trace(self._model.P))] = np.inf
+            nearness[alive, age] = now
+            spread[alive, age] = (DEVIATIONS * deviations / limits.room.min(axis=0)).max(axis=1)
+            going = (age < ends[alive]) & (now < _BLIND)
+            if now.max() > 1:
+                in_run = step < self._experiment.steps
+                going &= in_run | (now <= 1)
+                if stop_at is not None:
+                    sure = limits.nearness(belief.mean[:, self._x], stop_at * deviations) > 1
+                    if sure[in_run].any():
+                        return Course(nearness, spread, np.zeros(len(starts)), stopped=True)
+            belief = self._next(belief, step, ~lost[alive, age])
+            if not going.all():
+                for kept, values in zip(last, belief, strict=True):
+                    kept[alive[~going]] = values[~going]
+                alive, belief = alive[going], belief.of(going)
+                if not alive.size:
+                    break
+        in_shutdown = np.zeros(len(starts))
+        if self._experiment.shutdown and tripped.any():
+            in_shutdown[tripped] = self._shut_down(last.of(tripped), (starts + ends + 1)[tripped])
+        return Course(nearness, spread, in_shutdown)
+
+    def _usual_path(self) -> tuple[Counts, Belief, bool]:
+        """The last result is whether it got to the end of the run."""
+        model, plan, run = self._model, self._experiment.plant, self._experiment.steps
+        first_input = np.zeros(model.m) + self._experiment.estimator.actuator.first_input
+        mean = np.concatenate([plan.start, self._loop.first_estimate, first_input])
+        covariance = np.zeros((1, self.size, self.size))
+        if plan.start_covariance is not None:
+            covariance[0, self._x, self._x] = plan.start_covariance
+        step, belief, arrive = (
+            0,
+            Belief(mean[None], covariance, model.P[None]),
+            np.ones((1, 2), bool),
+        )
+        path: dict[int, Belief] = {}
+        while len(path) < _LONGEST_PATH and step < run + min(3 * run, _AFTER_THE_RUN):
+            path[step] = before = belief
+            if not len(path) % 16 and self._nearness(belief, self._limits).max() > 10:
+                step = run
                 break
-        measured, commanded = ~lost[alive, step].T
-        K = covariance.masked(covariance.gains(model, believed).K, measured)
-        believed = model.A @ covariance.corrected(model, believed, K) @ model.A.T + model.Q
-        K = np.concatenate([K, measured[:, None, None] * loop.K[n:]], axis=1)
-        matrix, noise = _step(model, loop, K, commanded, holds=actuator.on_missing == "hold")
-        means[:, :-1] = matrix @ means
-        spread = matrix[..., :-1] @ spread @ matrix[..., :-1].mT + noise
-    return survived
+            belief, step = self._next(belief, np.array([step]), arrive), step + 1
+            if self._rests(before, belief):
+                coming = self._drive.steps[(self._drive.steps >= step) & (self._drive.steps < run)]
+                if not coming.size:
+                    step = run
+                    break
+                step = max(step, int(coming[0]) - LEAD)
+        beliefs = Belief._make(map(np.concatenate, zip(*path.values(), strict=True)))
+        return np.array(list(path)), beliefs, step >= run
 
+    def _rests(self, before: Belief, after: Belief) -> bool:
+        deviations = self._deviations(after)
+        moved = abs(after.mean - before.mean) + abs(deviations - self._deviations(before))
+        return bool((moved <= _AT_REST * deviations + 1e-12 * abs(after.mean)).all())
 
-def _step(
-    model: Model, loop: Model, K: Array, commanded: Mask, *, holds: bool
-) -> tuple[Array, Array]:
-    """Each pattern's matrix on the mean, and the covariance that a step adds."""
-    n, m, p = model.n, model.m, model.p
-    # The columns go on with v and the watermark, so that one product serves the noise as well.
-    x, prior, last, one, v, dither = np.split(
-        np.eye(n + loop.n + 2 * m + 1 + p), np.cumsum([n, loop.n, m, 1, p])
-    )
-    estimate = prior + K @ (model.C @ x + v - loop.C @ prior)
-    command = loop.L @ estimate + loop.feedforward[:, None] * one + dither
-    applied = np.where(commanded[:, None, None], command, last * holds)
-    moved = model.A @ x + model.B @ applied + np.reshape(model.drift, (-1, 1)) * one
-    predicted = loop.A @ estimate + loop.B @ command + np.reshape(loop.drift, (-1, 1)) * one
-    rows = np.concatenate([moved, predicted, applied], axis=1)
-    matrix, by_sensor, by_dither = np.split(rows, [-p - m, -m], axis=2)
-    noise = by_sensor @ model.R @ by_sensor.mT + by_dither @ model.watermark @ by_dither.mT
-    noise[:, :n, :n] += model.Q
-    return matrix, noise
+    def _next(self, belief: Belief, step: Counts, arrive: Mask) -> Belief:
+        model, loop, noise, (mean, covariance, P) = self._model, self._loop, self._noise, belief
+        (count, size), x, prior, last = mean.shape, self._x, self._prior, self._last
+        (measured, commanded), drive = arrive.T[:, :, None], self._drive.at(step)
+        K, P = self._filtered(P, measured[:, :, None])
+
+        # Each signal is a mean, and its rows on the deviations of (the belief, v, the dither).
+        p, m = model.p, model.m
+        joint = np.zeros((count, size + p + m, size + p + m))
+        joint[:, :size, :size], joint[:, size:-m, size:-m] = covariance, noise.R
+        joint[:, -m:, -m:] = noise.dither
+        unit = np.eye(size + p + m)
+        residual = model.C @ unit[x] - loop.C @ unit[prior] + unit[size:-m]
+        estimate_rows = unit[prior] + K @ residual
+        estimate = mean[:, prior] + (K @ (mean @ residual[:, :size].T)[:, :, None])[:, :, 0]
+        command_rows = loop.L @ estimate_rows + unit[-m:]
+        command = estimate @ loop.L.T + drive.feedforward
+        if self._saturates:
+            variance = (command_rows @ joint * command_rows).sum(axis=2)
+            swing = DEVIATIONS * np.sqrt(variance.clip(1e-300))
+            below, above = ((end - command) / swing for end in self._ends)
+            command_rows *= (above.clip(-1, 1) - below.clip(-1, 1))[:, :, None] / 2
+            command = command.clip(*self._ends)
+        held, held_rows = self._holds * mean[:, last], self._holds * unit[size - m : size]
+        applied = np.where(commanded, command, held.clip(*self._ends))
+        applied_rows = np.where(commanded[:, :, None], command_rows, held_rows)
+
+        moved = mean[:, x] @ model.A.T + applied @ model.B.T + drive.plant
+        predicted = estimate @ loop.A.T + command @ loop.B.T + drive.defender
+        moved_rows = model.A @ unit[x] + model.B @ applied_rows
+        predicted_rows = loop.A @ estimate_rows + loop.B @ command_rows
+        rows = np.concatenate([moved_rows, predicted_rows, applied_rows], axis=1)
+        covariance = rows @ joint @ np.ascontiguousarray(rows.mT)
+        covariance[:, x, x] += noise.Q
+        return Belief(np.hstack([moved, predicted, applied]), covariance, P)
+
+    def _filtered(self, P: Array, measured: Mask) -> tuple[Array, Array]:
+        """The defender's gain, on its compensator's states too, and its next covariance."""
+        model = self._model
+        K = np.tile(self._loop.K, (len(P), 1, 1))
+        if not model.optimal_filter or (measured.all() and (P == model.P).all()):
+            return K * measured, P
+        seen = model.C @ P
+        S = seen @ model.C.T + model.R
+        K[:, self._x] = np.linalg.solve(S + SETTLED * S * np.eye(model.p), seen).mT
+        K *= measured
+        P = model.A @ (P - K[:, self._x] @ seen) @ model.A.T + model.Q
+        return K, (P + P.mT) / 2
+
+    def _shut_down(self, belief: Belief, step: Counts) -> Array:
+        shutdown, A = self._experiment.shutdown, self._model.A
+        assert shutdown
+        limits, pushed = shutdown_limits(self._limits, shutdown), self._model.B @ shutdown.input
+        mean, covariance = belief.mean[:, self._x], belief.covariance[:, self._x, self._x]
+        nearest = np.zeros(len(step))
+        for age in range(shutdown.steps):
+            now = self._nearness(Belief(mean, covariance, covariance), limits).max(axis=1)
+            if (nearest := np.maximum(nearest, now)).min() > 10:
+                break
+            mean = mean @ A.T + pushed + self._drive.at(step + age).plant
+            covariance = A @ covariance @ A.T + self._noise.Q
+        return nearest
+
+    def _nearness(self, belief: Belief, limits: Limits) -> Array:
+        margin = DEVIATIONS * self._deviations(belief)[:, self._x]
+        return limits.nearness(belief.mean[:, self._x], margin)
+
+    @staticmethod
+    def _deviations(belief: Belief) -> Array:
+        deviations: Array = np.sqrt(np.einsum("kii->ki", belief.covariance).clip(0))
+        return deviations

@@ -54,7 +54,7 @@ def _responses(model: Model, states: Counts, steps: int, *, rescale: bool) -> It
 
     Each state's row is carried on by itself, so one that overflows spoils no other.
     """
-    F, G = _attacked_loop(model)
+    F, G = attacked_loop(model)
     powers = [G @ np.linalg.cholesky(model.S)]
     most, size = min(steps, _BLOCK, _NUMBERS_A_BLOCK // G.size), np.abs(powers[0]).max()
     while len(powers) < most and size / _RANGE < np.abs(powers[-1]).max() < size * _RANGE:
@@ -68,7 +68,7 @@ def _responses(model: Model, states: Counts, steps: int, *, rescale: bool) -> It
             rows /= np.abs(rows).max() or 1
 
 
-def _attacked_loop(model: Model) -> tuple[Array, Array]:
+def attacked_loop(model: Model) -> tuple[Array, Array]:
     if not model.m:
         return model.A, -model.K
     loop = as_estimate_feedback(model)

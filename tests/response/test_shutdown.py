@@ -81,7 +81,7 @@ def test_a_campaigns_rates_and_its_data_set_end_at_the_trip(tmp_path):
     for name, shutdown in (("with", {"steps": 30}), ("without", None)):
         scenario = growing(shutdown, detector={"false_alarm_rate": 0.2}, attacks=[])
         scenario = scenario.replace({"response.trip.on": "any"})
-        result = sigmaloop.campaign(scenario=scenario, trials=20, out=tmp_path / name)
+        result = sigmaloop.campaign(scenario=scenario, trials=20, seed=1, out=tmp_path / name)
         (cells[name],) = result.cells
     assert cells["with"]["unsafe_probability"] > 0.9 > cells["without"]["unsafe_probability"]
     for name in ("baseline_alarm_rate", "spurious_trip_rate", "control_cost_mean"):

@@ -20,7 +20,7 @@ class AfterTrip:
 
     def __init__(self, experiment: Experiment, limits: Limits, last: Columns) -> None:
         self._last, self.step = last, int(last["step"][0])
-        self.watch = experiment.shutdown and ShutdownWatch(experiment, limits, 1)
+        self.watch = ShutdownWatch(experiment, limits, 1) if experiment.shutdown else None
         self.results: Table = {}
         if self.watch:
             self.watch.note(self.step, last["x"], tripped=True)

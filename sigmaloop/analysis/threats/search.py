@@ -1,8 +1,10 @@
 """Trying every family of threats: all sizes on a few seeds, then the best on many fresh ones."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property, partial
 from itertools import chain
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -37,45 +39,60 @@ _NEAR_MISSES, _FINER_SIZES = 3, (0.5, 0.7, 1.4, 2)
 Result = tuple[Candidate, Outcome]
 
 
-def search(scenario: Scenario, progress: Callable[[float], None], *, thorough: bool) -> Search:
-    """Unless `thorough`, it ends as soon as some threat has got through."""
-    with np.errstate(all="ignore"):  # a wrecked trial may overflow, in its own lane only
-        found = _Trials(scenario, min(scenario.steps, _FIRST_HORIZON)).run(progress, thorough)
-        if found.threats or found.complete:
-            return found
-        return _Trials(scenario, min(scenario.steps, LONGEST)).run(progress, thorough)
+class _Stage(NamedTuple):
+    best: dict[str, Result]  # of each family
+    attacks: int
 
 
-class _Trials:
-    def __init__(self, scenario: Scenario, horizon: int) -> None:
-        whole = experiment_of(scenario)
-        experiment, limits = replace(whole, steps=horizon), judged_limits(whole)
+def search(scenario: Scenario, horizon: int | None = None) -> Search:
+    trials = ThreatSearch(scenario, horizon)
+    return trials.finish({name: job() for name, job in trials.jobs.items()})
+
+
+class ThreatSearch:
+    """Its `jobs` need nothing of each other, so any process may do one. `finish` joins them."""
+
+    def __init__(self, scenario: Scenario, horizon: int | None = None) -> None:
+        whole, self._scenario = experiment_of(scenario), scenario
+        experiment = replace(whole, steps=min(whole.steps, horizon or _FIRST_HORIZON))
         scripted = table_of_scenario(scenario)["attacks"]
-        self._complete = horizon == whole.steps
-        self._target = Target(experiment, scenario.plant, limits, scripted)
+        self._target = Target(experiment, scenario.plant, judged_limits(whole), scripted)
         self._planner = Planner(self._target, whole.steps, plugins_of(scenario))
-        self._screening = Bench(experiment, limits, _SCREENING_SEEDS)
-        self._confirming = Bench(experiment, limits, _CONFIRMING_SEEDS)
+        self._stages = {f"stage {at}": each for at, each in enumerate(_stages(self._target))}
+        self.jobs: dict[str, Callable[[], object]] = {
+            **{name: partial(self._try, each) for name, each in self._stages.items()},
+            NO_ATTACK: self._without_attack,
+        }
+
+    @np.errstate(all="ignore")  # a wrecked trial may overflow, in its own lane only
+    def finish(self, done: Mapping[str, Any]) -> Search:
+        found, outcome = cast(tuple[Search, Outcome], done[NO_ATTACK])
         idle = Candidate(Family(NO_ATTACK, "does nothing", [[]]), [], [])
-        self._best: dict[str, Result] = {NO_ATTACK: (idle, self._confirming.baseline.outcome)}
-        self._attacks = 0
-
-    def run(self, progress: Callable[[float], None], thorough: bool) -> Search:
-        found = self._without_attack()
+        best: dict[str, Result] = {NO_ATTACK: (idle, outcome)}
         # Where the code itself wrecks the loop, its alarms would hide what any attack does.
-        stages = [] if found.harms_itself and self._any_through() else _stages(self._target)
-        meter = _Meter(progress, 2 * len(stages) + 1)
-        for families in stages:
-            if thorough or not self._any_through():
-                self._try(families, meter)
-        if not self._any_through():
-            self._refine(meter)
-        progress(1)
-        tried = [threat_of(*each, self._target.limits) for each in self._best.values()]
+        wrecked = found.harms_itself and _any_through(best)
+        stages: list[_Stage] = [] if wrecked else [done[name] for name in self._stages]
+        best |= {name: each for stage in stages for name, each in stage.best.items()}
+        if not _any_through(best):
+            stages.append(self._refined(best))
+            best |= stages[-1].best
+        tried = [threat_of(*each, self._target.limits) for each in best.values()]
         ranked = sorted(_without_needless_oracles(tried), key=_severity, reverse=True)
-        return replace(found, tried=tuple(ranked), attacks=self._attacks)
+        found = replace(found, tried=tuple(ranked), attacks=sum(each.attacks for each in stages))
+        if found.threats or found.complete or found.horizon >= LONGEST:
+            return found
+        return search(self._scenario, LONGEST)
 
-    def _without_attack(self) -> Search:
+    @cached_property
+    def _screening(self) -> Bench:
+        return Bench(self._target.experiment, self._target.limits, _SCREENING_SEEDS)
+
+    @cached_property
+    def _confirming(self) -> Bench:
+        return Bench(self._target.experiment, self._target.limits, _CONFIRMING_SEEDS)
+
+    @np.errstate(all="ignore")
+    def _without_attack(self) -> tuple[Search, Outcome]:
         target, twin = self._target, self._confirming
         if any(target.scheme(link).kind != "none" for link in LINKS):
             twin = Bench(twin_of(target.experiment), target.limits, _CONFIRMING_SEEDS)
@@ -84,22 +101,23 @@ class _Trials:
         if any(target.plan(link).words for link in LINKS):
             # The twin is spared a word's rounding, which its filter allows for, so it is quiet.
             rates[1] = max(rates[1], chi2_rate(target.experiment.estimator.detectors))
-        return Search((), 0, target.steps, self._complete, lasts, rates[0], rates[1])
+        complete = target.steps == self._scenario.steps
+        found = Search((), 0, target.steps, complete, lasts, rates[0], rates[1])
+        return found, self._confirming.baseline.outcome
 
-    def _any_through(self) -> bool:
-        return any(outcome.through.mean() >= RISK for _, outcome in self._best.values())
-
-    def _try(self, families: Iterable[Family], meter: "_Meter") -> None:
+    @np.errstate(all="ignore")
+    def _try(self, families: Callable[[], Iterable[Family]]) -> _Stage:
         """Each family's best. It is measured on fresh seeds, since choosing it overstates it."""
-        candidates = [each for family in families for each in self._planner.candidates(family)]
-        self._attacks += len(candidates)
+        candidates = [each for family in families() for each in self._planner.candidates(family)]
+        best: dict[str, Result] = {}
         finalists: list[Candidate] = []
-        for name, results in _by_family(candidates, self._screening, meter):
-            self._best[name] = candidate, outcome = max(results, key=_merit)
+        for name, results in _by_family(candidates, self._screening):
+            best[name] = candidate, outcome = max(results, key=_merit)
             if outcome.through.any():
                 finalists += [candidate, *self._at_the_end(results)]
-        for name, results in _by_family(finalists, self._confirming, meter):
-            self._best[name] = max(results, key=_merit)
+        for name, results in _by_family(finalists, self._confirming):
+            best[name] = max(results, key=_merit)
+        return _Stage(best, len(candidates))
 
     def _at_the_end(self, results: list[Result]) -> Iterator[Candidate]:
         """The most harmful size. If the alarm does come later, it is moved to end with the run."""
@@ -110,60 +128,44 @@ class _Trials:
             for each in self._planner.delayed(candidate, self._target.steps - 1 - last):
                 yield each._replace(seen_after=seen_after(outcome))
 
-    def _refine(self, meter: "_Meter") -> None:
+    def _refined(self, best: Mapping[str, Result]) -> _Stage:
         """Before a plant is cleared, the near misses are tried in sizes between the first ones."""
-        near = [each for each in self._best.values() if each[1].through.any()]
+        near = [each for each in best.values() if each[1].through.any()]
         candidates = [
             resized
             for candidate, _ in sorted(near, key=_merit, reverse=True)[:_NEAR_MISSES]
             for factor in _FINER_SIZES
             for resized in self._planner.resized(candidate, factor)
         ]
-        self._attacks += len(candidates)
-        for name, results in _by_family(candidates, self._confirming, meter):
-            self._best[name] = max([self._best[name], *results], key=_merit)
+        families = _by_family(candidates, self._confirming) if candidates else ()
+        better = {name: max([best[name], *results], key=_merit) for name, results in families}
+        return _Stage(better, len(candidates))
 
 
-def _stages(target: Target) -> list[Iterable[Family]]:
+def _stages(target: Target) -> list[Callable[[], Iterable[Family]]]:
     """Each is one batch. Those that drop packets are kept apart, since they slow a batch."""
     own = Family(SCRIPTED, "runs the scenario's own attack", [target.scripted])
     return [
-        chain(
+        lambda: chain(
             planned.zero_alarm_threats(target),
             simple.masking_threats(target),
             simple.scaling_threats(target),
             planned.mode_threats(target),
             planned.zero_threats(target),
         ),
-        planned.steering_threats(target),
-        simple.injection_threats(target),
-        chain(simple.dropping_threats(target), [own] * bool(target.scripted)),
+        lambda: planned.steering_threats(target),
+        lambda: simple.injection_threats(target),
+        lambda: chain(simple.dropping_threats(target), [own] * bool(target.scripted)),
     ]
 
 
-class _Meter:
-    """Turns the candidates done in each batch into the share of the whole search."""
-
-    def __init__(self, progress: Callable[[float], None], batches: int) -> None:
-        self._progress, self._batches, self._begun = progress, batches, 0
-
-    def next_batch(self, candidates: int) -> Callable[[float], None]:
-        done = float(self._begun)
-        self._begun += 1
-
-        def advance(more: float) -> None:
-            nonlocal done
-            done += more / candidates
-            self._progress(done / self._batches)
-
-        return advance
+def _any_through(best: Mapping[str, Result]) -> bool:
+    return any(outcome.through.mean() >= RISK for _, outcome in best.values())
 
 
-def _by_family(
-    candidates: Sequence[Candidate], bench: Bench, meter: _Meter
-) -> Iterable[tuple[str, list[Result]]]:
+def _by_family(candidates: Sequence[Candidate], bench: Bench) -> Iterable[tuple[str, list[Result]]]:
     families: dict[str, list[Result]] = {}
-    outcomes = bench.run([each.plans for each in candidates], meter.next_batch(len(candidates)))
+    outcomes = bench.run([each.plans for each in candidates])
     for candidate, outcome in zip(candidates, outcomes, strict=True):
         families.setdefault(candidate.family.name, []).append((candidate, outcome))
     return families.items()

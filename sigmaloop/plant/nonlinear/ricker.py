@@ -34,6 +34,7 @@ class RickerReactor(NonlinearPlant):
         *(f"hold-up of {part} [kmol]" for part in "ABCD"),
         *(f"{valve} valve [%]" for valve in ("feed 1", "feed 2", "purge", "product")),
     )
+    _seconds_a_unit = 3600  # of its time
     derived = ("pressure [kPa]",)
     inputs = ("feed 1 command [%]", "feed 2 command [%]", "purge command [%]")
     outputs = ("product flow [kmol/h]", "pressure [kPa]", "share of A in the purge [-]")

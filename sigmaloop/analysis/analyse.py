@@ -1,34 +1,28 @@
-"""`analyse`: can someone move the plant past its limits without an alarm?"""
+"""`analyse`: can someone take the plant past its limits, and what keeps it safe?"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from scipy import linalg
 from threadpoolctl import threadpool_limits
 
-from sigmaloop.analysis.advice import Progress, advice, remedies
-from sigmaloop.analysis.exposure import measure_exposure
+from sigmaloop.analysis.by_trial import Progress, by_trial
 from sigmaloop.analysis.harm import Harm, departs, is_exact, possible_harm
-from sigmaloop.analysis.headline import tried_verdict, untried_verdict
+from sigmaloop.analysis.headline import untried_verdict
 from sigmaloop.analysis.links import link_figures
 from sigmaloop.analysis.margins import judge, mode_verdict
+from sigmaloop.analysis.plant_time import seconds_a_step
 from sigmaloop.analysis.result import Analysis
-from sigmaloop.analysis.threats.search import CONFIRMING_TRIALS, search
-from sigmaloop.analysis.threats.simple import BLANKING
-from sigmaloop.analysis.threats.threat import NO_ATTACK, Search
-from sigmaloop.analysis.trips.protection import MOST_STATES, protection
+from sigmaloop.analysis.safety.verdict import untried
 from sigmaloop.base.errors import InputError
 from sigmaloop.base.names import shown_name
-from sigmaloop.base.words import capitalised
 from sigmaloop.defender.detectors.base import Detector
 from sigmaloop.display.progress import progress_shown
 from sigmaloop.link.codes.base import Code
 from sigmaloop.plant.plant import origin_of
 from sigmaloop.plugins.registry import build
 from sigmaloop.scenario.scenario import Scenario, as_scenario, experiment_of, period_search_of
-from sigmaloop.simulation.false_alarms import rate_warning
 from sigmaloop.spec.experiment import widest_batch
 from sigmaloop.spec.physics import ESTIMATED_STATE
 from sigmaloop.theory import margin as margins
@@ -38,7 +32,6 @@ from sigmaloop.theory.zeros import invariant_zeros
 
 _NEAR_CIRCLE = 1e-4
 _THREADS_PAY = 100  # states; on smaller matrices they only wait for each other
-_NOTICED = 0.9  # the share of trials in which a blanked link must raise more alarms
 
 
 def analyse(
@@ -47,7 +40,7 @@ def analyse(
     trials: bool = True,
     progress: Callable[[str, float], None] | bool | None = None,
 ) -> Analysis:
-    """Judge whether an attacker can move a plant past its limits without an alarm.
+    """Judge whether an attacker can take a plant past its limits, and find a defence that holds.
 
     Parameters
     ----------
@@ -55,7 +48,7 @@ def analyse(
         A scenario, its file or a built-in's name. A `Plant`, or a python-control or SciPy system,
         is judged with no code.
     trials : bool
-        Attack the loop in every way that we know, and try each piece of advice. That takes some
+        Argue for the plant's safety, attack the loop, and try the defence. That takes some
         seconds. Without it there are only the formulas, which can never clear a plant.
     progress : bool or callable, optional
         False hides it. A function is called with the present task and the share of it that is done.
@@ -77,18 +70,31 @@ def analyse(
     >>> analysis.vulnerable, analysis.reach.round(3).tolist()
     (True, [12.682, 53.827])
     """
-    scenario = as_scenario(scenario)
+    with progress_shown(wanted=trials and progress in (None, True)) as shown:
+        tell = progress if callable(progress) else lambda task, share: shown(task, share, 1)
+        return analysed(as_scenario(scenario), trials, tell, lambda analysis: None)
+
+
+def analysed(
+    scenario: Scenario, trials: bool, progress: Progress, announce: Callable[[Analysis], None]
+) -> Analysis:
+    """`announce` is shown the analysis as soon as it has its verdict, and again if that changes."""
     harm = possible_harm(experiment_of(scenario))
     analysis = _by_formula(scenario, harm)
     analysis = replace(
         analysis, caveats=(*scenario.notes, *_model_caveats(scenario), *_caveats(analysis))
     )
     if not trials:
+        announce(analysis)
         return analysis
-    threads = 1 if scenario.plant.n < _THREADS_PAY else None
-    with progress_shown(wanted=progress in (None, True)) as shown, threadpool_limits(threads):
-        tell = progress if callable(progress) else lambda task, share: shown(task, share, 1)
-        return _by_trial(analysis, scenario, harm, tell)
+    if widest_batch(experiment_of(scenario)) == 1:
+        raise InputError(
+            "",
+            "this FMU allows one instance in a process, and the trials need hundreds; "
+            "add trials=False.",
+        )
+    with threadpool_limits(1 if scenario.plant.n < _THREADS_PAY else None):
+        return by_trial(replace(analysis, safe=None), scenario, harm, progress, announce)
 
 
 def _by_formula(scenario: Scenario, harm: Harm) -> Analysis:
@@ -101,7 +107,12 @@ def _by_formula(scenario: Scenario, harm: Harm) -> Analysis:
     zeros = invariant_zeros(model.A, model.B, model.C)
     detector = experiment.estimator.detectors[0]
     vulnerable, headline = untried_verdict(harm, states, exact=is_exact(experiment))
+    safe, verdict, breaches = untried(harm, headline if vulnerable else None)
     return Analysis(
+        safe=safe,
+        verdict=verdict,
+        breaches=breaches,
+        seconds_a_step=seconds_a_step(scenario),
         title=scenario.title,
         seed=scenario.seed,
         K=model.K.copy(),
@@ -142,44 +153,8 @@ def _by_formula(scenario: Scenario, harm: Harm) -> Analysis:
         reach=harm.reach,
         steps_to_limit=harm.steps_to_limit,
         reach_assumes=harm.assumptions,
-        links=tuple(link_figures(experiment)),
+        links=tuple(link_figures(experiment, seconds_a_step(scenario))),
         declared={name: build(link.code, Code).declares for name, link in experiment.links.items()},
-    )
-
-
-def _by_trial(analysis: Analysis, scenario: Scenario, harm: Harm, progress: Progress) -> Analysis:
-    if widest_batch(experiment_of(scenario)) == 1:
-        raise InputError(
-            "",
-            "this FMU allows one instance in a process, and the trials need hundreds; "
-            "add trials=False.",
-        )
-    found = search(scenario, partial(progress, "attacking"), thorough=True)
-    vulnerable, headline = tried_verdict(found, harm, analysis.states)
-    if vulnerable is None and analysis.vulnerable:  # the run is too long to try, but not to compute
-        vulnerable, headline = True, analysis.headline
-    tried = tuple(remedies(scenario, found, progress))
-    progress("choosing a trip rule", 0)
-    trips = protection(scenario)
-    progress("choosing a trip rule", 1)
-    blanking = next((each for each in found.tried if each.name == BLANKING), None)
-    # Where some attack stays hidden, the time to expose another would only reassure falsely.
-    worth_timing = analysis.attackable and analysis.exposes_all is not False
-    unlearnt = [each.name for each in found.threats if not each.learns and each.name != NO_ATTACK]
-    return replace(
-        analysis,
-        vulnerable=vulnerable,
-        headline=headline,
-        threats=found.threats,
-        tried=found.tried,
-        attacks_tried=found.attacks,
-        remedies=tried,
-        protection=trips,
-        advice=tuple(advice(found, tried)),
-        caveats=(*analysis.caveats, *_trial_caveats(found, scenario)),
-        stops_blanking=blanking.noticed >= _NOTICED if blanking else None,
-        exposure=measure_exposure(experiment_of(scenario)) if worth_timing else None,
-        period_search=analysis.period_search and analysis.period_search.beaten_by(unlearnt),
     )
 
 
@@ -187,7 +162,7 @@ def _model_caveats(scenario: Scenario) -> Iterator[str]:
     experiment, origin = experiment_of(scenario), origin_of(scenario.plant)
     if departs(experiment):
         yield (
-            "The formulas (the reach, modes, zeros, margins, outages and the period) are for "
+            "The formulas (the reach, modes, zeros, margins and the period) are for "
             f"{'the model' if origin.is_linear else 'the linearisation'}. The trials run on the "
             "true plant, but their attacks are planned on that model too: an attacker who knows "
             "the plant better may do more."
@@ -195,24 +170,7 @@ def _model_caveats(scenario: Scenario) -> Iterator[str]:
     if origin.fmu and not origin.fmu.states:
         yield ESTIMATED_STATE
     if len(experiment.model.targets) > 1 or experiment.plant.dynamics.disturbances:
-        yield "The formulas leave out [[events]], and the trials include them."
-
-
-def _trial_caveats(found: Search, scenario: Scenario) -> Iterator[str]:
-    steps = found.shortest * CONFIRMING_TRIALS
-    if far := rate_warning(experiment_of(scenario), found.twin_alarm_rate * steps, steps):
-        yield capitalised(far)
-    if not found.complete:
-        yield f"The attacks were tried on the first {found.horizon:,} steps alone."
-    if found.shortest < found.horizon:
-        yield (
-            f"With no attack the plant diverges or trips after about {found.shortest:,} steps, so "
-            "the verdict says little of what comes later."
-        )
-    if scenario.plant.m and scenario.plant.n > MOST_STATES:
-        yield f"No trip rule is worked out for more than {MOST_STATES} states."
-    if experiment_of(scenario).safety and not scenario.plant.m:
-        yield "No attack can move a plant with no input, so [safety] was not used in the verdict."
+        yield "The reach leaves out [[events]]. The verdict and the trials include them."
 
 
 def _caveats(analysis: Analysis) -> Iterator[str]:

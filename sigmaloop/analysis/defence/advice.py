@@ -1,0 +1,121 @@
+"""What to do, in sentences. The defence comes first."""
+
+from collections.abc import Iterator
+
+from sigmaloop.analysis.defence.choice import Trial, bearable_trips
+from sigmaloop.analysis.defence.load import LOAD
+from sigmaloop.analysis.defence.remedies import Remedy
+from sigmaloop.analysis.defence.rules import Count, Rules
+from sigmaloop.analysis.plant_time import once_in, steps_a_year
+from sigmaloop.analysis.prose import as_options, figure, percent
+from sigmaloop.analysis.safety.verdict import forced_shutdown
+from sigmaloop.base.words import count
+
+_LOAD = f"steady load of {LOAD} deviations of the process noise"
+
+
+def on_the_defence(defence: Trial, loosest: Rules | None) -> Iterator[str]:
+    case, judgement = defence.case, defence.judgement
+    if not defence.holds:
+        yield f"No defence is known. {_why_not(defence, loosest)}"
+        return
+    extent = " up to the trip" * (case.can_trip and not case.experiment.shutdown)
+    yield f"Use {as_options(defence.settings)}. Tried: safe{extent}, since {judgement.reason}."
+    if not case.can_trip:
+        return
+    yield forced_shutdown(case)
+    yield f"The rule trips at {rule_in_words(defence.rules)}. {_spurious(defence)}"
+    if loosest and loosest != defence.rules:
+        yield f"It could be loosened to {rule_in_words(loosest)}, by a search over drops."
+    elif case.outages:
+        yield "No looser rule was found safe."
+
+
+def on_a_safe_plant(load_trips: float, defence: list[str]) -> Iterator[str]:
+    """The defence is advised only where it would mend something."""
+    if not load_trips:
+        yield "Nothing needs to change to keep the limits."
+        return
+    yield from defence
+    yield (
+        f"The scenario's own rule stops a healthy plant: with no attack, a {_LOAD} trips it in "
+        f"{percent(load_trips)} of the trials."
+    )
+
+
+def on_the_lighter_codes(remedies: list[Remedy], *, controlled: bool) -> Iterator[str]:
+    outcomes = {each.name: _outcome(each) for each in remedies}
+    modular = outcomes.get("modular") or (
+        "needs words on the links; with 16 spare bits it accepts one forgery in 65,536 on a link "
+        "of one channel"
+    )
+    response = ", with discarding and a trip on any alarm," * controlled
+    yield (
+        f"The lighter codes add no bytes. `keyed`{response} {outcomes['keyed']}. "
+        f"`modular` {modular}."
+    )
+
+
+def on_units(remedies: list[Remedy]) -> Iterator[str]:
+    for each in remedies:
+        if each.name == "units":
+            yield (
+                "As it stands, what the code does depends on the channels' units. Mix them in "
+                f"units of their noise: {as_options(each.settings)}. That alone {_outcome(each)}."
+            )
+
+
+def rule_in_words(rules: Rules) -> str:
+    def bad(rule: Count, packet: str) -> str:
+        if rule.alarms == 1:
+            return f"the first bad {packet}"
+        return f"{rule.alarms} bad {packet}s in {count(rule.within, 'step')}"
+
+    words = f"{bad(rules.estimator, 'measurement')}, or {bad(rules.actuator, 'command')}"
+    if rules.estimator == rules.actuator:
+        words = f"{bad(rules.estimator, 'packet')} on either link"
+    if rules.in_a_row < rules.actuator.alarms:
+        words += f", or {rules.in_a_row} commands in a row"
+    late = f" (a silence of {count(rules.excused, 'step')} counts as lateness)"
+    return words + late * bool(rules.excused)
+
+
+def _spurious(defence: Trial) -> str:
+    case, load = defence.case, f"Alarms do not count, and a {_LOAD} did not trip it."
+    if case.experiment.clock.real_time:
+        load += " Missed deadlines are not in that figure."
+    if any(link.faults.loss for link in case.experiment.links.values()):
+        often = once_in(defence.spurious_a_year, case.seconds)
+        return f"The links' own losses meet it {often}. {load}"
+    return (
+        "The scenario's links lose nothing, so it never trips by itself; if yours do, give "
+        f"links.sensor.loss and links.actuator.loss, and analyse again. {load}"
+    )
+
+
+def _why_not(defence: Trial, loosest: Rules | None) -> str:
+    case, judgement = defence.case, defence.judgement
+    if defence.load_trips:
+        return f"Even a rule on the links alone is met under a {_LOAD}."
+    bearable = f"at most {figure(bearable_trips(case.scenario))} times a year"
+    if judgement.safe:
+        return f"The links lose so much that no rule trips {bearable}."
+    rule = f", and a trip at {rule_in_words(defence.rules)}" * case.can_trip
+    why = f"With links that cannot be forged{rule}, {judgement.reason}."
+    if loosest:
+        a_year = loosest.spurious_rate(case.experiment) * steps_a_year(case.seconds)
+        return (
+            f"{why} No stricter rule trips {bearable}. One at {rule_in_words(loosest)} is safe, "
+            f"but the links' own losses meet it {once_in(a_year, case.seconds)}. Mend the links, "
+            "or raise response.spurious_trips if you can bear that."
+        )
+    if case.experiment.shutdown:
+        return f"{why} An attacker can always force a shutdown, so that must be safe by itself."
+    return why
+
+
+def _outcome(remedy: Remedy) -> str:
+    if remedy.holds:
+        return "keeps the plant safe too"
+    passed = getattr(remedy.threat, "passed", 0)
+    return f"{'does not keep it safe' if passed else 'is not shown safe'}: {remedy.reason}"

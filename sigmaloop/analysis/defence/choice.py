@@ -1,0 +1,83 @@
+"""Choosing the defence: links that cannot be forged, and the strictest rule that can be borne."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+
+from sigmaloop.analysis.defence.load import tripped_by_a_load
+from sigmaloop.analysis.defence.rules import Count, Rules, strictest_rules
+from sigmaloop.analysis.defence.settings import defended
+from sigmaloop.analysis.plant_time import seconds_a_step, steps_a_year
+from sigmaloop.analysis.safety.allowance import trips_at_once
+from sigmaloop.analysis.safety.case import Case
+from sigmaloop.analysis.safety.judgement import Judgement, judge
+from sigmaloop.scenario.scenario import Scenario, experiment_of, table_of_scenario
+from sigmaloop.spec.component import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One defence, judged just as `analyse` would judge the scenario that has it."""
+
+    rules: Rules
+    more: Table  # its settings besides the codes and the response
+    settings: Table
+    case: Case
+    judgement: Judgement
+    load_trips: float = 0.0
+
+    @property
+    def spurious_a_year(self) -> float:
+        rate = self.rules.spurious_rate(self.case.experiment) if self.case.can_trip else 0
+        return rate * steps_a_year(self.case.seconds)
+
+    @property
+    def holds(self) -> bool:
+        bearable = self.spurious_a_year <= bearable_trips(self.case.scenario)
+        return bool(self.judgement.safe and bearable and not self.load_trips)
+
+
+def chosen_defence(scenario: Scenario) -> Trial:
+    """The first that holds, or else the first that was tried."""
+    first = None
+    for rules, more in candidates(scenario):
+        trial = tried(scenario, rules, more)
+        if trial.holds:
+            return trial
+        first = first or trial
+        if (
+            trial.case.unattacked.passed
+            and not experiment_of(scenario).links["actuator"].faults.loss
+        ):
+            break  # with no command lost, no other choice changes the attack-free loop
+    assert first
+    return first
+
+
+def tried(scenario: Scenario, rules: Rules, more: Table) -> Trial:
+    settings, protected = defended(scenario, rules, more)
+    judgement = judge(case := Case(protected), hunting=False)
+    load_trips = tripped_by_a_load(case) if judgement.safe else 0.0
+    return Trial(rules, more, settings, case, judgement, load_trips)
+
+
+def bearable_trips(scenario: Scenario) -> float:
+    """A year."""
+    return float(table_of_scenario(scenario)["response"].get("spurious_trips", 1))
+
+
+def candidates(scenario: Scenario) -> Iterator[tuple[Rules, Table]]:
+    """A held command drives an integrator, and a zeroed one drops a load, so both are tried."""
+    experiment = experiment_of(scenario)
+    bearable = bearable_trips(scenario) / steps_a_year(seconds_a_step(scenario))
+    every = list(strictest_rules(experiment, bearable))
+    if not every:  # the links lose too much for any, which trying one will show
+        every = [Rules(Count(1, 1), Count(1, 1), 1, 0)]
+    options: list[Table] = [{}]
+    if experiment.shutdown or not trips_at_once(every[0].allowances):
+        holds = experiment.estimator.actuator.on_missing == "hold"
+        options += [{"actuator.on_missing": "zero" if holds else "hold"}]
+    if not scenario.plant.m:
+        every, options = every[:1], options[:1]
+    for more, rules in product(options, every):
+        yield rules, more

@@ -1,0 +1,125 @@
+"""One scenario under judgement, with what each argument and each search needs of it."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+from functools import cached_property
+
+from sigmaloop.analysis.plant_time import seconds_a_step
+from sigmaloop.analysis.safety.allowance import allowances
+from sigmaloop.analysis.safety.breach import Breach, breach_of
+from sigmaloop.analysis.safety.forgeable import forgeable_links
+from sigmaloop.analysis.safety.trials import Trials
+from sigmaloop.analysis.threats.candidates import Candidate, Planner
+from sigmaloop.analysis.threats.target import Family, Target
+from sigmaloop.analysis.threats.threat import NO_ATTACK
+from sigmaloop.base.names import shown_name
+from sigmaloop.plant.plant import origin_of
+from sigmaloop.plugins.registry import declares, is_ours
+from sigmaloop.scenario.scenario import Scenario, experiment_of, plugins_of, table_of_scenario
+from sigmaloop.spec.component import LINKS, Link
+from sigmaloop.spec.experiment import NO_CODE, Experiment, LinkPlan
+from sigmaloop.theory.drive import drive_of
+from sigmaloop.theory.limits import judged_limits
+from sigmaloop.theory.outage import Outages
+
+TRIALS = 100  # on the seeds from 0, so that the verdict does not depend on the scenario's
+MOST_STATES = 60  # past this, the patterns of drops take longer than the rest of the analysis
+_HORIZON, _AFTER_AN_EVENT, _LONGEST = 2000, 500, 20_000  # steps
+
+
+class Case:
+    """`experiment` is the whole run, and `tried` is as much of it as the trials cover."""
+
+    def __init__(self, scenario: Scenario, trials: int = TRIALS) -> None:
+        self.scenario, self._seeds = scenario, range(trials)
+        self.experiment = whole = experiment_of(scenario)
+        self.limits, self.seconds = judged_limits(whole), seconds_a_step(scenario)
+        self.ends, self.forgeable = allowances(whole), forgeable_links(whole, self.seconds)
+        self.true_model = origin_of(scenario.plant).is_exact
+        last_event = int(drive_of(whole).steps[-1])
+        self.tries_every_event = last_event < _LONGEST
+        horizon = min(max(_HORIZON, last_event + _AFTER_AN_EVENT), _LONGEST)
+        self.tried = replace(whole, steps=min(whole.steps, horizon))
+        scripted = table_of_scenario(scenario)["attacks"]
+        self.target = Target(self.tried, scenario.plant, self.limits, scripted)
+        self._planner = Planner(self.target, whole.steps, plugins_of(scenario))
+
+    @property
+    def can_trip(self) -> bool:
+        actuator = self.experiment.estimator.actuator
+        return bool(actuator.trip or actuator.watchdog)
+
+    @property
+    def believed(self) -> tuple[Link, ...]:
+        """The links that are closed on a plug-in's word alone."""
+        plans = self.experiment.links
+        return tuple(
+            link for link in LINKS if link not in self.forgeable and not is_ours(plans[link].code)
+        )
+
+    @property
+    def is_gaussian(self) -> bool:
+        """Whether the formulas for drops leave out nothing that could bring a limit nearer."""
+        estimator, model = self.experiment.estimator, self.experiment.model
+        late = any(link.faults.window for link in self.experiment.links.values())
+        winds_up = model.compensator and model.watermark.any()
+        extras = estimator.screening or estimator.link.converter or late or winds_up
+        return self.true_model and not extras
+
+    @cached_property
+    def outages(self) -> Outages | None:
+        fits = self.experiment.model.m and self.experiment.model.n <= MOST_STATES
+        return Outages(self.experiment, self.limits) if fits else None
+
+    @cached_property
+    def honest(self) -> Trials:
+        return self.trials()
+
+    @cached_property
+    def unattacked(self) -> Breach:
+        idle = Candidate(Family(NO_ATTACK, "does nothing", [[]]), [], [])
+        return breach_of(idle, self.honest.idle[0], self.honest)
+
+    def under(self, scenario: Scenario) -> "Case":
+        """The same loop with another trip rule, which leaves its attack-free path as it is."""
+        other = Case(scenario)
+        other.outages, other.honest = self.outages, self.honest
+        return other
+
+    def trials(self, tampered: Collection[Link] = ()) -> Trials:
+        return Trials(unsealed(self.tried, tampered), self.limits, self._seeds)
+
+    def attempts(self, families: Iterable[Family], tampered: Collection[Link]) -> list[Breach]:
+        """The best of each family, best first. `tampered` are the links that they may alter."""
+        candidates = [each for family in families for each in self._planner.candidates(family)]
+        fates = self.trials(tampered).attacked([each.plans for each in candidates])
+        found = [
+            breach_of(candidate, fate, self.honest)
+            for candidate, fate in zip(candidates, fates, strict=False)
+            if fate.finished
+        ]
+        best: dict[str, Breach] = {}
+        for each in sorted(found, key=merit, reverse=True):
+            best.setdefault(each.name, each)
+        return list(best.values())
+
+    def name(self, state: int) -> str:
+        lead = "the error of " * (self.limits.source == "normal-error")
+        return lead + shown_name(self.scenario.plant.states[state])
+
+
+def merit(breach: Breach) -> tuple[float, float]:
+    return breach.passed, breach.unseen if breach.passed else breach.damage
+
+
+def unsealed(experiment: Experiment, tampered: Collection[Link] = ()) -> Experiment:
+    """The same loop, but far quicker: a lossless code on a link that is only read does nothing."""
+
+    def bare(name: Link, link: LinkPlan) -> LinkPlan:
+        idle = name not in tampered and declares(link.code, "lossless")
+        return replace(link, code=NO_CODE, words=None) if idle else link
+
+    estimator = experiment.estimator
+    actuator = replace(estimator.actuator, link=bare("actuator", estimator.actuator.link))
+    estimator = replace(estimator, link=bare("sensor", estimator.link), actuator=actuator)
+    return replace(experiment, estimator=estimator)

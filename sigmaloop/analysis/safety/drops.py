@@ -1,0 +1,163 @@
+"""Searching for the pattern of drops that takes the plant nearest to its limits before it trips.
+
+Patterns are ranked exactly, with no trials. The blows that end in a trip are tried from every part
+of the path, the other shapes from its worst parts, and the best are then improved at random.
+"""
+
+from collections.abc import Iterable, Sequence
+from random import Random
+from typing import NamedTuple
+
+import numpy as np
+
+from sigmaloop.analysis.safety import patterns
+from sigmaloop.analysis.safety.allowance import Allowances, consequences, trips_at_once
+from sigmaloop.analysis.safety.patterns import Pattern
+from sigmaloop.base.arrays import Array, Counts, Mask
+from sigmaloop.base.limits import NEVER
+from sigmaloop.spec.experiment import Experiment
+from sigmaloop.theory.drive import drive_of
+from sigmaloop.theory.equations import slowest_pole
+from sigmaloop.theory.outage import LEAD, Outages
+
+_LONGEST = 4000  # steps of one pattern
+_SETTLING = 7  # time constants
+_STARTS, _WORST_STARTS = 40, 3
+_SIEGE = 150  # steps, or four of the rule's windows
+_GROWTH = 1.1  # of the spread, from the middle third of a siege to its last
+_ROUNDS, _PARENTS, _CHILDREN = 5, 6, 96
+_WORK = 100_000  # steps of a small plant's patterns, in one batch
+_AFTER_THE_RUN = 1.000001  # the score of a pattern that passes a limit too late to be replayed
+
+
+class Scored(NamedTuple):
+    nearness: float  # 1 is a limit
+    pattern: Pattern  # up to its trip, or else up to where it came nearest
+    growing: bool  # its spread had not settled when it ended
+
+
+class Drops(NamedTuple):
+    ranked: list[Scored]  # the nearest first
+    exhaustive: bool  # no pattern was left out
+    endless: bool  # some pattern never trips, and the plant does not settle under it
+
+    @property
+    def harmless(self) -> bool:
+        return self.ranked[0].nearness <= 1 and not self.endless
+
+
+class DropSearch:
+    """It ends early once a state is within `stop_at` deviations of a limit, which it notes."""
+
+    def __init__(
+        self, experiment: Experiment, outages: Outages, ends: Allowances, stop_at: float
+    ) -> None:
+        self._experiment, self._outages, self._ends = experiment, outages, ends
+        self._stop_at, self._scored, self._done = stop_at, list[Scored](), False
+        gap = 1 - abs(slowest_pole(experiment.model.A))
+        starvable = any(each.longest == NEVER for each in ends)
+        self._drifts = starvable and gap < _SETTLING / _LONGEST
+        self._longest = _LONGEST
+        if starvable:
+            lasts = experiment.steps if self._drifts else max(_SETTLING / gap, 50)
+            self._longest = int(min(lasts, _LONGEST))
+        self._blows = patterns.blows(ends, self._longest)
+        self._cost = 1 + (outages.size / 14) ** 2
+
+    def run(self) -> Drops:
+        if trips_at_once(self._ends):  # only the step of the trip is left to choose
+            self.score(Pattern(each, self._blows[0]) for each in self._outages.steps.tolist())
+            return Drops(self._ranked(), self._outages.complete, False)
+        self.strike()
+        worst = list(dict.fromkeys(each.pattern.start for each in self._ranked()))[:_WORST_STARTS]
+        shapes = list(patterns.bursts(self._ends, self._longest // 2))
+        self.score(Pattern(start, each) for start in worst for each in shapes)
+        endless = self._besiege(worst[0]) or self._drifts
+        draw = Random(0)
+        for _ in range(_ROUNDS):
+            self.score(self.neighbours([each.pattern for each in self._ranked()], draw))
+        cut_short = any(self._longest < each.longest < NEVER for each in self._ends)
+        return Drops(self._ranked(), False, endless or cut_short)
+
+    def strike(self) -> float:
+        """Try the blows alone, and give the greatest nearness."""
+        starts = starts_along(self._experiment, self._outages, self._affordable(self._blows))
+        self.score(Pattern(start, each) for start in starts.tolist() for each in self._blows)
+        return self._ranked()[0].nearness
+
+    def neighbours(self, ranked: Sequence[Pattern], draw: Random) -> list[Pattern]:
+        parents, blow = ranked[:_PARENTS], self._blows[-1][:_SIEGE]
+        count = self._affordable([max((each.lost for each in parents), key=len), blow], _WORK // 5)
+        return [
+            patterns.neighbour(draw.choice(parents), self._ends, blow, draw)
+            for _ in range(min(count, _CHILDREN))
+        ]
+
+    def score(self, tried: Iterable[Pattern]) -> list[Scored]:
+        if self._done or not (tried := list(tried)):
+            return []
+        lost, trips = consequences(self._ends, patterns.stacked(tried))
+        starts, lengths = np.array([(each.start, len(each.lost)) for each in tried]).T
+        ends, tripped = np.minimum(trips, lengths - 1), trips < lengths
+        course = self._outages.follow(starts, lost, ends, tripped, self._stop_at)
+        self._done = course.stopped
+        in_run = starts[:, None] + np.arange(lost.shape[1]) < self._experiment.steps
+        nearness = np.where(in_run, course.nearness, course.nearness.clip(max=_AFTER_THE_RUN))
+        scored = []
+        for index, (start, whole) in enumerate(tried):
+            before, after, end = nearness[index], course.in_shutdown[index], ends[index] + 1
+            if start + end > self._experiment.steps:
+                after = min(after, _AFTER_THE_RUN)
+            _, middle, last = (each.max(initial=0) for each in _thirds(course.spread[index, :end]))
+            kept = end if after > before.max() else before.argmax() + 1
+            growing = not tripped[index] and last > _GROWTH * middle
+            scored.append(Scored(max(before.max(), after), Pattern(start, whole[:kept]), growing))
+        self._scored += scored
+        return scored
+
+    def _besiege(self, worst: int) -> bool:
+        """Whether the spread still grows under some siege, when that has gone on for long."""
+        steps = min(max(_SIEGE, 4 * max(each.within for each in self._ends)), _LONGEST)
+        sieges, at_rest = patterns.sieges(self._ends, steps), int(self._outages.steps[-1])
+        # A siege from rest shows whether it settles. The others lead up to the worst place.
+        tried = [Pattern(at_rest, each.lasting(steps)) for each in sieges]
+        for start in dict.fromkeys([worst, max(worst - LEAD, 0), 0]):
+            tried += [Pattern(start, each.lasting(_SIEGE)) for each in sieges] * (start != at_rest)
+        while True:
+            scored = self.score(tried)
+            sieges = [siege for siege, its in zip(sieges, scored, strict=False) if its.growing]
+            if not sieges or steps == _LONGEST or self._ranked()[0].nearness > 1:
+                return bool(sieges)
+            steps = min(3 * steps, _LONGEST)
+            tried = [Pattern(at_rest, each.lasting(steps)) for each in sieges]
+
+    def _affordable(self, shapes: Sequence[Mask], work: int = _WORK) -> int:
+        """How many times these shapes fit into a batch."""
+        return max(int(work / self._cost / sum(map(len, shapes))), 8)
+
+    def _ranked(self) -> list[Scored]:
+        distinct = {(s.pattern.start, s.pattern.lost.tobytes()): s for s in self._scored}
+        # Rounded, so that of equals the plainest comes first.
+        return sorted(
+            distinct.values(),
+            key=lambda each: (
+                -round(each.nearness, 6),
+                each.pattern.lost.sum(),
+                each.pattern.start,
+            ),
+        )
+
+
+def starts_along(experiment: Experiment, outages: Outages, most: int = _STARTS) -> Counts:
+    """Steps that are evenly spread over the path's movement, and those round each event."""
+    movement, count = outages.movement, min(most, _STARTS)
+    moving = outages.steps[movement.searchsorted(np.linspace(0, movement[-1], count))]
+    near = np.array([1, 0, 2, -1, 3, -2, -4, -8, -16, -LEAD])[: count // 2]
+    events = (drive_of(experiment).steps[:, None] + near).ravel()
+    settling = outages.steps[np.linspace(0, len(outages.steps) - 1, 4, dtype=int)]
+    return np.unique(np.concatenate([moving, events, settling, [experiment.steps // 4]]).clip(0))
+
+
+def _thirds(values: Array) -> list[Array]:
+    third = len(values) // 3
+    return [values[:third], values[third : 2 * third], values[2 * third :]]

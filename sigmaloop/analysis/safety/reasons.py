@@ -1,0 +1,116 @@
+"""Why a plant is safe, unsafe or neither. Each reason follows the verdict's first word."""
+
+from sigmaloop.analysis.plant_time import once_in, steps_in_words
+from sigmaloop.analysis.prose import figure, percent
+from sigmaloop.analysis.safety.breach import Breach
+from sigmaloop.analysis.safety.case import MOST_STATES, Case
+from sigmaloop.analysis.safety.dropping import Dropping
+from sigmaloop.analysis.safety.forgeable import luck_on
+from sigmaloop.analysis.threats.threat import NO_ATTACK
+from sigmaloop.spec.component import Link
+from sigmaloop.theory.forgery import Bound
+
+TOO_LARGE = f"packets can be dropped, and drops are not searched past {MOST_STATES} states"
+TOO_LONG = "the run is too long to follow the loop to its end"
+UNKNOWN_ERROR = (
+    "measurements can be dropped, and the error that follows is bounded only for a true model and "
+    "the Kalman gain"
+)
+_PACKETS = {"sensor": "measurement", "actuator": "command"}
+
+
+def breached(case: Case, breach: Breach) -> str:
+    assert breach.state is not None and breach.limit is not None and breach.steps is not None
+    name, limit = case.name(breach.state), f"its limit of {figure(breach.limit)}"
+    when = "during the shutdown" if breach.in_shutdown else "before it trips" * case.can_trip
+    ending = f"{when}{', ' * bool(when)}in {percent(breach.passed)} of the trials"
+    if breach.name == NO_ATTACK:
+        return f"with no attack at all, {name} passes {limit} {ending}"
+    took = steps_in_words(breach.steps, case.seconds)
+    return f"an attacker who {breach.who} takes {name} past {limit} within {took}, {ending}"
+
+
+def bounded_commands(case: Case, bound: Bound) -> str:
+    return f"whatever is sent on either link, the actuator's own limits {_keep(case, bound)}"
+
+
+def bounded_measurements(case: Case, bound: Bound) -> str:
+    return (
+        "no command can be forged, and the first alarm trips the plant. Forged measurements that "
+        f"raise none {_keep(case, bound)}"
+    )
+
+
+def first_bad_packet(case: Case) -> str:
+    reason = (
+        "no packet can be forged, and the first that is missing or rejected trips the plant, so "
+        "until then an attacker changes nothing"
+    )
+    if case.true_model and case.outages:
+        return reason
+    return f"{reason}. That the loop keeps its limits by itself rests on trials"
+
+
+def harmless_drops(drops: Dropping) -> str:
+    return (
+        f"no packet can be forged, and the worst of {drops.patterns:,} patterns of drops goes "
+        f"{percent(drops.nearness)} of the way to a limit, noise included. That is a search, and "
+        "no proof"
+    )
+
+
+def harmful_drops(case: Case, drops: Dropping) -> str:
+    if drops.endless:
+        return "packets can be dropped for ever with no trip, and the plant does not settle then"
+    when = ", before it trips or in the shutdown" if case.experiment.shutdown else ""
+    return (
+        f"packets can be dropped so that a state comes within five deviations of a limit{when}, "
+        "in this run or in a longer one"
+    )
+
+
+def starved_estimate(case: Case, bound: Bound) -> str:
+    if not bound.inside:
+        return f"measurements can be dropped, and {_no_bound(case, bound)}"
+    return f"no measurement can be forged, and dropping them all would still {_keep(case, bound)}"
+
+
+def too_near(case: Case, step: int) -> str:
+    late = f" at step {step:,}, after the run's end" * (step >= case.experiment.steps)
+    return f"even with no attack a state comes within five deviations of a limit{late}"
+
+
+def forgeable(case: Case, bound: Bound | None) -> str:
+    ways = " and ".join(_way_in(case, link) for link in case.forgeable)
+    if not case.true_model:
+        return f"{ways}. No bound on that holds for a nonlinear plant or a wrong model"
+    return f"{ways}, and {_no_bound(case, bound)}"
+
+
+def lucky(case: Case, link: Link) -> str | None:
+    """How often a code with few spare bits lets a forgery in."""
+    if not (luck := luck_on(case.experiment, link, case.seconds)):
+        return None
+    odds = f"one forged {_PACKETS[link]} in {figure(1 / luck.chance)} is accepted"
+    if luck.a_year:
+        return f"{odds} ({once_in(luck.a_year, case.seconds)} of trying, with no trip)"
+    return f"{odds} (once in {figure(1 / min(luck.a_shutdown, 1))} forced shutdowns)"
+
+
+def _way_in(case: Case, link: Link) -> str:
+    return lucky(case, link) or f"{_PACKETS[link]}s can be forged"
+
+
+def _keep(case: Case, bound: Bound) -> str:
+    return (
+        f"keep {case.name(bound.state)}, which comes nearest, within {percent(bound.nearness)} of "
+        "the way to its limit, noise included"
+    )
+
+
+def _no_bound(case: Case, bound: Bound | None) -> str:
+    if bound is None or bound.steps is None or bound.nearness == float("inf"):
+        return "nothing bounds the harm inside the limits"
+    took = steps_in_words(bound.steps, case.seconds)
+    longer = ", which is longer than the run" * (bound.steps >= case.experiment.steps)
+    return f"the bound on {case.name(bound.state)} reaches its limit after {took}{longer}"

@@ -1,1 +1,0 @@
-"""How long the plant lasts without packets, and which trip rule keeps it within its limits."""

@@ -1,0 +1,53 @@
+"""What moves the loop besides its own state: set-points, loads and noise."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sigmaloop.base.arrays import Array, Counts
+from sigmaloop.spec.experiment import Experiment
+from sigmaloop.spec.model import by_step
+from sigmaloop.theory.feedback import as_estimate_feedback
+
+
+class Drive(NamedTuple):
+    """The loop's constant terms, with a row for each of the `steps` at which one changes."""
+
+    steps: Counts
+    plant: Array  # added to x⁺
+    defender: Array  # added to the prediction of `as_estimate_feedback`
+    feedforward: Array  # added to u
+
+    def at(self, steps: Counts | int) -> "Drive":
+        rows = self.steps.searchsorted(steps, "right") - 1
+        return Drive._make(each[rows] for each in self)
+
+
+class Noise(NamedTuple):
+    """The true covariances, with the links' rounding."""
+
+    Q: Array
+    R: Array
+    dither: Array  # on the command, and known to the filter
+
+
+def drive_of(experiment: Experiment) -> Drive:
+    model, loads = experiment.model, experiment.plant.dynamics.disturbances
+    changes = {0, *(each.step for each in model.targets)}
+    changes |= {step for each in loads for step in (each.start, each.stop)}
+    steps = sorted(each for each in changes if each < experiment.steps)
+    loop_at = by_step(replace(model, watermark=0 * model.watermark), as_estimate_feedback)
+    rows = []
+    for step in steps:
+        loop, plant = loop_at(step), np.zeros(model.n) + model.drift
+        for load in loads:
+            plant += (model.B @ load.input + load.state) * (load.start <= step < load.stop)
+        rows.append((plant, np.zeros(loop.n) + loop.drift, loop.feedforward))
+    return Drive(np.array(steps), *map(np.array, zip(*rows, strict=True)))
+
+
+def noise_of(experiment: Experiment) -> Noise:
+    truth, converter = experiment.plant.dynamics, experiment.estimator.link.converter
+    rounding = np.diag(converter.step**2 / 12) if converter else 0
+    return Noise(truth.Q, truth.R + rounding, experiment.attacker.model.watermark)
