@@ -155,7 +155,7 @@ def best_attack(scenario, rng, budget):
 def study(number, budget):
     rng = np.random.default_rng([12, number])
     scenario = random_scenario(rng)
-    found = search(scenario, lambda share: None, thorough=False)
+    found = search(scenario)
     if found.threats or found.harms_itself:
         return number, "vulnerable", ""
     share, attacks = best_attack(scenario, rng, budget)

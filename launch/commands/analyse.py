@@ -33,12 +33,13 @@ def analyse(
     force: common.ForceOption = False,
 ) -> None:
     """Tell whether an attacker can take the plant past its limits, and what keeps it safe."""
-    from launch.reports import analysis_folder
     from sigmaloop.analysis import report
     from sigmaloop.analysis.analyse import analysed
 
     loaded = common.load_scenario(scenario, assignments, seed, plugins)
     if out:
+        from launch.reports import analysis_folder  # slow to import
+
         analysis_folder.make_room(out, force=force)
     with ExitStack() as bar:
         shown = bar.enter_context(progress_shown(log_every=_SECONDS_A_LOG_LINE))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from sigmaloop.analysis.defence import advice
 from sigmaloop.analysis.defence.choice import candidates, chosen_defence
 from sigmaloop.analysis.defence.load import tripped_by_a_load
-from sigmaloop.analysis.defence.protection import Protection, loosest, rule_figures, survivable
+from sigmaloop.analysis.defence.protection import Protection, loosest, survivable, with_rule
 from sigmaloop.analysis.defence.remedies import Remedy, in_noise_units, lighter_codes, remedy_of
 from sigmaloop.analysis.exposure import measure_exposure
 from sigmaloop.analysis.harm import Harm
@@ -25,7 +25,6 @@ from sigmaloop.base.sharing import shared
 from sigmaloop.base.words import capitalised
 from sigmaloop.scenario.scenario import Scenario, experiment_of, plugins_of
 from sigmaloop.simulation.false_alarms import rate_warning
-from sigmaloop.spec.component import Table
 
 Progress = Callable[[str, float], None]
 
@@ -35,7 +34,7 @@ _NOTICED = 0.9  # the share of trials in which a blanked link must raise more al
 class _Defence(NamedTuple):
     remedy: Remedy
     advice: list[str]
-    loosest: Table  # fields of `Protection`
+    protection: Protection | None
 
 
 def by_trial(
@@ -47,10 +46,9 @@ def by_trial(
     # Where some attack stays hidden, the time to expose another would only reassure falsely.
     worth_timing = analysis.attackable and analysis.exposes_all is not False
     jobs: dict[str, Callable[[], object]] = {
-        "defence": partial(_defence, scenario),
+        "defence": partial(_defence, case),
         **search.jobs,
         "lighter": lambda: lighter_codes(scenario, next(candidates(scenario))[0]),
-        "outages": partial(survivable, case),
         "units": partial(in_noise_units, scenario, always=False),
         "load": partial(tripped_by_a_load, case),
         "exposure": lambda: measure_exposure(case.experiment) if worth_timing else None,
@@ -73,7 +71,7 @@ def by_trial(
     analysis = _with_defence(analysis, case, done["defence"], others, done["load"])
     return replace(
         _with_threats(analysis, scenario, harm, found),
-        protection=_protection(analysis, case, done["outages"], done["defence"]),
+        protection=_protection(analysis, case, done["defence"].protection),
         exposure=done["exposure"],
     )
 
@@ -88,14 +86,14 @@ def _judged(analysis: Analysis, case: Case, judgement: Judgement) -> Analysis:
     )
 
 
-def _defence(scenario: Scenario) -> _Defence:
-    trial = chosen_defence(scenario)
-    rules, settings = loosest(trial) or (None, {})
+def _defence(case: Case) -> _Defence:
+    trial, found = chosen_defence(case.scenario), survivable(case)
+    rules, settings = loosest(trial, found) or (None, {})
     remedy = remedy_of("defence", trial.settings, trial.case, trial.judgement)
     return _Defence(
         replace(remedy, holds=trial.holds),
         list(advice.on_the_defence(trial, rules)),
-        rule_figures(trial.case, rules, settings) if rules else {},
+        with_rule(found, trial.case, rules, settings) if found and rules else found,
     )
 
 
@@ -117,13 +115,9 @@ def _with_defence(
     )
 
 
-def _protection(
-    analysis: Analysis, case: Case, outages: Protection | None, defence: _Defence
-) -> Protection | None:
-    if not outages:
-        return None
+def _protection(analysis: Analysis, case: Case, found: Protection | None) -> Protection | None:
     breaches = [each.attacks for each in analysis.breaches if each.attacks and case.can_trip]
-    return replace(outages, **defence.loosest, own_rule_beaten_by=next(iter(breaches), None))
+    return found and replace(found, own_rule_beaten_by=next(iter(breaches), None))
 
 
 def _with_threats(analysis: Analysis, scenario: Scenario, harm: Harm, found: Search) -> Analysis:

@@ -182,7 +182,9 @@ class ComponentBuilder:
             attack.warn(
                 "the oracle is told Σ, and encryption has none, so it learns nothing there."
             )
-        kind = match(attack.learner, registry.kinds("learner", self.plugins))
+        kind = attack.learner
+        if kind != cls.kind:  # listing the installed kinds is slow
+            kind = match(kind, registry.kinds("learner", self.plugins))
         attack.learner = registry.usual_name("learner", kind, self.plugins)
         return ComponentSpec("learner", attack.learner, vars(cls()), plugin)
 

@@ -1,7 +1,7 @@
 """How long the plant lasts without packets, and how far its trip rule can be loosened."""
 
 from bisect import bisect_left
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -57,13 +57,15 @@ def survivable(case: Case) -> Protection | None:
     return Protection(horizon, faulty, True, sensor, commands)
 
 
-def loosest(defence: Trial) -> tuple[Rules, Table] | None:
+def loosest(defence: Trial, found: Protection | None) -> tuple[Rules, Table] | None:
     """The most tolerant rule that is still safe, with its settings, if any is."""
     case, rules = defence.case, defence.rules
     if not (outages := case.outages) or case.unattacked.passed or doubt_with_no_attack(case):
         return None
-    ladder = sorted({*_ALARMS, rules.most})
+    ladder = sorted({*_ALARMS, rules.most, 5 * rules.most // 4, 2 * rules.most})
     ladder = [each for each in ladder if (each >= rules.most) == bool(defence.judgement.safe)]
+    if found and not defence.more:
+        ladder[1:] = [each for each in ladder[1:] if _outlasts(found, rules.loosened_to(each))]
 
     def is_struck_down(most: int) -> bool:
         ends = rules.loosened_to(most).allowances
@@ -83,12 +85,22 @@ def loosest(defence: Trial) -> tuple[Rules, Table] | None:
     return None
 
 
-def rule_figures(case: Case, rules: Rules, settings: Table) -> Table:
-    """The fields of `Protection` that describe a rule."""
+def with_rule(found: Protection, case: Case, rules: Rules, settings: Table) -> Protection:
     rate = rules.spurious_rate(case.experiment)
-    share = -float(np.expm1(-rate * case.experiment.steps))
-    spurious = {"spurious_rate": rate, "spurious_share": abs(share)}
-    return {"settings": settings, "usable": share <= _SPURIOUS, **spurious}
+    share = abs(float(np.expm1(-rate * case.experiment.steps)))
+    return replace(
+        found,
+        settings=settings,
+        spurious_rate=rate,
+        spurious_share=share,
+        usable=share <= _SPURIOUS,
+    )
+
+
+def _outlasts(found: Protection, rules: Rules) -> bool:
+    """Whether the plant survives each single outage that the rules tolerate."""
+    pairs = zip(rules.allowances, (found.sensor_outage, found.actuator_outage), strict=True)
+    return all(lasts is None or end.longest <= lasts for end, lasts in pairs)
 
 
 def _longest_outage(case: Case, link: int, horizon: int) -> int | None:
@@ -106,7 +118,7 @@ def _longest_outage(case: Case, link: int, horizon: int) -> int | None:
         patterns = [Pattern(at, outage(link, k, RECOVERY)) for k in lengths for at in worst]
         if in_the_loop:
             trials = Trials(unsealed(case.tried), case.limits, SEEDS)
-            nearest = [max(f.nearness, f.damage.max()) for f in trials.dropped(patterns, 0)]
+            nearest = [max(f.nearness, f.damage.max()) for f in trials.dropped(patterns, RECOVERY)]
         else:
             nearest = _nearness(case, patterns, False).max(axis=1).tolist()
         holds = np.reshape(nearest, (len(lengths), -1)).max(axis=1) <= 1

@@ -17,6 +17,7 @@ from sigmaloop.theory.limits import DEVIATIONS
 
 SEEDS = range(3000, 3020)
 _CHECKED, _SEARCHED, _REPLAYED = 3, 24, 3  # patterns
+_SPARE = 0.25  # of what drops add in the real loop, where few patterns can be tried
 _LIKELY = 1  # deviations from a limit, at which a sixth of the trials pass it
 
 Tried = tuple[Pattern, Fate]
@@ -48,15 +49,16 @@ def dropping(case: Case, *, hunting: bool) -> Dropping:
     found = Dropping(nearness, len(ranked), drops.exhaustive, drops.endless)
     if not (hunting or found.harmless):
         return found
-    settled = case.is_gaussian and nearness <= 1
-    tried = _in_the_loop(case, _varied(ranked)[: _CHECKED if settled else _SEARCHED])
-    if tried and not settled and not tried[0][1].passed.all() and not drops.exhaustive:
-        more = search.neighbours([pattern for pattern, _ in tried], Random(1))[:_SEARCHED]
-        tried = _ranked([*tried, *_in_the_loop(case, more)])
+    if case.is_gaussian or drops.exhaustive:
+        few = case.is_gaussian and nearness <= 1
+        tried = _in_the_loop(case, _varied(ranked)[: _CHECKED if few else _SEARCHED])
+    else:
+        tried = _searched_in_the_loop(case, search, ranked)
     real = _summed_up(tried)
     # Where the formula is exact, the trials' rough deviations have nothing to add to it.
     if not case.is_gaussian or real.worst:
-        nearness = max(nearness, real.nearness)
+        added = real.nearness - case.honest.idle[0].nearness
+        nearness = max(nearness, real.nearness + _SPARE * max(added, 0) * (not drops.exhaustive))
     return found._replace(nearness=nearness, worst=real.worst)
 
 
@@ -66,11 +68,20 @@ def replayed(case: Case, found: Dropping) -> list[Breach]:
     return case.attempts([Family("drops", "only drops packets", sizes)], ())
 
 
-def _in_the_loop(case: Case, patterns: Sequence[Pattern]) -> list[Tried]:
+def _searched_in_the_loop(case: Case, search: DropSearch, ranked: list[Pattern]) -> list[Tried]:
+    """One trial shows which patterns move the mean most, and the formula which add noise."""
+    glances = _in_the_loop(case, search.plainest(), SEEDS[:1])
+    worst = [pattern for pattern, _ in sorted(glances, key=lambda each: -each[1].damage[0])]
+    picks = [*worst[: _SEARCHED // 3], *_varied(ranked)[: 2 * _SEARCHED // 3]]
+    parents = [*worst[:3], *ranked[:3]]
+    return _in_the_loop(case, [*picks, *search.neighbours(parents, Random(1))[:_SEARCHED]])
+
+
+def _in_the_loop(case: Case, patterns: Sequence[Pattern], seeds: range = SEEDS) -> list[Tried]:
     patterns = [each for each in patterns if each.start < case.tried.steps]
     tried: list[Tried] = []
     for experiment in _networks(unsealed(case.tried)):
-        fates = Trials(experiment, case.limits, SEEDS).dropped(patterns, RECOVERY)
+        fates = Trials(experiment, case.limits, seeds).dropped(patterns, RECOVERY)
         tried += zip(patterns, fates, strict=True)
     return _ranked(tried)
 

@@ -1,10 +1,12 @@
 """Searching for the pattern of drops that takes the plant nearest to its limits before it trips.
 
 Patterns are ranked exactly, with no trials. The blows that end in a trip are tried from every part
-of the path, the other shapes from its worst parts, and the best are then improved at random.
+of the path, and so are the longest bursts that do not. Sieges are tried from its worst part, and
+the best of all are then improved at random.
 """
 
 from collections.abc import Iterable, Sequence
+from itertools import islice
 from random import Random
 from typing import NamedTuple
 
@@ -22,10 +24,12 @@ from sigmaloop.theory.outage import LEAD, Outages
 
 _LONGEST = 4000  # steps of one pattern
 _SETTLING = 7  # time constants
-_STARTS, _WORST_STARTS = 40, 3
+_STARTS = 40
 _SIEGE = 150  # steps, or four of the rule's windows
 _GROWTH = 1.1  # of the spread, from the middle third of a siege to its last
-_ROUNDS, _PARENTS, _CHILDREN = 5, 6, 96
+_PARENTS, _CHILDREN = 6, 96
+# The improving ends after so many rounds, or once so many have gained less than this of the way.
+_MOST_ROUNDS, _PATIENCE, _PROGRESS = 12, 3, 0.005
 _WORK = 100_000  # steps of a small plant's patterns, in one batch
 _AFTER_THE_RUN = 1.000001  # the score of a pattern that passes a limit too late to be replayed
 
@@ -69,21 +73,31 @@ class DropSearch:
             self.score(Pattern(each, self._blows[0]) for each in self._outages.steps.tolist())
             return Drops(self._ranked(), self._outages.complete, False)
         self.strike()
-        worst = list(dict.fromkeys(each.pattern.start for each in self._ranked()))[:_WORST_STARTS]
-        shapes = list(patterns.bursts(self._ends, self._longest // 2))
-        self.score(Pattern(start, each) for start in worst for each in shapes)
-        endless = self._besiege(worst[0]) or self._drifts
-        draw = Random(0)
-        for _ in range(_ROUNDS):
-            self.score(self.neighbours([each.pattern for each in self._ranked()], draw))
+        self.score(self.from_every_start(list(patterns.bursts(self._ends, self._longest // 2))))
+        endless = self._besiege(self._ranked()[0].pattern.start) or self._drifts
+        draw, records = Random(0), [0.0] * _PATIENCE
+        while len(records) < _PATIENCE + _MOST_ROUNDS and not self._done:
+            ranked = self._ranked()
+            if ranked[0].nearness < records[-_PATIENCE] + _PROGRESS:
+                break
+            records.append(ranked[0].nearness)
+            self.score(self.neighbours([each.pattern for each in ranked], draw))
         cut_short = any(self._longest < each.longest < NEVER for each in self._ends)
         return Drops(self._ranked(), False, endless or cut_short)
 
     def strike(self) -> float:
         """Try the blows alone, and give the greatest nearness."""
-        starts = starts_along(self._experiment, self._outages, self._affordable(self._blows))
-        self.score(Pattern(start, each) for start in starts.tolist() for each in self._blows)
+        self.score(self.from_every_start(self._blows))
         return self._ranked()[0].nearness
+
+    def plainest(self) -> list[Pattern]:
+        """The blows and the longest bursts, for a loop in which the formula may misrank them."""
+        bursts = islice(patterns.bursts(self._ends, min(self._longest // 2, _SIEGE)), 4)
+        return self.from_every_start([self._blows[0][:_SIEGE], self._blows[-1][:_SIEGE], *bursts])
+
+    def from_every_start(self, shapes: Sequence[Mask]) -> list[Pattern]:
+        starts = starts_along(self._experiment, self._outages, self._affordable(shapes))
+        return [Pattern(start, each) for start in starts.tolist() for each in shapes]
 
     def neighbours(self, ranked: Sequence[Pattern], draw: Random) -> list[Pattern]:
         parents, blow = ranked[:_PARENTS], self._blows[-1][:_SIEGE]
@@ -133,7 +147,7 @@ class DropSearch:
 
     def _affordable(self, shapes: Sequence[Mask], work: int = _WORK) -> int:
         """How many times these shapes fit into a batch."""
-        return max(int(work / self._cost / sum(map(len, shapes))), 8)
+        return max(int(work / self._cost / max(sum(map(len, shapes)), 1)), 8)
 
     def _ranked(self) -> list[Scored]:
         distinct = {(s.pattern.start, s.pattern.lost.tobytes()): s for s in self._scored}

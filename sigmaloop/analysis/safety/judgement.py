@@ -158,6 +158,7 @@ def _attempts(case: Case, argument: Argument, *, hunting: bool) -> Iterator[list
         own = Family(SCRIPTED, "runs the scenario's own attack", [target.scripted])
         yield case.attempts([own], LINKS)
     if links := (*case.forgeable, *case.believed):
+        links = links if hunting or not failed else links[-1:]  # the commands do more harm
         yield case.attempts(forgeries.combined_attacks(target, links), links)
     if hunting and failed and not argument.drops:
         if case.outages:

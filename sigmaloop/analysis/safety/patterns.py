@@ -21,7 +21,8 @@ class Pattern(NamedTuple):
 
     @property
     def stop(self) -> int:
-        return self.start + len(self.lost)
+        """The step after its last drop."""
+        return self.start + 1 + int(np.flatnonzero(self.lost.any(axis=1)).max(initial=0))
 
 
 class Siege(NamedTuple):

@@ -63,6 +63,8 @@ def harmful_drops(case: Case, drops: Dropping) -> str:
     if drops.endless:
         return "packets can be dropped for ever with no trip, and the plant does not settle then"
     when = ", before it trips or in the shutdown" if case.experiment.shutdown else ""
+    rule = case.experiment.estimator.actuator.trip
+    when += " (unless a detector trips it sooner)" * bool(rule and rule.on != "links")
     return (
         f"packets can be dropped so that a state comes within five deviations of a limit{when}, "
         "in this run or in a longer one"
@@ -81,13 +83,15 @@ def too_near(case: Case, step: int) -> str:
 
 
 def forgeable(case: Case, bound: Bound | None) -> str:
-    ways = " and ".join(_way_in(case, link) for link in case.forgeable)
+    odds = {link: _lucky(case, link) for link in case.forgeable}
+    at_will = " and ".join(f"{_PACKETS[link]}s" for link in odds if not odds[link])
+    ways = " and ".join(filter(None, [at_will and f"{at_will} can be forged", *odds.values()]))
     if not case.true_model:
         return f"{ways}. No bound on that holds for a nonlinear plant or a wrong model"
     return f"{ways}, and {_no_bound(case, bound)}"
 
 
-def lucky(case: Case, link: Link) -> str | None:
+def _lucky(case: Case, link: Link) -> str | None:
     """How often a code with few spare bits lets a forgery in."""
     if not (luck := luck_on(case.experiment, link, case.seconds)):
         return None
@@ -95,10 +99,6 @@ def lucky(case: Case, link: Link) -> str | None:
     if luck.a_year:
         return f"{odds} ({once_in(luck.a_year, case.seconds)} of trying, with no trip)"
     return f"{odds} (once in {figure(1 / min(luck.a_shutdown, 1))} forced shutdowns)"
-
-
-def _way_in(case: Case, link: Link) -> str:
-    return lucky(case, link) or f"{_PACKETS[link]}s can be forged"
 
 
 def _keep(case: Case, bound: Bound) -> str:

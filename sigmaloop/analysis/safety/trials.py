@@ -17,6 +17,7 @@ from sigmaloop.spec.experiment import AttackerPlan, AttackPlan, Experiment
 from sigmaloop.theory.limits import DEVIATIONS, Limits
 
 _ENOUGH = 8  # trials, to estimate a deviation
+_NUMBERS_A_BLOCK = 30_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,22 +116,33 @@ class _Record:
         self._passed_at, self.tripped_at = np.full((2, lanes), np.nan)
         self._x, self._damage = np.zeros((lanes, states)), np.zeros(lanes)
         self._nearness = np.zeros(attacks)
+        self._unscored: dict[Limits, list[tuple[Array, Mask]]] = {}
 
     def note(self, step: int, limits: Limits, x: Array, whose: Mask) -> None:
         if not (watched := self.open & whose).any():
             return
-        damage = limits.shares(x).max(axis=1)
-        np.maximum(self._damage, damage, out=self._damage, where=watched)
+        self._unscored.setdefault(limits, []).append((x.T.copy(), watched))
         if (passes := watched & limits.passed(x, 0 * x)).any():
             self._passed_at[passes], self._x[passes] = step, x[passes]
             self.open &= ~passes
-        counted = watched.reshape(self._shape)
-        count = np.maximum(counted.sum(axis=1), 2)
-        by_attack = np.where(counted, x.T.reshape(-1, *self._shape), 0)
-        mean = by_attack.sum(axis=2) / count
-        variance = (counted * (by_attack - mean[..., None]) ** 2).sum(axis=2) / (count - 1)
-        nearness = limits.nearness(mean.T, DEVIATIONS * np.sqrt(variance.T)).max(axis=1)
-        np.maximum(self._nearness, nearness, out=self._nearness, where=count >= _ENOUGH)
+        if len(self._unscored[limits]) * x.size > _NUMBERS_A_BLOCK:
+            self._score()
+
+    def _score(self) -> None:
+        """Many steps at once, which is far quicker than each by itself."""
+        while self._unscored:
+            limits, rows = self._unscored.popitem()
+            x, watched = map(np.array, zip(*rows, strict=True))
+            counted = watched.reshape(len(rows), 1, *self._shape)
+            damage = np.where(watched, limits.shares(x.mT).max(axis=2), 0).max(axis=0)
+            np.maximum(self._damage, damage, out=self._damage)
+            x = np.where(counted, x.reshape(len(rows), -1, *self._shape), 0)
+            count = np.maximum(counted.sum(axis=3), 2)
+            mean = x.sum(axis=3) / count
+            variance = (counted * (x - mean[..., None]) ** 2).sum(axis=3) / (count - 1)
+            nearness = limits.nearness(mean.mT, DEVIATIONS * np.sqrt(variance.mT)).max(axis=2)
+            nearness = np.where(count[:, 0] >= _ENOUGH, nearness, 0).max(axis=0)
+            np.maximum(self._nearness, nearness, out=self._nearness)
 
     def finished(self) -> Mask:
         return np.asarray(~self.open.reshape(self._shape).any(axis=1))
@@ -139,6 +151,7 @@ class _Record:
         return not np.isnan(self._passed_at.reshape(self._shape)[attack]).any()
 
     def fates(self) -> list[Fate]:
+        self._score()
         arrays = self._passed_at, self._x, self.tripped_at, self.alarms, self._damage
         by_attack = (each.reshape(*self._shape, *each.shape[1:]) for each in arrays)
         totals = self._nearness.tolist(), self.finished().tolist()
