@@ -56,5 +56,6 @@ def no_workers(monkeypatch):
 
 @pytest.fixture
 def no_advice(monkeypatch):
-    """`analyse` tries each remedy as it tried the scenario, which is most of its time."""
-    monkeypatch.setattr("sigmaloop.analysis.verdict.remedies", lambda *arguments: ())
+    """Loosening the defence, and trying the lighter codes, take much of the time of `analyse`."""
+    monkeypatch.setattr("sigmaloop.analysis.by_trial.loosest", lambda *arguments: None)
+    monkeypatch.setattr("sigmaloop.analysis.by_trial.lighter_codes", lambda *arguments: [])

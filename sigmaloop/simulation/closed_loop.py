@@ -26,7 +26,7 @@ from sigmaloop.simulation.assembly import (
     prepared_code,
 )
 from sigmaloop.spec.component import LINKS, Link
-from sigmaloop.spec.experiment import NO_CODE, Experiment, LinkPlan
+from sigmaloop.spec.experiment import NO_CODE, Experiment, with_links
 
 
 class Frame(StepRecord):
@@ -70,17 +70,10 @@ def frame_of(
 
 def twin_of(experiment: Experiment) -> Experiment:
     """The same plant, noise, converters and network faults, with no attack and no code."""
-
-    def uncoded(link: LinkPlan) -> LinkPlan:
-        return replace(link, code=NO_CODE, words=None)
-
-    estimator = experiment.estimator
-    actuator = replace(estimator.actuator, link=uncoded(estimator.actuator.link))
-    return replace(
-        experiment,
-        estimator=replace(estimator, link=uncoded(estimator.link), actuator=actuator),
-        attacker=replace(experiment.attacker, attacks=()),
-    )
+    links = experiment.links.items()
+    uncoded = {name: replace(link, code=NO_CODE, words=None) for name, link in links}
+    attacker = replace(experiment.attacker, attacks=())
+    return replace(with_links(experiment, uncoded), attacker=attacker)
 
 
 def link_codes(experiment: Experiment, keys: Keys) -> dict[Link, Code]:

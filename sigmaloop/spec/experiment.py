@@ -4,7 +4,8 @@ Bundles store these classes field by field. A field made by `parameter` is also 
 scenario, so an option is declared once, on the plan of the part that uses it.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from sigmaloop.base.arrays import Array
@@ -200,6 +201,12 @@ class Experiment:
     @property
     def plant(self) -> PlantPlan:
         return plan_plant(self.model, self.x0, self.truth)
+
+
+def with_links(experiment: Experiment, links: Mapping[Link, LinkPlan]) -> Experiment:
+    actuator = replace(experiment.estimator.actuator, link=links["actuator"])
+    estimator = replace(experiment.estimator, link=links["sensor"], actuator=actuator)
+    return replace(experiment, estimator=estimator)
 
 
 def widest_batch(experiment: Experiment) -> int:

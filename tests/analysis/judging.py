@@ -8,8 +8,8 @@ from sigmaloop.simulation.batch import simulate
 
 
 def attacked(scenario):
-    """The verdict's trials, without those of its advice."""
-    return search(scenario, lambda share: None, thorough=True)
+    """The trials for attacks that stay unseen, without the rest of the analysis."""
+    return search(scenario)
 
 
 def named(found, start):

@@ -131,11 +131,9 @@ def test_an_attack_that_outruns_the_alarm_counts_and_says_so():
 def test_advice_holds_against_the_threats_that_it_answers(name):
     scenario = scenario_of(OPEN[name][0], 150)
     analysis = analyse(scenario)
-    remedy = next(each for each in analysis.remedies if each.holds)
-    options = shlex.split(analysis.advice[0].removeprefix("Use ").partition(". Tried")[0])
-    assert options[1::2] == [f"{key}={value}" for key, value in remedy.settings.items()]
+    defended = scenario.replace(analysis.defence or analysis.protection.settings)
     for threat in analysis.threats:
-        assert gets_through(scenario.replace(remedy.settings), threat.attacks, 200) < 0.15
+        assert not gets_through(defended, threat.attacks, 200)
 
 
 @pytest.mark.slow
@@ -143,7 +141,7 @@ def test_a_loop_that_is_unsafe_by_itself_is_not_blamed_on_an_attacker():
     analysis = analyse(scenario_of({"coding": ENCRYPTED, "safety": {"max": 1}}, 60))
     assert analysis.vulnerable is True
     assert analysis.headline.startswith("UNSAFE: with no attack at all")
-    assert analysis.remedies == ()
+    assert (analysis.safe, analysis.defence) == (False, None)
 
 
 @pytest.mark.slow
@@ -151,9 +149,8 @@ def test_a_code_that_harms_the_loop_is_found_and_cured():
     plant = Plant([[1.1, 0.1], [0, 0.8]], None, np.eye(2))
     analysis = analyse(Scenario(plant=plant, coding={"kind": "keyed"}))
     assert "the code harms the honest loop" in analysis.headline
-    assert (analysis.remedies[0].settings, analysis.remedies[0].holds) == (
-        {"coding.units": "noise"}, True,
-    )  # fmt: skip
+    assert analysis.remedies[-1].settings == {"coding.units": "noise"}
+    assert analysis.remedies[-1].alarm_rate == pytest.approx(0.01, abs=0.005)
 
 
 @pytest.mark.slow
@@ -193,7 +190,7 @@ def test_the_command_prints_an_attack_that_runs_over_the_network(tmp_path):
     keys = ["--set", "steps=60", "--set", "coding.period=omit"]
     text, printed = (command("analyse", "miao", *keys, *more) for more in ([], ["--json"]))
     assert text.returncode == printed.returncode == 0, text.stderr
-    (line,) = (each for each in text.stdout.splitlines() if each.strip().startswith("--set 'att"))
+    *_, line = (each for each in text.stdout.splitlines() if each.strip().startswith("--set 'att"))
     worst = json.loads(printed.stdout)["threats"][0]
     assert tomllib.loads(shlex.split(line)[1])["attacks"] == worst["attacks"]
     done = command("run", "miao", *keys, *shlex.split(line), "--seed", 5, "--out", tmp_path)
@@ -210,7 +207,7 @@ def test_progress_rises_to_the_end():
         tasks.setdefault(task, []).append(share)
 
     analyse(scenario_of({"coding": ENCRYPTED}, 10), progress=note)
-    assert list(tasks) == ["attacking", "choosing a trip rule"]
+    assert list(tasks) == ["judging", "attacking"]
     for shares in tasks.values():
         assert shares == pytest.approx(sorted(shares))
-        assert (shares[0] < 0.1, shares[-1]) == (True, pytest.approx(1))
+        assert shares[-1] == 1

@@ -6,10 +6,9 @@ import pytest
 from launch.provisioning import default_addresses, provision, reuse_warning, write_bundles
 from nodes.runtime.spent_keys import KeyMark
 from sigmaloop import Code, Detector, Evidence, InputError
-from sigmaloop.analysis.advice import _coded
-from sigmaloop.analysis.trips.protection import Protection
-from sigmaloop.analysis.trips.report import protection_section
-from sigmaloop.link.codes.keyed import Keyed
+from sigmaloop.analysis.defence.settings import coded
+from sigmaloop.analysis.safety.case import Case
+from sigmaloop.link.codes.modular import Modular
 from sigmaloop.plugins import registry
 from sigmaloop.scenario.scenario import experiment_of
 from tests.support import SIGMA_3, by_formula, frames, paper_scenario
@@ -37,14 +36,11 @@ def precautions(scenario, folder):
     bundles = provision(scenario, default_addresses(), curve=False)
     write_bundles(bundles, folder, force=True)
     KeyMark(bundles["estimator"], folder / "estimator").leave()
-    rule = {"response.trip": {"alarms": 2, "within": 10}}
-    found = Protection(400, False, True, 5, 5, rule, 0.0, 0.0, usable=True)
-    advice = " ".join(protection_section(found, by_formula(scenario).declared["actuator"]))
     taken = {
         "gate": np.isfinite(experiment_of(scenario).estimator.actuator.gate).all(),
         "seed": reuse_warning(scenario),
         "bundle": KeyMark(bundles["estimator"], folder / "estimator").warning(),
-        "forgeable": "who can forge commands" in advice,
+        "forgeable": "actuator" in Case(scenario).forgeable,
     }
     return {name for name in taken if taken[name]}
 
@@ -57,7 +53,7 @@ def precautions(scenario, folder):
         ("givens", {"forgeable"}),
         ("keyed", {"gate", "seed", "bundle", "forgeable"}),
         ("aead", {"seed", "bundle"}),
-        ("modular", {"seed", "bundle"}),
+        ("modular", {"seed", "bundle", "forgeable"}),  # by one try in 65,536
     ],
 )
 def test_a_built_in_has_its_precautions_under_either_name(prefix, kind, taken, tmp_path):
@@ -99,7 +95,7 @@ def test_the_advice_names_our_modular_code_where_a_plug_in_has_the_name():
         coding={"kind": "modular"}, links={"sensor": WORDS}, plugins=[own_code("modular")]
     )
     assert "uniformly drawn" not in str(by_formula(scenario))
-    advised = _coded(scenario, Keyed, ("sensor",))
+    advised = coded(scenario, Modular, ("sensor",))
     assert advised == {"coding.kind": "sigmaloop.modular"}
     assert "uniformly drawn" in str(by_formula(scenario.replace(advised)))
 

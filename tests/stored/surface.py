@@ -79,6 +79,10 @@ class L(Learner):
 """
 
 
+# What these hold is a finding of the analysis, and no part of its shape.
+_ADVISED = re.compile(r"/remedies/each/(settings/.*|threat/(attacks/each/.*|seen_after))$")
+
+
 def classes_and_functions(folder):
     """Each public name with its parameters, and for a class its attributes and their parameters."""
     return {
@@ -190,6 +194,8 @@ def missing_from(now, released, path=""):
         yield from (f"{path}: {name} has no default" for name in now if name not in released)
     elif isinstance(released, dict) and isinstance(now, dict):
         for key, value in released.items():
+            if _ADVISED.search(f"{path}/{key}"):
+                continue
             if key in now:
                 yield from missing_from(now[key], value, f"{path}/{key}")
             else:

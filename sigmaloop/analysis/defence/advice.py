@@ -8,8 +8,9 @@ from sigmaloop.analysis.defence.remedies import Remedy
 from sigmaloop.analysis.defence.rules import Count, Rules
 from sigmaloop.analysis.plant_time import once_in, steps_a_year
 from sigmaloop.analysis.prose import as_options, figure, percent
+from sigmaloop.analysis.safety.judgement import doubt_with_no_attack
 from sigmaloop.analysis.safety.verdict import forced_shutdown
-from sigmaloop.base.words import count
+from sigmaloop.base.words import capitalised, count
 
 _LOAD = f"steady load of {LOAD} deviations of the process noise"
 
@@ -26,7 +27,7 @@ def on_the_defence(defence: Trial, loosest: Rules | None) -> Iterator[str]:
     yield forced_shutdown(case)
     yield f"The rule trips at {rule_in_words(defence.rules)}. {_spurious(defence)}"
     if loosest and loosest != defence.rules:
-        yield f"It could be loosened to {rule_in_words(loosest)}, by a search over drops."
+        yield f"A search over drops still finds it safe when loosened to {rule_in_words(loosest)}."
     elif case.outages:
         yield "No looser rule was found safe."
 
@@ -45,6 +46,8 @@ def on_a_safe_plant(load_trips: float, defence: list[str]) -> Iterator[str]:
 
 def on_the_lighter_codes(remedies: list[Remedy], *, controlled: bool) -> Iterator[str]:
     outcomes = {each.name: _outcome(each) for each in remedies}
+    if "keyed" not in outcomes:
+        return
     modular = outcomes.get("modular") or (
         "needs words on the links; with 16 spare bits it accepts one forgery in 65,536 on a link "
         "of one channel"
@@ -97,9 +100,12 @@ def _why_not(defence: Trial, loosest: Rules | None) -> str:
     case, judgement = defence.case, defence.judgement
     if defence.load_trips:
         return f"Even a rule on the links alone is met under a {_LOAD}."
-    bearable = f"at most {figure(bearable_trips(case.scenario))} times a year"
+    most = bearable_trips(case.scenario)
+    bearable = f"at most {'once' if most == 1 else figure(most) + ' times'} a year"
     if judgement.safe:
         return f"The links lose so much that no rule trips {bearable}."
+    if case.unattacked.passed or (case.can_trip and doubt_with_no_attack(case)):
+        return f"{capitalised(judgement.reason)}. Retune the loop, or widen the limits."
     rule = f", and a trip at {rule_in_words(defence.rules)}" * case.can_trip
     why = f"With links that cannot be forged{rule}, {judgement.reason}."
     if loosest:

@@ -9,8 +9,8 @@ from sigmaloop.analysis.defence.choice import Trial
 from sigmaloop.analysis.defence.rules import Rules
 from sigmaloop.analysis.defence.settings import defended
 from sigmaloop.analysis.safety.case import Case, unsealed
-from sigmaloop.analysis.safety.dropping import SEEDS
-from sigmaloop.analysis.safety.drops import DropSearch, starts_along
+from sigmaloop.analysis.safety.dropping import SEEDS, is_struck_down
+from sigmaloop.analysis.safety.drops import starts_along
 from sigmaloop.analysis.safety.judgement import argued, doubt_with_no_attack
 from sigmaloop.analysis.safety.patterns import RECOVERY, Pattern, outage, stacked
 from sigmaloop.analysis.safety.trials import Trials
@@ -60,26 +60,25 @@ def survivable(case: Case) -> Protection | None:
 def loosest(defence: Trial, found: Protection | None) -> tuple[Rules, Table] | None:
     """The most tolerant rule that is still safe, with its settings, if any is."""
     case, rules = defence.case, defence.rules
-    if not (outages := case.outages) or case.unattacked.passed or doubt_with_no_attack(case):
+    if not case.outages or case.unattacked.passed or doubt_with_no_attack(case):
         return None
     ladder = sorted({*_ALARMS, rules.most, 5 * rules.most // 4, 2 * rules.most})
     ladder = [each for each in ladder if (each >= rules.most) == bool(defence.judgement.safe)]
     if found and not defence.more:
         ladder[1:] = [each for each in ladder[1:] if _outlasts(found, rules.loosened_to(each))]
 
-    def is_struck_down(most: int) -> bool:
-        ends = rules.loosened_to(most).allowances
-        return DropSearch(case.experiment, outages, ends, DEVIATIONS).strike() > 1
+    def is_too_loose(most: int) -> bool:
+        return is_struck_down(case, rules.loosened_to(most).allowances)
 
     with np.errstate(all="ignore"):
-        ladder = ladder[: max(bisect_left(ladder, True, key=is_struck_down), 1)]
+        ladder = ladder[: max(bisect_left(ladder, True, key=is_too_loose), 1)]
         stride = 1
         while ladder:
             if ladder[-1] == rules.most:
                 return rules, defence.settings
             looser = rules.loosened_to(ladder[-1])
             settings, scenario = defended(case.scenario, looser, defence.more)
-            if argued(case.under(scenario), hunting=False).basis:
+            if argued(case.under(scenario), "quick").basis:
                 return looser, defence.settings | settings
             ladder, stride = ladder[: max(len(ladder) - stride, len(ladder) > 1)], 2
     return None

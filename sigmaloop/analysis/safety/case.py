@@ -17,7 +17,7 @@ from sigmaloop.plant.plant import origin_of
 from sigmaloop.plugins.registry import declares, is_ours
 from sigmaloop.scenario.scenario import Scenario, experiment_of, plugins_of, table_of_scenario
 from sigmaloop.spec.component import LINKS, Link
-from sigmaloop.spec.experiment import NO_CODE, Experiment, LinkPlan
+from sigmaloop.spec.experiment import NO_CODE, UNCODED, Experiment, with_links
 from sigmaloop.theory.drive import drive_of
 from sigmaloop.theory.limits import judged_limits
 from sigmaloop.theory.outage import Outages
@@ -114,12 +114,12 @@ def merit(breach: Breach) -> tuple[float, float]:
 
 def unsealed(experiment: Experiment, tampered: Collection[Link] = ()) -> Experiment:
     """The same loop, but far quicker: a lossless code on a link that is only read does nothing."""
-
-    def bare(name: Link, link: LinkPlan) -> LinkPlan:
-        idle = name not in tampered and declares(link.code, "lossless")
-        return replace(link, code=NO_CODE, words=None) if idle else link
-
-    estimator = experiment.estimator
-    actuator = replace(estimator.actuator, link=bare("actuator", estimator.actuator.link))
-    estimator = replace(estimator, link=bare("sensor", estimator.link), actuator=actuator)
-    return replace(experiment, estimator=estimator)
+    links, attacker = experiment.links, experiment.attacker
+    schemes = {"sensor": attacker.sensor_scheme, "actuator": attacker.actuator_scheme}
+    for name, link in links.items():
+        if name not in tampered and declares(link.code, "lossless"):
+            links[name], schemes[name] = replace(link, code=NO_CODE, words=None), UNCODED
+    attacker = replace(
+        attacker, sensor_scheme=schemes["sensor"], actuator_scheme=schemes["actuator"]
+    )
+    return replace(with_links(experiment, links), attacker=attacker)

@@ -3,28 +3,34 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from random import Random
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
-from sigmaloop.analysis.safety.allowance import trips_at_once
+from sigmaloop.analysis.safety.allowance import Allowances, trips_at_once
 from sigmaloop.analysis.safety.breach import Breach
 from sigmaloop.analysis.safety.case import Case, unsealed
 from sigmaloop.analysis.safety.drops import DropSearch, starts_along
 from sigmaloop.analysis.safety.patterns import RECOVERY, Pattern, as_attacks, outage
 from sigmaloop.analysis.safety.trials import Fate, Trials
 from sigmaloop.analysis.threats.target import Family
-from sigmaloop.spec.experiment import Experiment, Faults, LinkPlan
+from sigmaloop.spec.experiment import Experiment, Faults, with_links
 from sigmaloop.theory.limits import DEVIATIONS
 
 SEEDS = range(3000, 3020)
 _CHECKED, _SEARCHED, _REPLAYED = 3, 24, 3  # patterns
-_SPARE = 0.25  # of what drops add in the real loop, where few patterns can be tried
+_ROUNDS = 3  # of improving in the real loop
+# A search can miss the worst pattern, so what its own worst adds counts so many times over: where
+# the formula is exact, after a long search in the real loop, and after a short one.
+_EXACT, _LONG, _SHORT = 1.1, 1.3, 2
 _LIKELY = 1  # deviations from a limit, at which a sixth of the trials pass it
 
+# quick: give up early on a plant that is near its limits. argue: search on, to clear it.
+# hunt: search on even when it cannot be cleared, for an attack that replays.
+Effort = Literal["quick", "argue", "hunt"]
 Tried = tuple[Pattern, Fate]
 
 
 class Dropping(NamedTuple):
-    nearness: float  # of the worst pattern, with five deviations; 1 is a limit
+    nearness: float  # of the worst pattern, with five deviations and some to spare; 1 is a limit
     patterns: int  # that were tried
     exhaustive: bool = False
     endless: bool = False  # the plant does not settle under some pattern that never trips it
@@ -35,31 +41,37 @@ class Dropping(NamedTuple):
         return self.nearness <= 1 and not self.endless
 
 
-def dropping(case: Case, *, hunting: bool) -> Dropping:
-    """Unless it is `hunting` for an attack that replays, it ends as soon as one comes too near."""
+def dropping(case: Case, effort: Effort) -> Dropping:
     assert case.outages
     if trips_at_once(case.ends) and not case.true_model:  # the linear shutdown would mislead
         starts = starts_along(case.experiment, case.outages).tolist()
         return _summed_up(_in_the_loop(case, [Pattern(each, outage(1, 1)) for each in starts]))
-    search = DropSearch(
-        case.experiment, case.outages, case.ends, _LIKELY if hunting else DEVIATIONS
-    )
+    stop_at = _LIKELY if effort == "hunt" else DEVIATIONS
+    search = DropSearch(case.experiment, case.outages, case.ends, stop_at)
     drops = search.run()
     nearness, ranked = drops.ranked[0].nearness, [each.pattern for each in drops.ranked]
+    if not drops.exhaustive:
+        nearness = _counted(nearness, case.outages.usual_nearness.max(), _EXACT)
     found = Dropping(nearness, len(ranked), drops.exhaustive, drops.endless)
-    if not (hunting or found.harmless):
+    if not (effort == "hunt" or found.harmless):
         return found
     if case.is_gaussian or drops.exhaustive:
         few = case.is_gaussian and nearness <= 1
-        tried = _in_the_loop(case, _varied(ranked)[: _CHECKED if few else _SEARCHED])
+        real = _summed_up(_in_the_loop(case, _varied(ranked)[: _CHECKED if few else _SEARCHED]))
     else:
-        tried = _searched_in_the_loop(case, search, ranked)
-    real = _summed_up(tried)
+        real = _searched_in_the_loop(case, search, ranked, effort)
     # Where the formula is exact, the trials' rough deviations have nothing to add to it.
     if not case.is_gaussian or real.worst:
-        added = real.nearness - case.honest.idle[0].nearness
-        nearness = max(nearness, real.nearness + _SPARE * max(added, 0) * (not drops.exhaustive))
+        nearness = max(nearness, real.nearness)
     return found._replace(nearness=nearness, worst=real.worst)
+
+
+def is_struck_down(case: Case, ends: Allowances) -> bool:
+    """Whether the plainest blows already show that a quick search will not clear this rule."""
+    assert case.outages
+    nearness = DropSearch(case.experiment, case.outages, ends, DEVIATIONS).strike()
+    times = _EXACT if case.is_gaussian else _SHORT
+    return _counted(nearness, case.outages.usual_nearness.max(), times) > 1
 
 
 def replayed(case: Case, found: Dropping) -> list[Breach]:
@@ -68,13 +80,34 @@ def replayed(case: Case, found: Dropping) -> list[Breach]:
     return case.attempts([Family("drops", "only drops packets", sizes)], ())
 
 
-def _searched_in_the_loop(case: Case, search: DropSearch, ranked: list[Pattern]) -> list[Tried]:
+def _searched_in_the_loop(
+    case: Case, search: DropSearch, ranked: list[Pattern], effort: Effort
+) -> Dropping:
     """One trial shows which patterns move the mean most, and the formula which add noise."""
-    glances = _in_the_loop(case, search.plainest(), SEEDS[:1])
-    worst = [pattern for pattern, _ in sorted(glances, key=lambda each: -each[1].damage[0])]
-    picks = [*worst[: _SEARCHED // 3], *_varied(ranked)[: 2 * _SEARCHED // 3]]
-    parents = [*worst[:3], *ranked[:3]]
-    return _in_the_loop(case, [*picks, *search.neighbours(parents, Random(1))[:_SEARCHED]])
+    glances: list[Tried] = []
+    draw, usual = Random(1), case.honest.idle[0].nearness
+
+    def worst_after(patterns: Sequence[Pattern]) -> list[Pattern]:
+        glances.extend(_in_the_loop(case, patterns, SEEDS[:1]))
+        glances.sort(key=lambda each: -each[1].damage[0])
+        return [pattern for pattern, _ in glances]
+
+    def measured(worst: list[Pattern], times: float) -> Dropping:
+        picks = [*worst[: _SEARCHED // 2], *_varied(ranked)[: _SEARCHED // 2]]
+        found = _summed_up(_in_the_loop(case, picks))
+        return found._replace(nearness=_counted(found.nearness, usual, times))
+
+    found = measured(worst := worst_after([*search.plainest(), *ranked[:_SEARCHED]]), _SHORT)
+    if found.nearness <= 1 or found.worst or effort == "quick":
+        return found
+    worst = worst_after([each for top in worst[:2] for each in search.with_preludes(top)])
+    for _ in range(_ROUNDS):
+        worst = worst_after([each for _ in range(2) for each in search.neighbours(worst, draw)])
+    return measured(worst, _LONG)
+
+
+def _counted(nearness: float, usual: float, times: float) -> float:
+    return float(max(usual + times * (nearness - usual), nearness))
 
 
 def _in_the_loop(case: Case, patterns: Sequence[Pattern], seeds: range = SEEDS) -> list[Tried]:
@@ -89,15 +122,12 @@ def _in_the_loop(case: Case, patterns: Sequence[Pattern], seeds: range = SEEDS) 
 def _networks(experiment: Experiment) -> Iterator[Experiment]:
     """An attacker can hold every packet for as long as the link's jitter would explain."""
     yield experiment
-
-    def slowest(link: LinkPlan) -> LinkPlan:
-        return replace(link, faults=Faults(delay=link.faults.window))
-
-    if any(link.faults.window > link.faults.delay for link in experiment.links.values()):
-        estimator = experiment.estimator
-        actuator = replace(estimator.actuator, link=slowest(estimator.actuator.link))
-        estimator = replace(estimator, link=slowest(estimator.link), actuator=actuator)
-        yield replace(experiment, estimator=estimator)
+    links = experiment.links.items()
+    if any(link.faults.window > link.faults.delay for _, link in links):
+        held = {
+            name: replace(link, faults=Faults(delay=link.faults.window)) for name, link in links
+        }
+        yield with_links(experiment, held)
 
 
 def _ranked(tried: list[Tried]) -> list[Tried]:

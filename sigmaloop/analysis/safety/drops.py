@@ -2,7 +2,7 @@
 
 Patterns are ranked exactly, with no trials. The blows that end in a trip are tried from every part
 of the path, and so are the longest bursts that do not. Sieges are tried from its worst part, and
-the best of all are then improved at random.
+the best of all are then given an earlier burst, and improved at random.
 """
 
 from collections.abc import Iterable, Sequence
@@ -45,10 +45,6 @@ class Drops(NamedTuple):
     exhaustive: bool  # no pattern was left out
     endless: bool  # some pattern never trips, and the plant does not settle under it
 
-    @property
-    def harmless(self) -> bool:
-        return self.ranked[0].nearness <= 1 and not self.endless
-
 
 class DropSearch:
     """It ends early once a state is within `stop_at` deviations of a limit, which it notes."""
@@ -66,6 +62,7 @@ class DropSearch:
             lasts = experiment.steps if self._drifts else max(_SETTLING / gap, 50)
             self._longest = int(min(lasts, _LONGEST))
         self._blows = patterns.blows(ends, self._longest)
+        self._bursts = list(islice(patterns.bursts(ends, min(self._longest // 2, _SIEGE)), 4))
         self._cost = 1 + (outages.size / 14) ** 2
 
     def run(self) -> Drops:
@@ -75,6 +72,7 @@ class DropSearch:
         self.strike()
         self.score(self.from_every_start(list(patterns.bursts(self._ends, self._longest // 2))))
         endless = self._besiege(self._ranked()[0].pattern.start) or self._drifts
+        self.score(self.with_preludes(self._ranked()[0].pattern))
         draw, records = Random(0), [0.0] * _PATIENCE
         while len(records) < _PATIENCE + _MOST_ROUNDS and not self._done:
             ranked = self._ranked()
@@ -92,8 +90,18 @@ class DropSearch:
 
     def plainest(self) -> list[Pattern]:
         """The blows and the longest bursts, for a loop in which the formula may misrank them."""
-        bursts = islice(patterns.bursts(self._ends, min(self._longest // 2, _SIEGE)), 4)
-        return self.from_every_start([self._blows[0][:_SIEGE], self._blows[-1][:_SIEGE], *bursts])
+        blows = self._blows[0][:_SIEGE], self._blows[-1][:_SIEGE]
+        return self.from_every_start([*blows, *self._bursts])
+
+    def with_preludes(self, pattern: Pattern) -> list[Pattern]:
+        """An earlier burst can leave the loop in a worse state to meet the pattern in."""
+        starts = {*starts_along(self._experiment, self._outages, _STARTS // 2).tolist()}
+        starts |= {pattern.start - each for each in (2, 4, 8, 16, 32, 64)}
+        return [
+            patterns.joined(Pattern(start, each), pattern)
+            for start in sorted(starts)
+            for each in self._bursts * (max(pattern.start - _SIEGE, 0) <= start < pattern.start)
+        ]
 
     def from_every_start(self, shapes: Sequence[Mask]) -> list[Pattern]:
         starts = starts_along(self._experiment, self._outages, self._affordable(shapes))

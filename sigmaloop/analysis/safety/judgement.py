@@ -16,7 +16,7 @@ from sigmaloop.analysis.safety import forgeries, reasons
 from sigmaloop.analysis.safety.allowance import trips_at_once
 from sigmaloop.analysis.safety.breach import Breach
 from sigmaloop.analysis.safety.case import Case, merit
-from sigmaloop.analysis.safety.dropping import Dropping, dropping, replayed
+from sigmaloop.analysis.safety.dropping import Dropping, Effort, dropping, replayed
 from sigmaloop.analysis.threats.candidates import SCRIPTED
 from sigmaloop.analysis.threats.target import Family
 from sigmaloop.scenario.builder import chi2_level, chi2_tests
@@ -51,7 +51,7 @@ def judge(case: Case, *, hunting: bool = True) -> Judgement:
     with np.errstate(all="ignore"):  # a wrecked trial may overflow, in its own lane only
         attempts = [case.unattacked]
         if not case.unattacked.passed:
-            argument = argued(case, hunting=hunting)
+            argument = argued(case, "hunt" if hunting else "argue")
             for more in _attempts(case, argument, hunting=hunting):
                 attempts = sorted([*attempts, *more], key=merit, reverse=True)
                 if attempts[0].passed >= _RELIABLE:
@@ -67,7 +67,7 @@ def on_attempts(case: Case, attempts: list[Breach]) -> Judgement:
     return Judgement(False, reasons.breached(case, attempts[0]), None, tuple(attempts))
 
 
-def argued(case: Case, *, hunting: bool) -> Argument:
+def argued(case: Case, effort: Effort) -> Argument:
     if not case.experiment.model.m:
         return _with_no_input(case)
     bound = _within_the_actuators_range(case)
@@ -86,7 +86,7 @@ def argued(case: Case, *, hunting: bool) -> Argument:
         return Argument(proof, reasons.first_bad_packet(case))
     if not case.outages:
         return Argument(None, reasons.TOO_LARGE)
-    drops = dropping(case, hunting=hunting)
+    drops = dropping(case, effort)
     if not drops.harmless:
         return Argument(None, reasons.harmful_drops(case, drops), drops)
     if drops.exhaustive:
@@ -162,7 +162,7 @@ def _attempts(case: Case, argument: Argument, *, hunting: bool) -> Iterator[list
         yield case.attempts(forgeries.combined_attacks(target, links), links)
     if hunting and failed and not argument.drops:
         if case.outages:
-            yield replayed(case, dropping(case, hunting=True))
+            yield replayed(case, dropping(case, "hunt"))
         else:
             sizes = [[{"kind": "drop", "link": link}] for link in target.links]
             yield case.attempts([Family("drops", "only drops packets", sizes)], ())

@@ -87,6 +87,13 @@ def sieges(ends: Allowances, steps: int) -> list[Siege]:
     return list(dict.fromkeys(found))
 
 
+def joined(first: Pattern, second: Pattern) -> Pattern:
+    """The drops of both, until the second ends. The first starts no later."""
+    lost = np.pad(second.lost, [(second.start - first.start, 0), (0, 0)])
+    lost[: len(first.lost)] |= first.lost[: len(lost)]
+    return Pattern(first.start, lost)
+
+
 def neighbour(pattern: Pattern, ends: Allowances, last_blow: Mask, draw: Random) -> Pattern:
     """The same pattern with a change or two, most often near its end."""
     scale = min(max(*(each.longest for each in ends), 1), 30)

@@ -54,8 +54,8 @@ def first_bad_packet(case: Case) -> str:
 def harmless_drops(drops: Dropping) -> str:
     return (
         f"no packet can be forged, and the worst of {drops.patterns:,} patterns of drops goes "
-        f"{percent(drops.nearness)} of the way to a limit, noise included. That is a search, and "
-        "no proof"
+        f"{percent(drops.nearness)} of the way to a limit, with noise and a margin. That is a "
+        "search, and no proof"
     )
 
 
@@ -66,8 +66,8 @@ def harmful_drops(case: Case, drops: Dropping) -> str:
     rule = case.experiment.estimator.actuator.trip
     when += " (unless a detector trips it sooner)" * bool(rule and rule.on != "links")
     return (
-        f"packets can be dropped so that a state comes within five deviations of a limit{when}, "
-        "in this run or in a longer one"
+        f"packets can be dropped so that a state comes too near a limit to be cleared{when}, in "
+        "this run or in a longer one"
     )
 
 
