@@ -21,13 +21,11 @@ from sigmaloop.spec.component import Table as Summary
 _START, _OBSERVE, _BOUND, _M = 50, 20, 0.5, 2.0
 # The paper's own Σ.
 _FIXED: dict[str, object] = {"kind": "fixed", "matrix": [[0.7, 0.5], [-0.5, 0.7]]}
-_MODULAR: dict[str, object] = {"kind": "modular", "actuator": {"kind": "modular"}}
-_WORDS = {"bits": 16, "range": [-100, 100], "word": 32}
+# What `analyse` advises for this plant.
+_AEAD: dict[str, object] = {"kind": "aead", "actuator": {"kind": "aead"}}
 _PROTECTION: dict[str, object] = {
-    "links": {"sensor": _WORDS, "actuator": _WORDS},
-    "detector.false_alarm_rate": 1e-4,  # a false alarm now counts towards a trip
-    "response": {"discard": True, "trip": {"alarms": 2, "within": 50}},
-    "actuator.watchdog": 2,
+    "response.trip": {"alarms": 1, "within": 1, "on": "links"},
+    "actuator.watchdog": 1,
 }
 
 
@@ -45,7 +43,7 @@ ACTS = (
     Act("coded", "a fixed Σ", _FIXED, "none"),
     Act("learnt", "the attacker learns Σ", _FIXED, "control-leak"),
     Act("rotated", "a new Σ every step", {"kind": "givens", "period": 1}, "control-leak"),
-    Act("protected", "modular, and a trip", _MODULAR, "control-leak", _PROTECTION),
+    Act("protected", "aead, and a trip", _AEAD, "control-leak", _PROTECTION),
 )
 
 

@@ -102,7 +102,7 @@ def _with_defence(
 ) -> Analysis:
     holds, sentences = defence.remedy.holds, defence.advice
     if analysis.safe:
-        sentences = list(advice.on_a_safe_plant(load_trips, sentences if holds else []))
+        sentences = advice.on_a_safe_plant(case, load_trips, sentences)
     if holds and not analysis.safe:
         sentences += advice.on_the_lighter_codes(others, controlled=bool(case.experiment.model.m))
     sentences += advice.on_units(others)

@@ -51,9 +51,11 @@ def _add_table(page: Page, table: report.TextTable, legend: str) -> None:
 
 
 def _add_advice(page: Page, analysis: Findings) -> None:
-    sentences, defence = list(analysis.advice), analysis.defence
-    if defence and (options := as_options(defence)) in sentences[0]:
-        page.paragraph("Set all of these together. In Python: scenario.replace(analysis.defence).")
-        page.table(["key", "value"], [[key, inline(value)] for key, value in defence.items()], 2)
-        sentences[0] = sentences[0].partition(f"{options}. ")[2]
+    sentences = list(analysis.advice)
+    for index, sentence in enumerate(sentences):
+        if analysis.defence and (options := as_options(analysis.defence)) in sentence:
+            page.paragraph("Set all of these together, as scenario.replace(analysis.defence) does.")
+            rows = [[key, inline(value)] for key, value in analysis.defence.items()]
+            page.table(["key", "value"], rows, 2)
+            sentences[index] = sentence.partition(f"{options}. ")[2]
     page.bullets(sentences)

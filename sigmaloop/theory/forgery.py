@@ -22,7 +22,7 @@ from sigmaloop.theory.limits import DEVIATIONS, Limits
 from sigmaloop.theory.reach import attacked_loop
 
 _DIED_AWAY = 1e-7  # of a row's largest size
-_LONGEST = 30_000  # steps
+_LONGEST, _WORK = 30_000, 10**11  # steps, and steps × n³; past either there is no bound
 _WELL_PAST = 1.5  # times the way to a limit
 _SLACK = 1e-3  # of the sum, for the terms that are left out
 
@@ -148,7 +148,7 @@ def _bound(system: _System, watched: Array, limits: Limits, last_event: int) -> 
     mean, rows, largest = system.mean, watched, abs(watched).max(axis=1)
     swing, variance = np.zeros((2, len(rows)))
     nearness, state, quiet_since = 0.0, 0, 0
-    for step in range(_LONGEST):
+    for step in range(min(_LONGEST, _WORK // len(mean) ** 3)):
         first = (rows @ system.covariance * rows).sum(axis=1)
         margin = (1 + _SLACK) * swing + DEVIATIONS * np.sqrt((variance + first).clip(0))
         shares = limits.nearness(watched @ mean, margin)

@@ -105,7 +105,9 @@ def test_a_safe_plant_that_a_load_would_stop_is_told_so():
     rule = {"trip": {"alarms": 2, "within": 10}}
     analysis = analyse(scenario_of(plant=TANK, coding=AEAD, response=rule, detector={}))
     assert analysis.safe
-    assert "stops a healthy plant" in " ".join(analysis.advice)
+    assert "stops a healthy plant: a steady load" in analysis.advice[0]
+    # Two false alarms of 1% within ten steps of two seconds: 0.99 · 0.01 · 9 · 0.01 · 0.99⁸ a step.
+    assert "chance alone trips it about once in 41 minutes" in analysis.advice[0]
     assert analysis.defence["response.trip"]["on"] == "links"
 
 

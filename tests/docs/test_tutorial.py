@@ -85,7 +85,7 @@ def test_the_last_defence_protects_the_servo_at_no_cost(transcript, folder):
     assert quiet["control_cost_mean"] == pytest.approx(plain["control_cost_mean"], rel=0.01)
     for cell in attacked:
         assert (cell["unsafe_probability"], cell["trip_probability"]) == (0, 1)
-        assert cell["trip_delay_median"] * 0.02 < 0.8
+        assert cell["trip_delay_median"] <= 1
 
 
 def test_the_figures_of_the_page_are_drawn(transcript, folder):

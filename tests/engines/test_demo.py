@@ -27,6 +27,6 @@ def test_the_command_ends_with_a_table_and_a_figure(tmp_path):
     rows = {line.split()[0]: line for line in done.stdout.splitlines() if line.strip()}
     assert "never" in rows["undefended"] and "12 steps" in rows["coded"]
     assert "never" in rows["learnt"] and "steps" in rows["rotated"]
-    assert "unsafe" in rows["undefended"] and " safe, tripped" in rows["protected"]
+    assert "unsafe" in rows["undefended"] and " tripped at" in rows["protected"]
     assert (tmp_path / "demo.png").read_bytes().startswith(b"\x89PNG")
     assert all((tmp_path / act.name / "trace.csv").exists() for act in demo.ACTS)

@@ -6,9 +6,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sigmaloop import InputError, Scenario
+from sigmaloop.analysis.safety.patterns import outage
 from sigmaloop.scenario.scenario import experiment_of
 from sigmaloop.theory.limits import limits_of
-from sigmaloop.theory.outage import DEVIATIONS, steps_survived
+from sigmaloop.theory.outage import Outages
 from tests.support import assert_rate, by_formula, frames, model_of, trials
 
 PI = [{"kp": 3, "ki": 0.1}, {"output": 1, "input": 1, "kp": 2.7, "ki": 0.07}]
@@ -134,12 +135,10 @@ def test_an_outages_spread_is_that_of_the_simulated_loop():
     drop = {"kind": "drop", "start": 30, "stop": 70}
     scenario = tank("pi", steps=71, attacks=[drop])
     deviation = frames(scenario, range(4000))["x"][70, :, 0].std()
-    lost = np.zeros((1, 71, 2), bool)
-    lost[0, 30:70, 0] = True
-    for factor, survives in ((0.95, False), (1.05, True)):
-        limit = factor * DEVIATIONS * deviation
-        experiment = experiment_of(scenario.replace({"safety.max": [limit, *[np.inf] * 3]}))
-        assert (steps_survived(experiment, limits_of(experiment), lost)[0] == 71) == survives
+    limited = experiment_of(scenario.replace({"safety.max": [1, *[np.inf] * 3]}))
+    starts, ends, lost = np.array([30]), np.array([40]), outage(0, 41)[None]
+    course = Outages(limited, limits_of(limited)).follow(starts, lost, ends, np.zeros(1, bool))
+    assert course.spread[0, -1] == pytest.approx(5 * deviation, rel=0.05)
 
 
 @pytest.mark.parametrize("controller", [{}, LAWS["pi"]], ids=["lqr", "pi"])

@@ -108,7 +108,7 @@ def test_the_page_tells_of_limits_discards_and_the_trip():
     assert (shown["status"], shown["trip_step"]) == ("tripped", 24)
     assert [state["limits"] for state in shown["states"]] == [[], [30]]
     assert np.flatnonzero(shown["discarded"][0]).tolist() == [20, 21, 22, 23, 24]
-    assert shown["safety"]["title"] == "Shut down safely at step 24"
+    assert shown["safety"]["title"] == "Tripped at step 24"
     feeding = [attack, {"kind": "keep-alive"}, {"kind": "bias", "link": "actuator", "start": 25}]
     beaten = Show(scenario.replace({"attacks": feeding})).play().snapshot()["safety"]
     assert beaten["title"] == "Past its limits"

@@ -10,6 +10,7 @@ RUN = {
     "baseline_trip_step": None, "discarded": 0, "thresholds": {"chi2": 10.0},
     "limits": {"source": "safety", "min": [None], "max": [5.0]},
 }  # fmt: skip
+SO_FAR = "Up to the trip, the plant stayed within the limits of [safety]."
 ALARMS = "12 alarms in 100 steps, against 1 in the attack-free twin."
 CAUGHT, DEVICE = {"caught_step": 30}, {"device": True, "alarms_before_attack": 2}
 WITHIN = "The plant stayed within the limits of [safety]."
@@ -32,7 +33,7 @@ def said(line, changes, without=""):
             "calm: No attack to catch. The loop by itself raised 12 alarms in 100 steps.",
         ),
         ({}, f"bad: Not caught. {ALARMS}"),
-        ({"trip_step": 50}, f"bad: Not caught. {ALARMS}"),
+        ({"trip_step": 99}, f"bad: Not caught. {ALARMS}"),
         ({"baseline_alarms": None}, "bad: Not caught. 12 alarms in 100 steps so far."),
         (CAUGHT, f"good: Caught at step 30. {ALARMS}"),
         (CAUGHT | {"unsafe_step": 19}, f"good: Caught at step 30. {ALARMS}"),
@@ -46,7 +47,7 @@ def said(line, changes, without=""):
         ),
         (DEVICE, "bad: Not caught. 12 alarms in 100 steps, 2 of them before the attack."),
         (
-            DEVICE | {"trip_step": 50},
+            DEVICE | {"trip_step": 99},
             "wary: Tripped during the attack. 12 alarms in 100 steps, 2 of them before the attack.",
         ),
     ],
@@ -114,11 +115,18 @@ def test_a_folder_without_the_step_is_judged_by_its_totals(changes, words):
         ),
         (
             {"halted_step": 43, "trip_step": 45},
-            f"good: Shut down safely at step 45. {WITHIN} The estimator fell silent at step 43.",
+            f"wary: Tripped at step 45. {SO_FAR} What it does next was not simulated. The "
+            "estimator fell silent at step 43.",
         ),
         (
-            {"trip_step": 45, "baseline_trip_step": 70},
-            f"wary: Shut down by false alarms at step 45. {WITHIN}",
+            {"trip_step": 45, "status": "tripped", "shutdown_limits": {}},
+            f"good: Shut down safely at step 45. {SO_FAR} It kept its limits in 54 steps of "
+            "shutdown too.",
+        ),
+        (
+            {"trip_step": 45, "baseline_trip_step": 70, "unpowered_steps": None},
+            f"wary: Shut down by false alarms at step 45. {SO_FAR} With no input it would keep "
+            "them for 1,000 more steps.",
         ),
         (DEVICE, "calm: The readings are within their limits. What no sensor reads is unknown."),
         (DEVICE | {"unsafe_step": 4}, "bad: Past its limits. A reading passed one at step 4."),

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 
 from sigmaloop.analysis.defence.choice import Trial, bearable_trips
-from sigmaloop.analysis.defence.load import LOAD
+from sigmaloop.analysis.defence.load import LOAD, spurious_rate
 from sigmaloop.analysis.defence.remedies import Remedy
 from sigmaloop.analysis.defence.rules import Count, Rules
 from sigmaloop.analysis.plant_time import once_in, steps_a_year
 from sigmaloop.analysis.prose import as_options, figure, percent
+from sigmaloop.analysis.safety.case import Case
 from sigmaloop.analysis.safety.judgement import doubt_with_no_attack
 from sigmaloop.analysis.safety.verdict import forced_shutdown
 from sigmaloop.base.words import capitalised, count
@@ -32,16 +33,16 @@ def on_the_defence(defence: Trial, loosest: Rules | None) -> Iterator[str]:
         yield "No looser rule was found safe."
 
 
-def on_a_safe_plant(load_trips: float, defence: list[str]) -> Iterator[str]:
+def on_a_safe_plant(case: Case, load_trips: float, defence: list[str]) -> list[str]:
     """The defence is advised only where it would mend something."""
-    if not load_trips:
-        yield "Nothing needs to change to keep the limits."
-        return
-    yield from defence
-    yield (
-        f"The scenario's own rule stops a healthy plant: with no attack, a {_LOAD} trips it in "
-        f"{percent(load_trips)} of the trials."
-    )
+    a_year, causes = spurious_rate(case) * steps_a_year(case.seconds), []
+    if load_trips:
+        causes.append(f"a {_LOAD} trips it in {percent(load_trips)} of the trials")
+    if a_year > bearable_trips(case.scenario):
+        causes.append(f"chance alone trips it {once_in(a_year, case.seconds)}")
+    if not causes:
+        return ["Nothing needs to change to keep the limits."]
+    return [f"The scenario's own rule stops a healthy plant: {', and '.join(causes)}.", *defence]
 
 
 def on_the_lighter_codes(remedies: list[Remedy], *, controlled: bool) -> Iterator[str]:

@@ -1,16 +1,34 @@
-"""Whether a load shuts a healthy plant down."""
+"""Whether a rule shuts a healthy plant down: under a load, or by chance."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from sigmaloop.analysis.defence.rules import Count, rate_of
 from sigmaloop.analysis.safety.case import Case, unsealed
 from sigmaloop.analysis.safety.trials import Trials
+from sigmaloop.base.limits import NEVER
+from sigmaloop.spec.experiment import Faults
 from sigmaloop.spec.truth import Disturbance
 
 LOAD = 3  # deviations of the process noise, added to every state in each step
 _STEPS = 100
 _SEEDS = range(4000, 4020)
+
+
+def spurious_rate(case: Case) -> float:
+    """Roughly, the trips a step that lost packets and false alarms cause under its own rule."""
+    estimator, rates = case.experiment.estimator, [0.0]
+    for end, link in zip(case.ends, case.experiment.links.values(), strict=True):
+        if end.longest < NEVER:
+            in_a_row = max(end.longest + 1 - link.faults.window, 1)
+            rates.append(rate_of(link.faults, Count(in_a_row, in_a_row)))
+        if end.spare < NEVER and end.excused <= link.faults.window:
+            rates.append(rate_of(link.faults, Count(end.spare + 1, end.within)))
+    if (rule := estimator.actuator.trip) and rule.on != "links":
+        false = min(sum(each.attributes["false_alarm_rate"] for each in estimator.detectors), 1)
+        rates.append(rate_of(Faults(loss=false), Count(rule.alarms, rule.within)))
+    return max(rates)
 
 
 def tripped_by_a_load(case: Case) -> float:

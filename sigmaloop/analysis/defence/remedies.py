@@ -49,7 +49,7 @@ def lighter_codes(scenario: Scenario, rules: Rules) -> list[Remedy]:
     """Those that add no bytes, each with the response that suits it. `modular` needs words."""
     links, controlled = links_of(scenario), bool(scenario.plant.m)
     # A keyed forgery is never rejected, so the detector must count, with room for a false alarm.
-    looser = rules.loosened_to(rules.most + 1)
+    looser = rules._replace(estimator=rules.loosened_to(rules.most + 1).estimator)
     alarms: Table = looser.settings | {"response.discard": True, "detector.false_alarm_rate": 1e-4}
     alarms["response.trip"]["on"] = "any"
     settings = {"keyed": coded(scenario, Keyed, links) | (alarms if controlled else {})}

@@ -2,6 +2,7 @@
 
 from sigmaloop.analysis.plant_time import once_in, steps_in_words
 from sigmaloop.analysis.prose import figure, percent
+from sigmaloop.analysis.safety.allowance import trips_at_once
 from sigmaloop.analysis.safety.breach import Breach
 from sigmaloop.analysis.safety.case import MOST_STATES, Case
 from sigmaloop.analysis.safety.dropping import Dropping
@@ -62,6 +63,8 @@ def harmless_drops(drops: Dropping) -> str:
 def harmful_drops(case: Case, drops: Dropping) -> str:
     if drops.endless:
         return "packets can be dropped for ever with no trip, and the plant does not settle then"
+    if trips_at_once(case.ends):
+        return "a shutdown at some step takes a state too near a limit to be cleared"
     when = ", before it trips or in the shutdown" if case.experiment.shutdown else ""
     rule = case.experiment.estimator.actuator.trip
     when += " (unless a detector trips it sooner)" * bool(rule and rule.on != "links")
