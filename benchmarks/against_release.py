@@ -4,6 +4,7 @@ The two take turns, each in a process of its own, and the quickest of each one's
 """
 
 import argparse
+import contextlib
 import os
 import subprocess
 import sys
@@ -34,14 +35,27 @@ WORK = {
 }
 
 
+@contextlib.contextmanager
+def checked_out(commit):
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+        subprocess.run(["tar", "-xC", folder], input=archive, check=True)
+        yield folder
+
+
+def environment_for(tree):
+    environment = os.environ | {"PYTHONPATH": str(tree)}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
+    return environment
+
+
 def seconds(tree, tables, expression):
     program = (
         "import sigmaloop; from timeit import timeit\n"
         f"scenario = sigmaloop.Scenario(plant='miao', seed=1, **{tables!r})\n"
         f"print({expression})"
     )
-    environment = os.environ | {"PYTHONPATH": str(tree), "OPENBLAS_NUM_THREADS": "1"}
-    environment.pop("PYTHONDONTWRITEBYTECODE", None)
+    environment = environment_for(tree) | {"OPENBLAS_NUM_THREADS": "1"}
     return float(subprocess.check_output([sys.executable, "-P", "-c", program], env=environment))
 
 
@@ -49,9 +63,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit", nargs="?", default="74c8919")
     commit = parser.parse_args().commit
-    with tempfile.TemporaryDirectory() as earlier:
-        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
-        subprocess.run(["tar", "-xC", earlier], input=archive, check=True)
+    with checked_out(commit) as earlier:
         print(f"{'':30}{commit:>10}{'now':>8}{'ratio':>8}")
         for name, work in WORK.items():
             rounds = [[seconds(tree, *work) for tree in (earlier, ROOT)] for _ in range(ROUNDS)]

@@ -6,7 +6,7 @@ Run them after a change to the codes, the filter or `analyse`, and before a rele
 import pytest
 
 from sigmaloop.plant.built_in import PLANTS
-from tests.analysis import test_against_simulation, test_period, test_units
+from tests.analysis import test_against_simulation, test_drops, test_period, test_units
 from tests.campaigns import test_results
 from tests.conftest import no_report  # noqa: F401
 from tests.defence import test_keyed_price, test_keyed_study
@@ -33,6 +33,11 @@ def test_the_verdict_on_random_plants(seed):
 @pytest.mark.parametrize("seed", range(15))
 def test_the_threats_in_other_units(seed):
     test_units.test_the_trials_give_the_same_threats(seed)
+
+
+def test_the_search_over_drops_nearly_always_equals_enumeration():
+    shares = sorted(map(test_drops.search_over_enumeration, range(200)))
+    assert shares[2] >= 1 - 1e-6, shares[:10]
 
 
 def test_the_period_of_a_larger_plant():

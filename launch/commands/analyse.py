@@ -33,8 +33,9 @@ def analyse(
     force: common.ForceOption = False,
 ) -> None:
     """Tell whether an attacker can take the plant past its limits, and what keeps it safe."""
-    from sigmaloop.analysis import report
-    from sigmaloop.analysis.analyse import analysed
+    with common.starting_up():
+        from sigmaloop.analysis import report
+        from sigmaloop.analysis.analyse import analysed
 
     loaded = common.load_scenario(scenario, assignments, seed, plugins)
     if out:

@@ -1,6 +1,7 @@
 """Options and output that the commands share. Results go to stdout, all else to stderr."""
 
 import contextlib
+import gc
 import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -54,6 +55,17 @@ def show(text: object) -> None:
 
 def say(sentence: str) -> None:
     print(printable(sentence), file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def starting_up() -> Iterator[None]:
+    """What imports make is never garbage, so the collector need not walk it, now or at the exit."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def load_scenario(

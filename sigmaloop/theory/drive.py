@@ -21,7 +21,9 @@ class Drive(NamedTuple):
 
     def at(self, steps: Counts | int) -> "Drive":
         rows = self.steps.searchsorted(steps, "right") - 1
-        return Drive._make(each[rows] for each in self)
+        return Drive(
+            self.steps[rows], self.plant[rows], self.defender[rows], self.feedforward[rows]
+        )
 
 
 class Noise(NamedTuple):

@@ -45,18 +45,23 @@ class Limits:
 
     def shares(self, signal: Array) -> Array:
         """The share of the way from rest to a limit that each entry has gone; over 1 past it."""
-        down, up = self.room
-        with np.errstate(invalid="ignore", over="ignore"):  # ∞/∞, where there is no limit
-            beyond = np.fmax((self.lower - signal) / down, (signal - self.upper) / up)
-        shares: Array = np.fmax(1 + beyond, 0)
-        return shares
+        return self._beyond(signal, signal)
 
     def nearness(self, mean: Array, margin: Array) -> Array:
         """The larger share of mean ± margin. What has overflowed is past any limit."""
-        with np.errstate(invalid="ignore"):
-            shares = np.maximum(self.shares(mean - margin), self.shares(mean + margin))
-            lost = ~np.isfinite(mean + margin) & np.isfinite(self.room).any(axis=0)
-        return np.where(lost, np.inf, shares)
+        with np.errstate(invalid="ignore", over="ignore"):
+            low, high = mean - margin, mean + margin
+        shares = self._beyond(low, high)
+        if not np.isfinite(high).all():
+            shares[~np.isfinite(high) & np.isfinite(self.room).any(axis=0)] = np.inf
+        return shares
+
+    def _beyond(self, low: Array, high: Array) -> Array:
+        down, up = self.room
+        with np.errstate(invalid="ignore", over="ignore"):  # ∞/∞, where there is no limit
+            beyond = np.fmax((self.lower - low) / down, (high - self.upper) / up)
+        shares: Array = np.fmax(1 + beyond, 0)
+        return shares
 
     @cached_property
     def room(self) -> Array:

@@ -16,6 +16,7 @@ import numpy as np
 
 from sigmaloop.base.arrays import Array, Counts, Mask
 from sigmaloop.spec.experiment import Experiment
+from sigmaloop.spec.model import Model
 from sigmaloop.theory.covariance import SETTLED
 from sigmaloop.theory.drive import drive_of, noise_of
 from sigmaloop.theory.feedback import as_estimate_feedback
@@ -48,6 +49,22 @@ class Course(NamedTuple):
     stopped: bool = False  # before the patterns had ended
 
 
+class _Rows(NamedTuple):
+    """Signals as rows on the deviations of (the belief, v, the dither)."""
+
+    prior: Array
+    residual: Array
+    last: Array
+    dither: Array
+    unforced: Array  # A x
+
+
+def _rows_of(model: Model, loop: Model) -> _Rows:
+    sizes = np.cumsum([model.n, loop.n, model.m, model.p, model.m])
+    x, prior, last, v, dither = np.split(np.eye(sizes[-1]), sizes[:-1])
+    return _Rows(prior, model.C @ x + v - loop.C @ prior, last, dither, model.A @ x)
+
+
 class Outages:
     """`steps` are those of the attack-free path, less those at which it only rests."""
 
@@ -59,8 +76,11 @@ class Outages:
         self._ends, self._holds = (actuator.u_min, actuator.u_max), actuator.on_missing == "hold"
         self._saturates = bool(np.isfinite(self._ends).any())
         n, size = self._model.n, self._model.n + self._loop.n
-        self._x, self._prior, self._last = slice(n), slice(n, size), slice(size, None)
+        self._x, self._last = slice(n), slice(size, None)
         self.size = size + self._model.m
+        self._rows = _rows_of(self._model, self._loop)
+        self._nudge = 1 + SETTLED * np.eye(self._model.p)  # rounding could leave S singular
+        self._blind = _BLIND * np.trace(self._model.P)
         self.steps, self._path, self.complete = self._usual_path()
         self.usual_nearness = self._nearness(self._path, limits).max(axis=1)
 
@@ -82,13 +102,14 @@ class Outages:
         nearness, spread = np.zeros((2, *lost.shape[:2]))
         belief = self._path.of(self.steps.searchsorted(starts, "right") - 1)
         alive, limits = np.arange(len(starts)), self._limits
+        scale = DEVIATIONS / limits.room.min(axis=0)
         last = Belief._make(map(np.zeros_like, belief))
         for age in range(lost.shape[1]):
             step, deviations = starts[alive] + age, self._deviations(belief)[:, self._x]
             now = limits.nearness(belief.mean[:, self._x], DEVIATIONS * deviations).max(axis=1)
-            now[~(np.einsum("kii->k", belief.filters) <= _BLIND * np.trace(self._model.P))] = np.inf
+            now[~(np.einsum("kii->k", belief.filters) <= self._blind)] = np.inf
             nearness[alive, age] = now
-            spread[alive, age] = (DEVIATIONS * deviations / limits.room.min(axis=0)).max(axis=1)
+            spread[alive, age] = (scale * deviations).max(axis=1)
             going = (age < ends[alive]) & (now < _BLIND)
             if now.max() > 1:
                 in_run = step < self._experiment.steps
@@ -145,49 +166,48 @@ class Outages:
 
     def _next(self, belief: Belief, step: Counts, arrive: Mask) -> Belief:
         model, loop, noise, (mean, covariance, P) = self._model, self._loop, self._noise, belief
-        (count, size), x, prior, last = mean.shape, self._x, self._prior, self._last
+        (count, size), x, last = mean.shape, self._x, self._last
         (measured, commanded), drive = arrive.T[:, :, None], self._drive.at(step)
         K, P = self._filtered(P, measured[:, :, None])
 
-        # Each signal is a mean, and its rows on the deviations of (the belief, v, the dither).
-        p, m = model.p, model.m
-        joint = np.zeros((count, size + p + m, size + p + m))
+        # Each signal is a mean, and its rows on the deviations.
+        known, m = self._rows, model.m
+        joint = np.zeros((count, *known.dither.shape[1:] * 2))
         joint[:, :size, :size], joint[:, size:-m, size:-m] = covariance, noise.R
         joint[:, -m:, -m:] = noise.dither
-        unit = np.eye(size + p + m)
-        residual = model.C @ unit[x] - loop.C @ unit[prior] + unit[size:-m]
-        estimate_rows = unit[prior] + K @ residual
-        estimate = mean[:, prior] + (K @ (mean @ residual[:, :size].T)[:, :, None])[:, :, 0]
-        command_rows = loop.L @ estimate_rows + unit[-m:]
+        estimate_rows = known.prior + K @ known.residual
+        estimate = np.einsum("kij,kj->ki", estimate_rows[:, :, :size], mean)
+        command_rows = loop.L @ estimate_rows + known.dither
         command = estimate @ loop.L.T + drive.feedforward
+        low, high = self._ends
         if self._saturates:
             variance = (command_rows @ joint * command_rows).sum(axis=2)
             swing = DEVIATIONS * np.sqrt(variance.clip(1e-300))
             below, above = ((end - command) / swing for end in self._ends)
             command_rows *= (above.clip(-1, 1) - below.clip(-1, 1))[:, :, None] / 2
             command = command.clip(*self._ends)
-        held, held_rows = self._holds * mean[:, last], self._holds * unit[size - m : size]
-        applied = np.where(commanded, command, held.clip(*self._ends))
+        held, held_rows = self._holds * mean[:, last], self._holds * known.last
+        applied = np.where(commanded, command, np.minimum(np.maximum(held, low), high))
         applied_rows = np.where(commanded[:, :, None], command_rows, held_rows)
 
         moved = mean[:, x] @ model.A.T + applied @ model.B.T + drive.plant
         predicted = estimate @ loop.A.T + command @ loop.B.T + drive.defender
-        moved_rows = model.A @ unit[x] + model.B @ applied_rows
+        moved_rows = known.unforced + model.B @ applied_rows
         predicted_rows = loop.A @ estimate_rows + loop.B @ command_rows
         rows = np.concatenate([moved_rows, predicted_rows, applied_rows], axis=1)
         covariance = rows @ joint @ np.ascontiguousarray(rows.mT)
         covariance[:, x, x] += noise.Q
-        return Belief(np.hstack([moved, predicted, applied]), covariance, P)
+        return Belief(np.concatenate([moved, predicted, applied], axis=1), covariance, P)
 
     def _filtered(self, P: Array, measured: Mask) -> tuple[Array, Array]:
         """The defender's gain, on its compensator's states too, and its next covariance."""
         model = self._model
-        K = np.tile(self._loop.K, (len(P), 1, 1))
+        K = self._loop.K[None].repeat(len(P), axis=0)
         if not model.optimal_filter or (measured.all() and (P == model.P).all()):
             return K * measured, P
         seen = model.C @ P
         S = seen @ model.C.T + model.R
-        K[:, self._x] = np.linalg.solve(S + SETTLED * S * np.eye(model.p), seen).mT
+        K[:, self._x] = np.linalg.solve(S * self._nudge, seen).mT
         K *= measured
         P = model.A @ (P - K[:, self._x] @ seen) @ model.A.T + model.Q
         return K, (P + P.mT) / 2
@@ -212,5 +232,5 @@ class Outages:
 
     @staticmethod
     def _deviations(belief: Belief) -> Array:
-        deviations: Array = np.sqrt(np.einsum("kii->ki", belief.covariance).clip(0))
+        deviations: Array = np.sqrt(abs(belief.covariance.diagonal(0, 1, 2)))
         return deviations

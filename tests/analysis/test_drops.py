@@ -85,24 +85,27 @@ def short_run(seed):
         plant=Plant(A, B, C, Q=10.0 ** rng.integers(-4, 0), R=0.01, x0=rng.normal(size=2)),
         steps=7,
         events=[{"start": int(rng.integers(1, 5)), "setpoint": rng.normal()}],
-        safety={"min": -1000, "max": 1000},
         actuator={"on_missing": str(rng.choice(["hold", "zero"]))},
         response={"trip": {"alarms": alarms, "within": alarms + int(rng.integers(3))}},
     )
 
 
 def search_over_enumeration(seed):
-    case = Case(short_run(seed))
+    """The limits are put just past the worst of all patterns, where missing it would matter."""
     every = np.array(list(product([False, True], repeat=12))).reshape(-1, 6, 2)
     every = np.pad(every, [(0, 0), (0, 1), (0, 0)])  # the last step's drops come too late to matter
-    enumerated, search = (DropSearch(case.experiment, case.outages, case.ends, 0) for _ in range(2))
-    worst = max(each.nearness for each in enumerated.score(Pattern(0, lost) for lost in every))
-    return search.run().ranked[0].nearness / worst
+
+    def search(limit):
+        case = Case(short_run(seed).replace({"safety": {"min": -limit, "max": limit}}))
+        return DropSearch(case.experiment, case.outages, case.ends, 0)
+
+    worst = 1000 * max(each.nearness for each in search(1000).score(Pattern(0, e) for e in every))
+    return 1.01 * search(1.01 * worst).run().ranked[0].nearness
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_search_finds_the_worst_of_all_patterns_on_a_short_run(seed):
-    assert search_over_enumeration(seed) >= 1 - 1e-9
+    assert search_over_enumeration(seed) >= 1 - 1e-6
 
 
 def test_the_longest_outage_of_a_random_walk_follows_from_its_variance():

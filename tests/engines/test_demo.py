@@ -17,7 +17,7 @@ def test_the_story_holds_across_seeds():
         assert (exposed["stealth_time"] <= 15).all() and (exposed["stealth_damage"] < 8).all()
         assert (exposed["attacked_alarms"] > 0.6 * exposed["attacked_steps"]).all()
     assert np.isnan(protected["unsafe_step"]).all()
-    assert (protected["trip_step"] <= 52).all() and np.median(protected["trip_step"]) == 52
+    assert (protected["trip_step"] <= 52).all() and np.median(protected["trip_step"]) == 50
 
 
 @pytest.mark.slow

@@ -1,4 +1,4 @@
-"""What other settings would do here. Each is judged as the scenario was, on fewer trials."""
+"""What other settings would do here. Each is judged as the scenario was, on less evidence."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ from sigmaloop.link.codes.modular import Modular
 from sigmaloop.scenario.scenario import Scenario, experiment_of
 from sigmaloop.spec.component import Table
 
-_TRIALS = 20
+_TRIALS, _STEPS = 20, 100
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ def remedy_of(name: str, settings: Table, case: Case, judgement: Judgement) -> R
 
 def _tried(scenario: Scenario, name: str, settings: Table) -> Remedy:
     settings, other = changed(scenario, settings)
-    judgement = judge(case := Case(other, _TRIALS), hunting=False)
+    judgement = judge(case := Case(other, _TRIALS, _STEPS), hunting=False)
     if judgement.safe:  # which it is called only on the full trials
         judgement = judge(case := Case(other), hunting=False)
     return remedy_of(name, settings, case, judgement)

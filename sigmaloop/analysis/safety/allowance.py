@@ -29,6 +29,19 @@ class Allowance(NamedTuple):
             return burst + 1
         return max(burst + 1, -(-self.within // (self.spare // (burst - self.excused))))
 
+    def held_back(self, wished: Mask) -> Mask:
+        """Each wished drop in turn, unless it would trip this end. Both are (patterns, steps)."""
+        lost, alarms = np.zeros((2, *wished.T.shape), bool)
+        silence, counted = np.zeros((2, len(wished)), np.int64)
+        for step, wish in enumerate(wished.T):
+            if step >= self.within:
+                counted -= alarms[step - self.within]
+            alarming = silence >= self.excused
+            lost[step] = wish & (counted + alarming <= self.spare) & (silence < self.unwatched)
+            alarms[step], silence = lost[step] & alarming, (silence + 1) * lost[step]
+            counted += alarms[step]
+        return np.asarray(lost.T)
+
     def has_tripped(self, lost: Mask) -> Mask:
         """Both are (patterns, steps)."""
         steps = np.arange(lost.shape[1])

@@ -30,7 +30,7 @@ _HORIZON, _AFTER_AN_EVENT, _LONGEST = 2000, 500, 20_000  # steps
 class Case:
     """`experiment` is the whole run, and `tried` is as much of it as the trials cover."""
 
-    def __init__(self, scenario: Scenario, trials: int = TRIALS) -> None:
+    def __init__(self, scenario: Scenario, trials: int = TRIALS, steps: int = _LONGEST) -> None:
         self.scenario, self._seeds = scenario, range(trials)
         self.experiment = whole = experiment_of(scenario)
         self.limits, self.seconds = judged_limits(whole), seconds_a_step(scenario)
@@ -39,7 +39,7 @@ class Case:
         last_event = int(drive_of(whole).steps[-1])
         self.tries_every_event = last_event < _LONGEST
         horizon = min(max(_HORIZON, last_event + _AFTER_AN_EVENT), _LONGEST)
-        self.tried = replace(whole, steps=min(whole.steps, horizon))
+        self.tried = replace(whole, steps=min(whole.steps, horizon, steps))
         scripted = table_of_scenario(scenario)["attacks"]
         self.target = Target(self.tried, scenario.plant, self.limits, scripted)
         self._planner = Planner(self.target, whole.steps, plugins_of(scenario))

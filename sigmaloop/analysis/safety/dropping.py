@@ -18,9 +18,10 @@ from sigmaloop.theory.limits import DEVIATIONS
 SEEDS = range(3000, 3020)
 _CHECKED, _SEARCHED, _REPLAYED = 3, 24, 3  # patterns
 _ROUNDS = 3  # of improving in the real loop
-# A search can miss the worst pattern, so what its own worst adds counts so many times over: where
-# the formula is exact, after a long search in the real loop, and after a short one.
-_EXACT, _LONG, _SHORT = 1.1, 1.3, 2
+_QUICK_ROUNDS = 2  # of improving by formula
+# A search can miss the worst pattern, so what its own worst adds counts so many times over: after
+# a long search by formula and after a quick one, and likewise in the real loop.
+_FORMULA, _QUICK_FORMULA, _LONG, _SHORT = 1.2, 1.4, 1.3, 2
 _LIKELY = 1  # deviations from a limit, at which a sixth of the trials pass it
 
 # quick: give up early on a plant that is near its limits. argue: search on, to clear it.
@@ -48,11 +49,12 @@ def dropping(case: Case, effort: Effort) -> Dropping:
         return _summed_up(_in_the_loop(case, [Pattern(each, outage(1, 1)) for each in starts]))
     stop_at = _LIKELY if effort == "hunt" else DEVIATIONS
     search = DropSearch(case.experiment, case.outages, case.ends, stop_at)
-    drops = search.run()
+    drops = search.run(_QUICK_ROUNDS) if effort == "quick" else search.run()
     nearness, ranked = drops.ranked[0].nearness, [each.pattern for each in drops.ranked]
     if not drops.exhaustive:
-        nearness = _counted(nearness, case.outages.usual_nearness.max(), _EXACT)
-    found = Dropping(nearness, len(ranked), drops.exhaustive, drops.endless)
+        times = _QUICK_FORMULA if effort == "quick" else _FORMULA
+        nearness = _counted(nearness, case.outages.usual_nearness.max(), times)
+    found = Dropping(nearness, drops.tried, drops.exhaustive, drops.endless)
     if not (effort == "hunt" or found.harmless):
         return found
     if case.is_gaussian or drops.exhaustive:
@@ -70,7 +72,7 @@ def is_struck_down(case: Case, ends: Allowances) -> bool:
     """Whether the plainest blows already show that a quick search will not clear this rule."""
     assert case.outages
     nearness = DropSearch(case.experiment, case.outages, ends, DEVIATIONS).strike()
-    times = _EXACT if case.is_gaussian else _SHORT
+    times = _QUICK_FORMULA if case.is_gaussian else _SHORT
     return _counted(nearness, case.outages.usual_nearness.max(), times) > 1
 
 
@@ -102,7 +104,7 @@ def _searched_in_the_loop(
         return found
     worst = worst_after([each for top in worst[:2] for each in search.with_preludes(top)])
     for _ in range(_ROUNDS):
-        worst = worst_after([each for _ in range(2) for each in search.neighbours(worst, draw)])
+        worst = worst_after(search.neighbours(worst, draw))
     return measured(worst, _LONG)
 
 

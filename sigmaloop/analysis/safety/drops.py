@@ -27,9 +27,10 @@ _SETTLING = 7  # time constants
 _STARTS = 40
 _SIEGE = 150  # steps, or four of the rule's windows
 _GROWTH = 1.1  # of the spread, from the middle third of a siege to its last
-_PARENTS, _CHILDREN = 6, 96
-# The improving ends after so many rounds, or once so many have gained less than this of the way.
-_MOST_ROUNDS, _PATIENCE, _PROGRESS = 12, 3, 0.005
+_PARENTS, _CHILDREN = 8, 160  # the mean rank of a parent, and the children of a round
+# The improving ends after so many rounds, or once so many have added less than this share.
+_MOST_ROUNDS, _PATIENCE, _PROGRESS = 16, 4, 0.01
+_FAR = 3  # it also ends if drops could add so many times as much, and stay inside the limits
 _WORK = 100_000  # steps of a small plant's patterns, in one batch
 _AFTER_THE_RUN = 1.000001  # the score of a pattern that passes a limit too late to be replayed
 
@@ -42,6 +43,7 @@ class Scored(NamedTuple):
 
 class Drops(NamedTuple):
     ranked: list[Scored]  # the nearest first
+    tried: int
     exhaustive: bool  # no pattern was left out
     endless: bool  # some pattern never trips, and the plant does not settle under it
 
@@ -53,7 +55,8 @@ class DropSearch:
         self, experiment: Experiment, outages: Outages, ends: Allowances, stop_at: float
     ) -> None:
         self._experiment, self._outages, self._ends = experiment, outages, ends
-        self._stop_at, self._scored, self._done = stop_at, list[Scored](), False
+        self._stop_at, self._scored, self._done = stop_at, dict[float, Scored](), False
+        self._tried = 0
         gap = 1 - abs(slowest_pole(experiment.model.A))
         starvable = any(each.longest == NEVER for each in ends)
         self._drifts = starvable and gap < _SETTLING / _LONGEST
@@ -65,23 +68,17 @@ class DropSearch:
         self._bursts = list(islice(patterns.bursts(ends, min(self._longest // 2, _SIEGE)), 4))
         self._cost = 1 + (outages.size / 14) ** 2
 
-    def run(self) -> Drops:
+    def run(self, rounds: int = _MOST_ROUNDS) -> Drops:
         if trips_at_once(self._ends):  # only the step of the trip is left to choose
             self.score(Pattern(each, self._blows[0]) for each in self._outages.steps.tolist())
-            return Drops(self._ranked(), self._outages.complete, False)
+            return Drops(self._ranked(), self._tried, self._outages.complete, False)
         self.strike()
         self.score(self.from_every_start(list(patterns.bursts(self._ends, self._longest // 2))))
         endless = self._besiege(self._ranked()[0].pattern.start) or self._drifts
         self.score(self.with_preludes(self._ranked()[0].pattern))
-        draw, records = Random(0), [0.0] * _PATIENCE
-        while len(records) < _PATIENCE + _MOST_ROUNDS and not self._done:
-            ranked = self._ranked()
-            if ranked[0].nearness < records[-_PATIENCE] + _PROGRESS:
-                break
-            records.append(ranked[0].nearness)
-            self.score(self.neighbours([each.pattern for each in ranked], draw))
+        self._improve(rounds)
         cut_short = any(self._longest < each.longest < NEVER for each in self._ends)
-        return Drops(self._ranked(), False, endless or cut_short)
+        return Drops(self._ranked(), self._tried, False, endless or cut_short)
 
     def strike(self) -> float:
         """Try the blows alone, and give the greatest nearness."""
@@ -108,12 +105,11 @@ class DropSearch:
         return [Pattern(start, each) for start in starts.tolist() for each in shapes]
 
     def neighbours(self, ranked: Sequence[Pattern], draw: Random) -> list[Pattern]:
-        parents, blow = ranked[:_PARENTS], self._blows[-1][:_SIEGE]
-        count = self._affordable([max((each.lost for each in parents), key=len), blow], _WORK // 5)
-        return [
-            patterns.neighbour(draw.choice(parents), self._ends, blow, draw)
-            for _ in range(min(count, _CHILDREN))
-        ]
+        blows = [each[:_SIEGE] for each in self._blows]
+        longest = max((each.lost for each in ranked[:_PARENTS]), key=len)
+        count = min(self._affordable([longest, blows[-1]], _WORK // 8), _CHILDREN)
+        ranks = (int(draw.expovariate(1 / _PARENTS)) % len(ranked) for _ in range(count))
+        return patterns.neighbours([ranked[each] for each in ranks], self._ends, blows, draw)
 
     def score(self, tried: Iterable[Pattern]) -> list[Scored]:
         if self._done or not (tried := list(tried)):
@@ -134,8 +130,22 @@ class DropSearch:
             kept = end if after > before.max() else before.argmax() + 1
             growing = not tripped[index] and last > _GROWTH * middle
             scored.append(Scored(max(before.max(), after), Pattern(start, whole[:kept]), growing))
-        self._scored += scored
+        for each in scored:
+            rival = self._scored.setdefault(key := float(f"{each.nearness:.7g}"), each)
+            self._scored[key] = min(rival, each, key=lambda one: one.pattern.lost.sum())
+        self._tried += len(scored)
         return scored
+
+    def _improve(self, rounds: int) -> None:
+        draw, usual, records = Random(0), self._outages.usual_nearness.max(), [-1.0] * _PATIENCE
+        for done in range(rounds):
+            ranked = self._ranked()
+            added = ranked[0].nearness - usual
+            stalled = added <= (1 + _PROGRESS) * records[-_PATIENCE]
+            if self._done or stalled or (done and usual + _FAR * added < 1):
+                return
+            records.append(added)
+            self.score(self.neighbours([each.pattern for each in ranked], draw))
 
     def _besiege(self, worst: int) -> bool:
         """Whether the spread still grows under some siege, when that has gone on for long."""
@@ -158,16 +168,8 @@ class DropSearch:
         return max(int(work / self._cost / max(sum(map(len, shapes)), 1)), 8)
 
     def _ranked(self) -> list[Scored]:
-        distinct = {(s.pattern.start, s.pattern.lost.tobytes()): s for s in self._scored}
-        # Rounded, so that of equals the plainest comes first.
-        return sorted(
-            distinct.values(),
-            key=lambda each: (
-                -round(each.nearness, 6),
-                each.pattern.lost.sum(),
-                each.pattern.start,
-            ),
-        )
+        """Of equals, which mostly differ in drops that do nothing, only the plainest is kept."""
+        return [self._scored[each] for each in sorted(self._scored, reverse=True)]
 
 
 def starts_along(experiment: Experiment, outages: Outages, most: int = _STARTS) -> Counts:

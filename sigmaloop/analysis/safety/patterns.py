@@ -94,28 +94,50 @@ def joined(first: Pattern, second: Pattern) -> Pattern:
     return Pattern(first.start, lost)
 
 
-def neighbour(pattern: Pattern, ends: Allowances, last_blow: Mask, draw: Random) -> Pattern:
-    """The same pattern with a change or two, most often near its end."""
+def neighbours(
+    parents: Sequence[Pattern], ends: Allowances, blows: Sequence[Mask], draw: Random
+) -> list[Pattern]:
+    """Each parent is changed, thinned until it does not trip, and then mostly ended by a blow."""
     scale = min(max(*(each.longest for each in ends), 1), 30)
-    lead = min(pattern.start, 2 * scale + 2)
+    wishes = [_changed(each, scale, draw) for each in parents]
+    wished = stacked(wishes)
+    allowed = np.stack([end.held_back(wished[..., at]) for at, end in enumerate(ends)], axis=2)
+    children = []
+    for (start, wish), lost in zip(wishes, allowed, strict=True):
+        ending = draw.choice(blows) if draw.random() < 0.7 else outage(0, 0, 2 * scale + 4)
+        lost = np.vstack([lost[: len(wish)], ending])
+        first = int(lost.any(axis=1).argmax())
+        children.append(Pattern(start + first, lost[first:]))
+    return children
+
+
+def _changed(pattern: Pattern, scale: int, draw: Random) -> Pattern:
+    """In a place or two, most often near its end. `scale` is the length of a burst."""
+    lead = min(pattern.start, 2 * scale + 6)
     start, lost = pattern.start - lead, np.pad(pattern.lost, [(lead, 0), (0, 0)])
     for _ in range(draw.choice((1, 1, 2, 3))):
         back = draw.expovariate(1 / (2 * scale + 2)) if draw.random() < 0.6 else None
         at = draw.randrange(len(lost)) if back is None else max(len(lost) - 1 - int(back), 0)
         length, change = draw.choice((1, draw.randint(1, scale))), draw.random()
-        if change < 0.55:
-            lost[at : at + length, np.array(draw.choice(_LINK_SETS))] = change < 0.4
-        elif change < 0.7:
+        links = np.array(draw.choice(_LINK_SETS))
+        if change < 0.4:
+            lost[at : at + length, links] = change < 0.28
+        elif change < 0.55:  # a stretch moves a step, past the other link's drops
+            stretch = slice(at, at + draw.randint(2, 2 * scale + 4))
+            lost[stretch, links] = np.roll(lost[stretch, links], draw.choice((-1, 1)), axis=0)
+        elif change < 0.67:  # a stretch is drawn anew
+            stretch = slice(max(at - 2 * scale - 4, 0), at + 1)
+            fresh = [draw.random() < 0.5 for _ in range(lost[stretch, links].size)]
+            lost[stretch, links] = np.reshape(fresh, (-1, links.sum()))
+        elif change < 0.77:
             start = max(start + draw.choice((-1, 1)) * length, 0)
-        elif change < 0.8:
+        elif change < 0.85:
             lost = np.insert(lost, [at] * length, lost[at] & (draw.random() < 0.5), axis=0)
-        elif change < 0.9:
+        elif change < 0.93:
             lost = np.delete(lost, slice(at, min(at + length, len(lost) - 1)), axis=0)
         else:
-            lost = np.vstack([lost[:at], last_blow])
-    lost = np.vstack([lost, last_blow if draw.random() < 0.7 else outage(0, 0, len(last_blow))])
-    first = int(lost.any(axis=1).argmax())
-    return Pattern(start + first, lost[first:])
+            lost = lost[: at + 1]
+    return Pattern(start, lost)
 
 
 def as_attacks(pattern: Pattern) -> list[Table]:
