@@ -14,7 +14,7 @@ from sigmaloop.analysis.exposure import measure_exposure
 from sigmaloop.analysis.harm import Harm
 from sigmaloop.analysis.headline import tried_verdict
 from sigmaloop.analysis.result import Analysis
-from sigmaloop.analysis.safety.breach import as_breach
+from sigmaloop.analysis.safety.breach import as_breach, with_unseen
 from sigmaloop.analysis.safety.case import MOST_STATES, Case
 from sigmaloop.analysis.safety.judgement import Judgement, judge, on_attempts
 from sigmaloop.analysis.safety.verdict import verdict_on
@@ -61,7 +61,7 @@ def by_trial(
         if judgement.safe is not None:
             announce(analysis := _judged(analysis, case, judgement))
         done = results(partial(progress, "attacking"))
-    found = search.finish(done)
+    found = with_unseen(search.finish(done), judgement.breaches)
     if found.threats and judgement.safe is not False:
         judgement = on_attempts(case, [as_breach(each) for each in found.threats])
     if judgement.safe is None or judgement.safe != analysis.safe:

@@ -4,14 +4,16 @@ import numpy as np
 import pytest
 from scipy import linalg, stats
 
-from sigmaloop import Code, Plant, Scenario
+from sigmaloop import Code, Plant, Scenario, analyse
 from sigmaloop.analysis.plant_time import seconds_a_step
 from sigmaloop.analysis.safety.case import Case
 from sigmaloop.analysis.safety.judgement import judge
 from sigmaloop.analysis.safety.verdict import verdict_on
 from sigmaloop.scenario.scenario import experiment_of
 from sigmaloop.simulation.batch import simulate
+from sigmaloop.spec.component import LINKS
 from sigmaloop.theory.forgery import any_commands, quiet_measurements
+from tests.analysis.judging import gets_through
 from tests.support import by_formula, frames, paper_scenario
 
 AEAD = {"kind": "aead", "actuator": {"kind": "aead"}}
@@ -61,7 +63,7 @@ UNSAFE = {
     },
     "an excused silence": {
         "plant": TANK, "coding": AEAD, "events": [{"start": 50, "setpoint": 0.6}],
-        "response": FIRST_BAD, "links": {"actuator": {"loss": 0.02, "burst": 2}},
+        "response": FIRST_BAD, "links": {link: {"loss": 0.02, "burst": 2} for link in LINKS},
     },
     "drops that a watchdog never sees": {
         "plant": Plant(1.3, 1, 1, Q=1e-4, R=1e-4), "coding": AEAD, "actuator": {"watchdog": 4},
@@ -96,6 +98,14 @@ def test_a_breach_is_found_and_replays_on_fresh_seeds(name):
     assert passed[0]
     assert passed.mean() == pytest.approx(breach.passed, abs=0.2)
     assert breach.passed >= 0.3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["resonance, where no steady push would do", "an excused silence"])
+def test_a_breach_that_raises_no_alarm_answers_the_second_question_too(name):
+    analysis = analyse(scenario := scenario_of(**UNSAFE[name]))
+    assert analysis.vulnerable
+    assert gets_through(scenario, analysis.threats[0].attacks) > 0.5
 
 
 def test_the_scenarios_own_attack_is_tried_against_its_own_trip():

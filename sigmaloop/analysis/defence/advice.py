@@ -50,13 +50,13 @@ def on_the_lighter_codes(remedies: list[Remedy], *, controlled: bool) -> Iterato
     if "keyed" not in outcomes:
         return
     modular = outcomes.get("modular") or (
-        "needs words on the links; with 16 spare bits it accepts one forgery in 65,536 on a link "
-        "of one channel"
+        "needs converters and words on the links; with 16 spare bits it accepts one forgery in "
+        "65,536 on a link of one channel"
     )
     response = ", with discarding and a trip on any alarm," * controlled
     yield (
-        f"The lighter codes add no bytes. `keyed`{response} {outcomes['keyed']}. "
-        f"`modular` {modular}."
+        f"The lighter codes add no bytes. The keyed one{response} {outcomes['keyed']}. "
+        f"The modular one {modular}."
     )
 
 

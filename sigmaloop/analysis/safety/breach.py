@@ -1,12 +1,13 @@
 """An attack that passed a limit, as data."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from sigmaloop.analysis.safety.trials import Fate, Trials
 from sigmaloop.analysis.threats.candidates import Candidate
-from sigmaloop.analysis.threats.threat import Threat
+from sigmaloop.analysis.threats.threat import Search, Threat
 from sigmaloop.theory.limits import shutdown_limits
 
 
@@ -53,3 +54,14 @@ def breach_of(candidate: Candidate, fate: Fate, trials: Trials) -> Breach:
 def as_breach(threat: Threat) -> Breach:
     """What passed a limit unseen has passed it."""
     return Breach(**vars(threat), passed=threat.unseen)
+
+
+def with_unseen(found: Search, breaches: Sequence[Breach]) -> Search:
+    """If nothing else got through unseen, a breach that did must not be left out of that answer."""
+    hidden = [each for each in breaches if each.attacks and each.unseen > found.likeliest.unseen]
+    if found.threats or not hidden:
+        return found
+    best = max(hidden, key=lambda each: each.unseen)
+    threat = Threat(**{each.name: getattr(best, each.name) for each in fields(Threat)})
+    others = [each for each in found.tried if each.name != threat.name]
+    return replace(found, tried=(threat, *others), attacks=found.attacks + 1)

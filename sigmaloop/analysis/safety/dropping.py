@@ -79,7 +79,13 @@ def is_struck_down(case: Case, ends: Allowances) -> bool:
 def replayed(case: Case, found: Dropping) -> list[Breach]:
     """The worst patterns, as a scenario's attacks."""
     sizes = [as_attacks(each) for each in found.worst]
-    return case.attempts([Family("drops", "only drops packets", sizes)], ())
+    # The detector does not see what lost commands do, if the measurements are lost with them.
+    both = (Pattern(start, lost | lost[:, 1:]) for start, lost in found.worst[:1])
+    hidden = [each for each in map(as_attacks, both) if each not in sizes]
+    families = {"drops": sizes, "drops, hidden": hidden}
+    return case.attempts(
+        [Family(name, "only drops packets", families[name]) for name in families], ()
+    )
 
 
 def _searched_in_the_loop(

@@ -46,7 +46,23 @@ def worst_command_attacks(target: Target) -> Iterator[Family]:
                 {"kind": "sequence", "link": "actuator", "values": values, "then": "hold"},
             ]
             sizes += [attacks] * (attacks not in sizes)
-        yield stance.family("the worst commands", "sends the worst commands", sizes)
+        plain = stance.family("the worst commands", "sends the worst commands", sizes)
+        yield plain
+        for how, cover in _covers(target):
+            hidden = [[*attacks, cover | {"start": start}] for attacks in plain.sizes]
+            yield Family(f"{plain.name}, hidden", f"{plain.who} and {how}", hidden, plain.learns)
+
+
+def _covers(target: Target) -> Iterator[tuple[str, Table]]:
+    """Ways to keep the detector from seeing what the plant does meanwhile."""
+    if target.scheme("sensor").kind == "none":
+        calm = {"kind": "zero-alarm", "level": 0, "commands": "computed"}
+        yield "shows the filter what it expects", calm
+    elif target.forgeable("sensor"):
+        yield "blanks the measurements", {"kind": "scale"}
+    if excused := min(allowances(target.experiment)[0].excused, target.steps):
+        drop = {"kind": "drop", "burst": excused, "every": excused + 1}
+        yield "drops as many measurements as are excused", drop
 
 
 def combined_attacks(target: Target, links: Sequence[Link]) -> Iterator[Family]:

@@ -153,7 +153,7 @@ def _attempts(case: Case, argument: Argument, *, hunting: bool) -> Iterator[list
     if argument.drops:
         yield replayed(case, argument.drops)
     if "actuator" in case.forgeable:
-        yield case.attempts(forgeries.worst_command_attacks(target), ["actuator"])
+        yield case.attempts(forgeries.worst_command_attacks(target), case.forgeable)
     if target.scripted and (hunting or not failed):
         own = Family(SCRIPTED, "runs the scenario's own attack", [target.scripted])
         yield case.attempts([own], LINKS)
