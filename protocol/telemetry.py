@@ -113,6 +113,7 @@ class Detail(Struct, omit_defaults=True, frozen=True):
     reason: str | None = None  # why the node failed
     captured: tuple[CapturedFrame, ...] = ()
     device: bool = False  # the plant is a real one, whose state and noise are unknown
+    safe: str | None = None  # how the device confirmed its safe input
 
 
 class Telemetry(WireArray, tag="telemetry", frozen=True):

@@ -17,13 +17,17 @@ def new(
         "scenario.toml"
     ),
     plant: Annotated[
-        str, typer.Option(metavar="NAME_OR_FILE", help="A built-in plant, or your file or folder.")
+        str,
+        typer.Option(
+            metavar="NAME_OR_FILE", help="A built-in, your file or folder, or a plug-in's kind."
+        ),
     ] = "miao",
     assignments: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="A key of the plant, as in plant.dt=0.01."),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    plugin_files: common.PluginOption = None,
 ) -> None:
     """Write a commented scenario to start from."""
     from sigmaloop.scenario.scenario import Scenario
@@ -31,8 +35,9 @@ def new(
 
     if file.suffix.lower() != ".toml":
         raise InputError("FILE", f"'{file}' must end in .toml; a plant goes after --plant.")
-    table = _plant_table(plant, assignments or [])
-    plugins = [plant] if _is_fmu(plant) else []  # whoever names one here passes it
+    table = _plant_table(plant, assignments or [], plugin_files or [])
+    # Whoever names an FMU here passes it.
+    plugins = list(dict.fromkeys([*[plant] * _is_fmu(plant), *map(str, plugin_files or ())]))
     try:
         scenario = Scenario(plant=table, plugins=plugins)
     except InputError as error:
@@ -58,8 +63,9 @@ def _is_fmu(plant: str) -> bool:
     return plant.lower().endswith(".fmu")
 
 
-def _plant_table(plant: str, assignments: list[str]) -> Table:
+def _plant_table(plant: str, assignments: list[str], plugin_files: list[Path]) -> Table:
     from sigmaloop.plant.table import BUILT_IN_NAMES
+    from sigmaloop.plugins.registry import kinds, read_plugin
     from sigmaloop.scenario.overrides import overridden, parse_assignment
     from sigmaloop.spec.tables import match
 
@@ -67,6 +73,8 @@ def _plant_table(plant: str, assignments: list[str]) -> Table:
     is_bare_word = plant == path.stem and not os.path.lexists(path)
     is_name = is_bare_word or (name in BUILT_IN_NAMES and not path.is_file())
     table = {"name": name} if is_name else {"fmu" if _is_fmu(plant) else "file": plant}
+    if plant in kinds("plant", [*map(read_plugin, plugin_files)]) and name not in BUILT_IN_NAMES:
+        table = {"kind": plant}
     overrides = dict(map(parse_assignment, assignments))
     for key in overrides:
         if not key.lower().startswith("plant."):

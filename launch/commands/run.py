@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from launch.commands import common
-from protocol.addresses import Address
 from sigmaloop.base.errors import InputError
 
 if TYPE_CHECKING:
@@ -53,18 +52,17 @@ def run(
 ) -> None:
     """Run a scenario once, and write its trace and summary."""
     from launch.engines import running, supervisor
+    from launch.engines.device import checked_device
 
     if watch and engine is EngineChoice.local:
         raise InputError("--watch", "the local engine has no monitor process; use the network.")
-    if device is not None and engine is EngineChoice.local:
-        raise InputError("--device", "the local engine has no wall clock; use the network.")
     if device is not None:
         assignments = [*(assignments or ()), common.REAL_TIME]
     loaded = common.load_scenario(scenario, assignments, seed, plugins)
-    address = None if device is None else _checked_device(device, loaded, remote=remote)
+    address = None if device is None else checked_device(device, loaded, engine, remote=remote)
     folder = running.folder_for(out)
     network = supervisor.Network(capture, address, _announce if watch else None)
-    for warning in running.run_warnings(loaded, engine.value):
+    for warning in running.run_warnings(loaded, engine.value, address):
         if warning not in loaded.warnings:  # those were given on loading
             common.say(f"warning: {warning}")
     with contextlib.ExitStack() as page:
@@ -77,17 +75,6 @@ def run(
             _print_results(loaded, result)
             if watch:
                 _stay_for_the_page()
-
-
-def _checked_device(text: str, scenario: "Scenario", *, remote: bool) -> Address:
-    from protocol.modbus.client import checked_address
-    from sigmaloop.scenario.scenario import experiment_of
-
-    modbus = experiment_of(scenario).modbus
-    address = checked_address(text, modbus, scenario.plant.m, remote=remote)
-    if scenario.plant.m and (not modbus or modbus.safe is None):
-        common.say("warning: without modbus.safe, the device keeps its last command at the end.")
-    return address
 
 
 @contextlib.contextmanager

@@ -7,10 +7,12 @@ from typing import Literal
 
 from threadpoolctl import threadpool_limits
 
+from launch.engines.device import device_warnings
 from launch.engines.local import Progress, run_local
 from launch.engines.results import RunFolder
 from launch.engines.supervisor import Network, supervised_run
 from nodes.monitor.recording import folder as run_folder
+from protocol.addresses import Address
 from sigmaloop.base.errors import ArgumentError
 from sigmaloop.scenario.scenario import Scenario, experiment_of
 
@@ -20,9 +22,10 @@ _PLAIN = Network()
 _ALWAYS_LOCK_STEP = "clock.mode: the local engine always runs in lock-step."
 
 
-def run_warnings(scenario: Scenario, engine: Engine) -> list[str]:
+def run_warnings(scenario: Scenario, engine: Engine, device: Address | None = None) -> list[str]:
     ignored = engine == "local" and experiment_of(scenario).clock.real_time
-    return [*scenario.warnings, _ALWAYS_LOCK_STEP] if ignored else [*scenario.warnings]
+    own = device_warnings(scenario) if device else [_ALWAYS_LOCK_STEP] * ignored
+    return [*scenario.warnings, *own]
 
 
 @contextlib.contextmanager

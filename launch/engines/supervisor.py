@@ -1,6 +1,7 @@
 """The network engine: six processes on loopback, watched from the first to the last."""
 
 import contextlib
+import math
 import os
 import pickle
 import selectors
@@ -14,18 +15,22 @@ from pathlib import Path
 from typing import NamedTuple
 
 from launch.engines.children import NodeProcess, stop
+from launch.engines.device import leave_safe
 from launch.engines.local import Progress
 from launch.provisioning import provision
 from nodes.monitor.recording import folder as run_folder
 from nodes.runtime.process import STOPPED
 from protocol.addresses import Address
 from protocol.messages import ROLES, Role
-from protocol.modbus.client import ALLOW_REMOTE, STILL_DRIVEN, Device, DeviceError
-from protocol.transport import TELEMETRY_BUFFER
+from protocol.modbus import STILL_DRIVEN
+from protocol.modbus.claim import ALLOW_REMOTE
+from protocol.modbus.client import DeviceError
+from protocol.transport import IDLE, TELEMETRY_BUFFER
 from sigmaloop.base.errors import RunError
 from sigmaloop.scenario.scenario import Scenario, experiment_of, table_of_scenario
 from sigmaloop.spec.component import Table
 from sigmaloop.spec.experiment import Clock
+from sigmaloop.spec.modbus import register_map
 
 _SHORTEST_START_UP = 30.0  # seconds that the nodes always get to start
 _SLOWEST_STEP, _LONGEST_SHOW = 0.1, 40.0  # seconds, for a person who watches
@@ -70,6 +75,10 @@ def supervised_run(
             except DeviceError as unsafe:
                 reason = reason if STILL_DRIVEN in reason else f"{reason} {unsafe}"
                 raise RunError(reason) from None
+            else:
+                if STILL_DRIVEN in reason and supervisor.left_safe:
+                    reason += " A second try then left it with `safe`."
+                    raise RunError(reason) from None
             finally:
                 run_folder.record_abort(folder, reason)
             raise
@@ -88,6 +97,7 @@ class _Supervisor:
     ) -> None:  # fmt: skip
         capture, self._device, self._announce = network
         self._experiment, self._owes_safe = experiment_of(scenario), False
+        self._plant_heard, self.left_safe = math.inf, False
         self._folder, self._listening = folder, listening
         self._clock = watchable_clock(scenario) if self._announce else self._experiment.clock
         self._start_up = max(_SHORTEST_START_UP, self._clock.timeout)
@@ -117,7 +127,8 @@ class _Supervisor:
                 elif (events := child.events()) is None:
                     gone.append(child)
                 elif child.role == "plant":
-                    self._owes_safe |= any("device" in event for event in events)
+                    if any("device" in event for event in events):
+                        self._owes_safe, self._plant_heard = True, time.monotonic()
                 elif child.role == "monitor":
                     deadline = time.monotonic() + self._clock.timeout
                     if self._hear_monitor(events, progress):
@@ -128,7 +139,11 @@ class _Supervisor:
             ):
                 if self._handle_exit(child):
                     return
-            if not ready and time.monotonic() > deadline:
+            self._check_the_driver()
+            if (
+                not any(key.data.role == "monitor" for key, _ in ready)
+                and time.monotonic() > deadline
+            ):
                 raise RunError(f"the monitor did not answer for {self._clock.timeout:g} s (stuck).")
 
     def stop(self) -> None:
@@ -151,11 +166,18 @@ class _Supervisor:
             stop([child for role, child in self._children.items() if role != "monitor"], 1.5)
         finally:
             if self._device and self._owes_safe:
-                modbus, model = self._experiment.modbus, self._experiment.model
-                with contextlib.closing(
-                    Device(self._device, modbus, model, self._clock.period)
-                ) as rig:
-                    rig.make_safe()
+                killed = self._plant.process.returncode < 0
+                leave_safe(self._device, self._experiment, self._clock.period, in_doubt=killed)
+                self.left_safe = True
+
+    def _check_the_driver(self) -> None:
+        """A frozen node is killed, or on waking it could write an old command."""
+        patience = register_map(self._experiment.modbus, 0, 0).patience_at(self._clock.period)
+        late = time.monotonic() > self._plant_heard + patience + IDLE
+        # This process may have been held up itself, with the node's word waiting in the pipe.
+        if late and "plant" in self._children and not self._selector.select(0):
+            self._plant.process.kill()
+            raise RunError(f"the plant's node, which drives the device, froze for {patience:g} s.")
 
     def _hear_monitor(self, events: list[Table], progress: Progress) -> bool:
         """True if the run has ended well, and the monitor stays only for its page."""
@@ -181,6 +203,8 @@ class _Supervisor:
             child = self._children[role] = NodeProcess(role, self._listening[role], arguments)
         except OSError as error:
             raise RunError(f"cannot start the {role} ({error.strerror}).") from None
+        if role == "plant":
+            self._plant = child
         # Bundles go by pipe, so that no key is ever on disk or on a command line.
         self._unsent[child] = memoryview(pickle.dumps(self._bundles[role]))
         self._selector.register(child.output, selectors.EVENT_READ, child)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from launch.campaigns import folder as campaign_folder
 from launch.conducting import add_report, conduct
+from launch.engines.device import checked_device
 from launch.engines.running import Engine, finished_run, run_warnings
 from launch.engines.supervisor import Network
 from launch.interface.campaign_result import CampaignResult
@@ -32,6 +33,8 @@ def run(
     force: bool = False,
     capture: bool = False,
     progress: StepsDone = True,
+    device: str | None = None,
+    allow_remote_writes: bool = False,
 ) -> RunResult:
     """Run a scenario once. Its warnings are issued.
 
@@ -52,6 +55,10 @@ def run(
         Record both attacked links in links.pcap.
     progress : bool or callable
         Whether to show it; or a function, to call now and then with the steps recorded.
+    device : str, optional
+        "HOST:PORT" of a Modbus/TCP device, which takes the plant's place, on the wall clock.
+    allow_remote_writes : bool
+        Needed for a device beyond this machine, which attacks can damage.
 
     Returns
     -------
@@ -76,14 +83,18 @@ def run(
     scenario = as_scenario(scenario)
     if seed is not None:
         scenario = scenario.replace({"seed": seed})
-    for warning in run_warnings(scenario, engine):
+    address = None
+    if device is not None:
+        scenario = scenario.replace({"clock.mode": "wall-clock"})
+        address = checked_device(str(device), scenario, engine, remote=allow_remote_writes)
+    for warning in run_warnings(scenario, engine, address):
         warn(warning)
     with working_folder(out) as folder, progress_shown(wanted=progress is True) as shown:
         steps = (
             progress if callable(progress) else lambda done: shown("steps", done, scenario.steps)
         )
         with finished_run(
-            scenario, folder, engine, force=force, progress=steps, network=Network(capture)
+            scenario, folder, engine, force=force, progress=steps, network=Network(capture, address)
         ) as ran:
             result = RunResult(None if out is None else folder, ran.summary)
         if out is None:

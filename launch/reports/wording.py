@@ -88,6 +88,11 @@ def response(summary: Table) -> Iterator[tuple[str, str]]:
 def on_device(summary: Table) -> Iterator[tuple[str, str]]:
     """What can be known of a run round a device."""
     yield "alarms", f"{summary['alarms']:,}"
+    if confirmation := summary.get("safe_input"):
+        yield (
+            "safe input",
+            f"written, and {confirmation}" + " but not read back" * (confirmation != "read back"),
+        )
     pairs = zip(summary["limits"]["min"], summary["limits"]["max"], strict=True)
     watched = [
         f"y_{index} from {label(-math.inf if low is None else low)} to "

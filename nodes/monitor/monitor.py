@@ -30,6 +30,7 @@ class Monitor:
         self._last_progress = math.inf
         self._steps_run: int | None = None  # known once the plant has finished
         self._seconds = 0.0
+        self._safe_input: Table = {}
 
     @property
     def started(self) -> bool:
@@ -51,6 +52,8 @@ class Monitor:
             return
         if telemetry.detail.device and not self.on_device:
             self.recorder = DeviceRecorder(self.part.experiment)
+        if telemetry.detail.safe:
+            self._safe_input = {"safe_input": telemetry.detail.safe}
         self.states[role], self.last_heard[role] = state, now
         if telemetry.rows or (state is not NodeState.WAITING and not self.started):
             self._last_progress = now
@@ -102,7 +105,7 @@ class Monitor:
         )
 
     def summary(self, *, over: bool, reason: str | None = None) -> Table:
-        results = self.recorder.results()
+        results = self.recorder.results() | self._safe_input
         speed = None
         if not over:
             results |= {"status": "aborted", "reason": reason}

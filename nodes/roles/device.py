@@ -3,32 +3,29 @@
 from typing import Protocol
 
 import numpy as np
+from msgspec.structs import replace
 
 from nodes.roles.node import Outgoing
 from nodes.roles.plant import WallClockPlantNode
 from protocol.bundle import Bundle
 from protocol.messages import End, NodeState
-from protocol.parts import PlantPart
 from protocol.telemetry import Detail, PlantSignals
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.errors import RunError
-
-_PATIENCE, _PATIENT_STEPS = 2.0, 5  # seconds, or so many steps if that is longer
+from sigmaloop.spec.modbus import register_map
 
 
 class Rig(Protocol):
     """Each method raises `RunError` if the device fails it."""
+
+    write_seconds: float
+    confirmation: str | None
 
     def read(self) -> Array: ...
 
     def write(self, u: Array) -> Array: ...
 
     def make_safe(self) -> Array | None: ...
-
-
-def patience_of(part: PlantPart, period: float) -> float:
-    """The seconds for which the device, or the rest of the ring, may fail."""
-    return (part.modbus and part.modbus.patience) or max(_PATIENCE, _PATIENT_STEPS * period)
 
 
 class DeviceNode(WallClockPlantNode):
@@ -38,8 +35,8 @@ class DeviceNode(WallClockPlantNode):
         self._rig = rig
         super().__init__(bundle)
         self.detail = Detail(device=True)
-        self._patience = patience_of(self._part, self._period)
-        self._failing_since: dict[str, float] = {}
+        self._patience = register_map(self._part.modbus, 0, 0).patience_at(self._period)
+        self._failing: dict[str, tuple[float, RunError]] = {}  # since when, and the last cause
         self._last_command_at: float | None = None
         self._written = np.full((1, self._inputs), np.nan)
 
@@ -52,6 +49,7 @@ class DeviceNode(WallClockPlantNode):
     def shut_down(self) -> None:
         if (safe := self._rig.make_safe()) is not None:
             self._written = safe[None]
+            self.detail = replace(self.detail, safe=self._rig.confirmation)
 
     def _build_plant(self) -> None:
         """There is nothing to simulate."""
@@ -61,12 +59,17 @@ class DeviceNode(WallClockPlantNode):
 
     def _on_command(self, step: int, command: Array, now: float) -> Outgoing:
         self._last_command_at = now
+        timed = len(self._latencies)
         super()._on_command(step, command, now)
         if self._applied is command:  # it came in time
             self._write(now)
+        if len(self._latencies) > timed:  # a step is not over until the device has its command
+            self._latencies[-1] += self._rig.write_seconds
         return []
 
     def _on_deadline(self, now: float) -> Outgoing:
+        for what, (_, error) in list(self._failing.items()):  # one request may outlast patience
+            self._bear(what, error, now)
         if now > (self._last_command_at or self._began) + self._patience:
             raise RunError(
                 f"no command has come back for {self._patience:g} s, so a node is dead or stuck; "
@@ -83,7 +86,7 @@ class DeviceNode(WallClockPlantNode):
         if now < self._began + (self._step + 1) * self._period:
             try:
                 self._y = self._rig.read()[None]
-                self._failing_since.pop("read", None)
+                self._failing.pop("read", None)
                 return self._y
             except RunError as error:
                 self._bear("read", error, now)
@@ -97,14 +100,17 @@ class DeviceNode(WallClockPlantNode):
         """There is no noise to draw, and no state to watch."""
 
     def _write(self, now: float) -> None:
-        if self._tripped or self.state is not NodeState.RUNNING:
+        blind = "read" in self._failing
+        if blind or self._tripped or self.state is not NodeState.RUNNING:
             return
         try:
             self._written = self._rig.write(self._applied[0])[None]
-            self._failing_since.pop("write", None)
+            self._failing.pop("write", None)
         except RunError as error:
             self._bear("write", error, now)
 
     def _bear(self, what: str, error: RunError, now: float) -> None:
-        if now >= self._failing_since.setdefault(what, now) + self._patience:
+        since, _ = self._failing.get(what, (now, error))
+        self._failing[what] = since, error
+        if now >= since + self._patience:
             raise RunError(f"{error}. Every {what} for {self._patience:g} s has failed.")

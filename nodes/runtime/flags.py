@@ -7,6 +7,7 @@ from sigmaloop.base.errors import ArgumentError, InputError
 _KEYS = {"plugins": "--plugin"}
 _PHRASES = {
     r"\bforce=True\b": "--force",
+    r"\ballow_remote_writes=True\b": "--allow-remote-writes",
     r"\btrials=False\b": "--no-trials",
     r"Scenario\(\.\.\., plugins=\[\.\.\.\]\)": "--plugin FILE",
     r'\bplugins=\["(.*?)"\]': r"--plugin \1",

@@ -8,10 +8,11 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from nodes.runtime.flags import with_flags
 from protocol.messages import Role
+from protocol.modbus import STILL_DRIVEN
 from sigmaloop.base.errors import InputError, RunError
 from sigmaloop.base.limits import ONE_THREAD
 from sigmaloop.base.terminal import printable, spell_out_symbols
@@ -31,6 +32,8 @@ class Process:
         self.failure: str | None = None
         self.supervised = supervised
         self.stopping = False
+        self.grace = _GRACE
+        self.on_stop: Callable[[], None] = lambda: None  # may be called from any thread
         self._said: set[str] = set()
         if supervised:  # a plug-in's `print` must not be taken for an event
             self._events = os.dup(sys.stdout.fileno())
@@ -69,29 +72,32 @@ class Process:
             self._said.add(sentence)
             print(printable(f"{self.role}: {sentence}"), file=sys.stderr, flush=True)
 
-    def tell(self, **event: object) -> None:
-        """Say something to the supervisor."""
+    def tell(self, **event: object) -> bool:
+        """Say something to the supervisor, if there is one to hear it."""
         if self.supervised:
             with contextlib.suppress(OSError):
-                os.write(self._events, json.dumps(event).encode() + b"\n")
+                return bool(os.write(self._events, json.dumps(event).encode() + b"\n"))
+        return False
 
     def _fail(self, reason: str) -> None:
         self.failure = reason
         self.log(f"error: {reason}")
-        self.tell(failure=reason)
+        if not self.tell(failure=reason) and self.supervised and STILL_DRIVEN in reason:
+            print(printable(f"error: {reason}"), file=sys.stderr, flush=True)  # nobody else will
 
     def _on_signal(self, number: int, frame: object) -> None:
         if not self.stopping:
             self.stopping = True
-            threading.Thread(target=_leave_after_grace, daemon=True).start()
+            self.on_stop()
+            threading.Thread(target=self._leave_after_grace, daemon=True).start()
 
     def _stop_when_orphaned(self) -> None:
         while os.read(sys.stdin.fileno(), 4096):
             pass
         self.stopping = True
-        _leave_after_grace()
+        self.on_stop()
+        self._leave_after_grace()
 
-
-def _leave_after_grace() -> None:
-    time.sleep(_GRACE)  # a long computation, such as a learner's, never looks at `stopping`
-    os._exit(1)
+    def _leave_after_grace(self) -> None:
+        time.sleep(self.grace)  # a long computation, such as a learner's, never looks at `stopping`
+        os._exit(1)

@@ -24,14 +24,14 @@ _QUIET_START = 0.5  # seconds before a node says that it is waiting
 
 
 def serve(options: argparse.Namespace, process: Process) -> None:
-    with connect(options, process) as connection:
+    with connect(options, process) as connection, contextlib.ExitStack() as stack:
         mark = KeyMark(connection.bundle, None if process.supervised else options.bundle)
         if warning := mark.warning():
             process.log(warning)
         if getattr(options, "device", None) is None:
             node = build_node(connection.bundle)
         else:
-            node = device_node(connection.bundle, options, process)
+            node = stack.enter_context(device_node(connection.bundle, options, process))
         _Runner(node, connection, options.wait, process, mark).run()
 
 

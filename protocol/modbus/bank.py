@@ -9,12 +9,11 @@ import threading
 import time
 
 from protocol.modbus import registers
+from protocol.modbus.registers import READ_HOLDING, READ_INPUT, WRITE_MANY, WRITE_ONE
 from sigmaloop.base.arrays import Array
-from sigmaloop.spec.modbus import Modbus, Registers
+from sigmaloop.spec.modbus import ANY_UNIT, Modbus, Registers
 
-_READ_HOLDING, _READ_INPUT, _WRITE_ONE, _WRITE_MANY = 3, 4, 6, 16
 _FUNCTION, _ADDRESS, _VALUE, _NO_SUCH_UNIT = 1, 2, 3, 11  # exception codes
-_ANY_UNIT = 0, 255  # what a client sends that addresses a device by its IP address alone
 
 
 class _Refusal(Exception):
@@ -45,7 +44,7 @@ class Bank:
     def answer(self, unit: int, request: bytes) -> bytes:
         function, data = request[0], request[1:]
         try:
-            if unit not in (self._layout.unit, *_ANY_UNIT):
+            if unit not in (self._layout.unit, *ANY_UNIT):
                 raise _Refusal(_NO_SUCH_UNIT)
             with self._lock:
                 return request[:1] + self._serve(function, data)
@@ -55,13 +54,13 @@ class Bank:
             return bytes([function | 0x80, *refusal.args])
 
     def _serve(self, function: int, data: bytes) -> bytes:
-        if function in (_READ_HOLDING, _READ_INPUT):
-            table = self._tables["input" if function == _READ_INPUT else "holding"]
+        if function in (READ_HOLDING, READ_INPUT):
+            table = self._tables["input" if function == READ_INPUT else "holding"]
             return _read(table, *struct.unpack(">HH", data))
-        if function == _WRITE_ONE:
+        if function == WRITE_ONE:
             self._write(*struct.unpack(">HH", data))
             return data
-        if function == _WRITE_MANY:
+        if function == WRITE_MANY:
             first, count, size = struct.unpack(">HHB", data[:5])
             if not 1 <= count <= registers.MOST_WRITTEN or size != 2 * count:
                 raise _Refusal(_VALUE)

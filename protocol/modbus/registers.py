@@ -4,21 +4,26 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from sigmaloop.base.arrays import Array
+from sigmaloop.base.arrays import AnyArray, Array
 from sigmaloop.spec.modbus import Registers
 
+READ_HOLDING, READ_INPUT, WRITE_ONE, WRITE_MANY = 3, 4, 6, 16  # the functions
 MOST_READ, MOST_WRITTEN = 125, 123  # registers in one request
 
 _LARGEST = float(np.finfo(np.float32).max)
+_TYPES = {"float32": ">f4", "uint16": ">u2", "int16": ">i2", "uint32": ">u4", "int32": ">i4"}
 
 
 def decode(layout: Registers, words: Sequence[int]) -> Array:
-    raw = np.array(words, ">u2")
-    if layout.type == "float32":
-        pairs = raw.reshape(-1, 2)[:, :: _order(layout)]
-        with np.errstate(invalid="ignore"):  # a signalling NaN
-            return np.frombuffer(pairs.tobytes(), ">f4").astype(float)
-    return _value(layout, (raw.view(">i2") if layout.type == "int16" else raw).astype(float))
+    numbers = counts(layout, words)
+    return numbers if layout.type == "float32" else _value(layout, numbers)
+
+
+def counts(layout: Registers, words: Sequence[int]) -> Array:
+    """Each channel's number as it is stored, before any scale."""
+    channels = np.array(words, ">u2").reshape(-1, layout.words)[:, :: _order(layout)]
+    with np.errstate(invalid="ignore"):  # a signalling NaN
+        return np.frombuffer(channels.tobytes(), _TYPES[layout.type]).astype(float)
 
 
 def encode(
@@ -30,21 +35,25 @@ def encode(
         exact = floats.astype(float)
         floats = np.where(exact > high, np.nextafter(floats, np.float32(-np.inf)), floats)
         floats = np.where(exact < low, np.nextafter(floats, np.float32(np.inf)), floats)
-        pairs = np.frombuffer(floats.astype(">f4").tobytes(), ">u2").reshape(-1, 2)
-        return [int(word) for word in pairs[:, :: _order(layout)].flat]
+        return _words(layout, floats)
     assert layout.range is not None
     (bottom, top), (least, most) = layout.range, layout.counts
     share = (np.nan_to_num(values).clip(low, high).clip(bottom, top) - bottom) / (top - bottom)
-    counts = np.rint(least + share * (most - least))
-    counts += (_value(layout, counts) < low).astype(int) - (_value(layout, counts) > high)
-    return [int(count) % 2**16 for count in counts]
+    whole = np.rint(least + share * (most - least))
+    whole += (_value(layout, whole) < low).astype(int) - (_value(layout, whole) > high)
+    return _words(layout, whole)
 
 
 def requests(layout: Registers, most: int) -> Iterator[tuple[int, int]]:
-    """The first register and the count of each. No float is cut in two, or it could be torn."""
+    """The first register and the count of each. No number is cut in two, or it could be torn."""
     size = most - most % layout.words
     for first in range(layout.first, layout.stop, size):
         yield first, min(size, layout.stop - first)
+
+
+def _words(layout: Registers, numbers: AnyArray) -> list[int]:
+    stored = np.frombuffer(numbers.astype(_TYPES[layout.type]).tobytes(), ">u2")
+    return [int(word) for word in stored.reshape(-1, layout.words)[:, :: _order(layout)].flat]
 
 
 def _order(layout: Registers) -> int:

@@ -13,10 +13,15 @@ from sigmaloop.spec.component import Matrix, Table, parameter
 from sigmaloop.spec.modbus import Modbus, Registers, RegisterTable, RegisterType, WordOrder
 from sigmaloop.spec.model import Model
 from sigmaloop.spec.safety import Safety
-from sigmaloop.spec.tables import as_table, checked, plain, table_of
+from sigmaloop.spec.tables import as_table, checked, table_of
 
 _ADDRESSES = 2**16
-_COUNTS = {"uint16": (0, 65535), "int16": (-32768, 32767)}
+_COUNTS = {
+    "uint16": (0, 65535),
+    "int16": (-32768, 32767),
+    "uint32": (0, 2**32 - 1),
+    "int32": (-(2**31), 2**31 - 1),
+}
 _PLACES = ("host", "address", "device", "port", "ip")
 
 
@@ -28,6 +33,11 @@ class _ModbusSettings:
     safe: Matrix | None = parameter(None, doc="the input to leave the device with")
     timeout: float | None = parameter(None, doc="seconds to wait for an answer", gt=0, le=600)
     patience: float | None = parameter(None, doc="seconds of failure that end a run", gt=0)
+    write_function: int | None = parameter(None, doc="6 for a device that lacks 16")
+    connect_delay: float | None = parameter(
+        None, doc="seconds that the device needs after a connection is made", ge=0, le=60
+    )
+    read_back: bool | None = parameter(None, doc="false if commands do not read as written")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +45,7 @@ class _InputSettings:
     table: RegisterTable = parameter("holding", doc="commands are in holding registers")
     first: int = parameter(0, doc="the first register, counted from 0", ge=0, lt=_ADDRESSES)
     type: RegisterType = parameter("float32", doc="how a channel is stored")
-    word_order: WordOrder | None = parameter(None, doc='of a float; "big": the high word first')
+    word_order: WordOrder | None = parameter(None, doc='of 32 bits; "big": the high word first')
     range: Matrix | None = parameter(None, doc="an integer's lowest and highest value")
     counts: Matrix | None = parameter(None, doc="the integers that stand for those two")
 
@@ -65,19 +75,21 @@ def read_modbus(table: Table, model: Model, limits: CommandLimits) -> tuple[Modb
             inputs = _registers(commands, model.m)
             _check_inputs(inputs, outputs, model)
         safe = None if given.safe is None else _safe(given.safe, inputs, model)
+        _check_function(given.write_function, inputs)
     limited = all(
-        each is not None and np.isfinite(plain(each)).all()  # type: ignore[call-overload]
+        each is not None and np.isfinite(as_vector(each, "", model.m, infinite=True)).all()
         for each in (limits.min, limits.max)
     )
     plan = Modbus(
-        outputs, inputs, given.unit, safe, bool(limited), watched, given.timeout, given.patience
-    )
+        outputs, inputs, given.unit, safe, limited, watched, given.timeout, given.patience,
+        given.write_function or 16, given.connect_delay or 0.0, given.read_back is not False,
+    )  # fmt: skip
     return plan, table_of(given) | {"outputs": table_of(sensors), "inputs": table_of(commands)}
 
 
 def _registers(given: _InputSettings, channels: int) -> Registers:
     is_float = given.type == "float32"
-    for key in ("range", "counts") if is_float else ("word_order",):
+    for key in ("range", "counts") if is_float else ("word_order",) * given.type.endswith("16"):
         if getattr(given, key) is not None:
             raise InputError(
                 key, f"it does not apply to {given.type}; remove it, or change `type`."
@@ -131,6 +143,17 @@ def _check_inputs(inputs: Registers, outputs: Registers, model: Model) -> None:
         step = (high - low) / (inputs.counts[1] - inputs.counts[0])
         if (np.minimum(high, model.u_max) - np.maximum(low, model.u_min) < step).any():
             raise InputError("range", "hardly any of it lies within the actuator's limits.")
+
+
+def _check_function(function: int | None, inputs: Registers) -> None:
+    if function not in (None, 6, 16):
+        raise InputError("write_function", f"{function} will not do; give 6 or 16.")
+    if function == 6 and inputs.words > 1:
+        raise InputError(
+            "write_function",
+            f"6 writes one register at a time, so the device would act on half of a {inputs.type}; "
+            "give `inputs` a 16-bit type.",
+        )
 
 
 def _safe(given: object, inputs: Registers, model: Model) -> Array:

@@ -30,6 +30,16 @@ def output_limits(experiment: Experiment) -> Safety:
     )
 
 
+def unwatched_states(experiment: Experiment) -> list[int]:
+    """Those that [safety] limits, but that no sensor reads alone."""
+    if (safety := experiment.safety) is None:
+        return []
+    reads = experiment.model.C != 0
+    watched = reads[reads.sum(axis=1) == 1].any(axis=0)
+    limited = np.isfinite(safety.lower) | np.isfinite(safety.upper)
+    return np.flatnonzero(limited & ~watched).tolist()
+
+
 def _normal(experiment: Experiment) -> Safety:
     model = experiment.model
     states = transient(model, experiment.plant.start, experiment.steps).states

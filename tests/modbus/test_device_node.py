@@ -146,7 +146,8 @@ def test_a_fault_loses_samples_and_one_that_lasts_is_named(mock, fault):
     mock.fault = None
     ring.step(5)
     lost = [] if fault == "read-only" else [3, 4]
-    assert np.flatnonzero(ring.column("missing")).tolist() == lost and mock.connections == 3
+    assert np.flatnonzero(ring.column("missing")).tolist() == lost
+    assert len(mock.writes) == 8  # none while it cannot be read
     assert ring.monitor.summary(over=True)["unread"] == len(lost)
     mock.fault = fault
     with pytest.raises(RunError, match=f"{CAUSES[fault]}.* for 5 s has failed"):
@@ -154,7 +155,7 @@ def test_a_fault_loses_samples_and_one_that_lasts_is_named(mock, fault):
 
 
 def test_a_slow_device_is_not_waited_for(mock):
-    mock.fault = "slow"
+    mock.fault = "silent"
     with pytest.raises(RunError, match=r"no answer came within 0\.01 s"):
         round_the_mock(mock, {"modbus.timeout": 0.01}).device.read()
 
@@ -165,3 +166,8 @@ def test_a_dead_node_ends_the_run(mock):
     with pytest.raises(RunError, match="no command has come back for 5 s"):
         ring.step(7)
     assert len(mock.writes) == 3
+
+
+def test_the_period_that_it_advises_leaves_time_for_the_write(mock, monkeypatch):
+    monkeypatch.setattr(Device, "write_seconds", property(lambda _: 0.15, lambda *_: None), False)
+    assert round_the_mock(mock).step(31).monitor.summary(over=True)["period_needed"] == 0.15

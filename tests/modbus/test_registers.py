@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from protocol.modbus import registers
-from protocol.modbus.client import checked_address
+from protocol.modbus.claim import checked_address
 from sigmaloop import InputError, Scenario
 from sigmaloop.scenario.scenario import experiment_of
 from sigmaloop.spec.modbus import Registers
@@ -77,6 +77,8 @@ def test_the_table_is_stored():
         ({"inputs": {"type": "uint16", "range": [1, 0]}}, "must rise"),
         ({"inputs": {"type": "uint16", "range": [2, 3]}}, "hardly any of it"),
         ({"inputs": {"type": "uint16", "range": [0, 1], "counts": [-1, 5]}}, "from 0 to 65535"),
+        ({"write_function": 5}, "give 6 or 16"),
+        ({"write_function": 6}, "half of a float32"),
         ({"safe": 2}, r"modbus\.safe: it must lie within"),
         ({"safe": [0, 0]}, "a list of 1"),
     ],
@@ -90,7 +92,7 @@ def test_writing_beyond_loopback_needs_the_flag_the_limits_and_a_safe_input():
     """The check opens no connection and looks up no name."""
     whole = map_of({"safe": 0}, actuator={"min": -1, "max": 1})
     for given_map, remote, lack in [
-        (whole, False, "add --allow-remote-writes"),
+        (whole, False, "add allow_remote_writes=True"),
         (None, True, r"actuator\.max, finite, and modbus\.safe"),
         (map_of({"safe": 0}, actuator={"min": -1}), True, r"actuator\.max, finite\."),
         (map_of({"unit": 1}, actuator={"min": -1, "max": 1}), True, r"needs modbus\.safe"),
@@ -115,3 +117,17 @@ def test_the_limits_on_the_readings(tables, lower, upper):
     limits = output_limits(experiment_of(paper_scenario(**tables)))
     np.testing.assert_allclose(limits.lower, lower, atol=1e-9)
     np.testing.assert_allclose(limits.upper, upper, atol=1e-9)
+
+
+def test_limits_may_be_quoted():
+    assert map_of({"safe": 0}, actuator={"min": "-1", "max": "1"}).limited
+
+
+@pytest.mark.parametrize(
+    ("order", "held"), [("big", [0xFFFE, 0x7960]), ("little", [0x7960, 0xFFFE])]
+)
+def test_integers_of_32_bits(order, held):
+    keys = {"type": "int32", "word_order": order, "range": [-2, 2], "counts": [-200_000, 200_000]}
+    layout = map_of({"inputs": keys}).inputs
+    assert registers.encode(layout, np.array([-1.0])) == held
+    assert registers.decode(layout, held).tolist() == [-1]

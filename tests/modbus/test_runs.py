@@ -45,6 +45,7 @@ def test_a_whole_run_ends_safe_and_says_what_it_cannot_know(file, mock, tmp_path
     assert done.returncode == 0, done.stderr
     assert "its true state is unknown" in done.stdout and "y_0 from -inf to 40" in done.stdout
     run = launch.RunResult.open(tmp_path / "run")
+    assert run.summary["safe_input"] == "read back"
     assert mock.writes[-1] == 0.75 and run.summary["unsafe_steps"] == 8 - run.summary["unread"]
     assert not {"x_0", "delta_e", "delta_z"} & run.trace.keys()
     assert mock.address not in (run.folder / "scenario.toml").read_text()
@@ -69,9 +70,63 @@ def test_safe_is_written_when_a_node_dies(file, mock, role):
     assert mock.writes[-1] == 0.75
 
 
+ENDINGS = {
+    "Ctrl-C": lambda run, nodes: run.send_signal(signal.SIGINT),
+    "run killed": lambda run, nodes: run.kill(),
+    "plant killed": lambda run, nodes: nodes["plant"].kill(),
+    "plant frozen": lambda run, nodes: nodes["plant"].suspend(),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("ending", ENDINGS)
+@pytest.mark.parametrize("habit", ["one connection", "busy", "closes", "silent", "late"])
+def test_safe_comes_last_whatever_the_device_does_and_however_the_run_ends(
+    file, mock, habit, ending
+):
+    patience = 10 if ending == "plant frozen" else 120
+    with running(file, mock, f"--set=modbus.patience={patience}") as (run, nodes):
+        asked, mock.fault = len(mock.functions), habit
+        wait_until(lambda: len(mock.functions) > asked and mock.fault != "late")
+        ENDINGS[ending](run, nodes)
+        run.wait(PATIENCE)
+        wait_until(lambda: is_gone(nodes["plant"]))
+        message = run.stderr.read()
+    assert mock.settled_writes()[-1] == 0.75
+    assert "MAY STILL HOLD" not in message
+
+
+@pytest.mark.slow
+def test_a_second_run_is_refused_and_writes_nothing(file, mock, tmp_path):
+    with running(file, mock):
+        alias = mock.address.replace(LOOPBACK, "localhost")
+        done = command("run", file, "--device", alias, "--out", tmp_path / "second")
+        assert done.returncode == 2
+        assert "another run on this machine is driving" in done.stderr
+        assert 0.75 not in mock.writes
+
+
+@pytest.mark.slow
+def test_python_runs_on_a_device_and_names_a_limit_that_no_sensor_watches(file, mock):
+    plant = {"A": [[0.5, 1], [0, 0.5]], "B": [[0], [1]], "C": [[1, 0]], "states": ["level", "flow"]}
+    scenario = Scenario.load(file, {"plant": plant, "steps": 5, "safety.max": 99})
+    with pytest.warns(UserWarning) as caught:
+        result = launch.run(scenario, device=mock.address)
+    assert "no sensor reads flow by itself" in str(caught[0].message)
+    assert (result.summary["device"], mock.writes[-1]) == (True, 0.75)
+
+
+@pytest.mark.slow
+def test_an_absurd_first_reading_ends_the_run_before_any_write(file, mock, tmp_path):
+    (mock.y,) = floats(words(6.2)[::-1])
+    done = command("run", file, "--device", mock.address, "--out", tmp_path / "run")
+    assert (done.returncode, mock.writes) == (1, [])
+    assert 'word_order = "little" it would be 6.2' in done.stderr
+
+
 @pytest.mark.slow
 def test_a_device_that_is_lost_is_not_said_to_be_safe(file, mock):
-    with running(file, mock, "--set", "modbus.patience=15") as (run, _):
+    with running(file, mock, "--set", "modbus.patience=8") as (run, _):
         mock.fault = "gone"
         assert run.wait(PATIENCE) == 1
         message = run.stderr.read()
