@@ -10,7 +10,7 @@ from tests.analysis import test_against_simulation, test_drops, test_period, tes
 from tests.campaigns import test_results
 from tests.conftest import no_report  # noqa: F401
 from tests.defence import test_keyed_price, test_keyed_study
-from tests.plants import test_published
+from tests.plants import test_published, test_scripts_against_octave
 
 
 @pytest.mark.usefixtures("no_report")
@@ -38,6 +38,11 @@ def test_the_threats_in_other_units(seed):
 def test_the_search_over_drops_nearly_always_equals_enumeration():
     shares = sorted(map(test_drops.search_over_enumeration, range(200)))
     assert shares[2] >= 1 - 1e-6, shares[:10]
+
+
+@pytest.mark.parametrize("first", range(0, 20_000, 5000))
+def test_scripts_are_read_as_octave_reads_them(first, tmp_path):
+    assert test_scripts_against_octave.compared(range(first, first + 5000), tmp_path)[2]
 
 
 def test_the_period_of_a_larger_plant():

@@ -19,6 +19,8 @@ def run(
     force: bool = False,
     capture: bool = False,
     progress: calls.StepsDone = None,
+    device: str | None = None,
+    allow_remote_writes: bool = False,
 ) -> RunResult:
     """Run a scenario once, and write its folder.
 
@@ -26,7 +28,7 @@ def run(
     ----------
     out : str or Path, optional
         The run's folder. By default, a new one in results/.
-    scenario, engine, seed, force, capture, progress
+    scenario, engine, seed, force, capture, progress, device, allow_remote_writes
         As for `sigmaloop.run`, but by default no progress is shown.
 
     Returns
@@ -42,7 +44,7 @@ def run(
     """
     return calls.run(
         scenario, running.folder_for(out), engine=engine, seed=seed, force=force, capture=capture,
-        progress=progress,
+        progress=progress, device=device, allow_remote_writes=allow_remote_writes,
     )  # fmt: skip
 
 

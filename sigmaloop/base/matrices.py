@@ -14,7 +14,8 @@ import numpy as np
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.errors import InputError
 from sigmaloop.base.limits import MAX_STATES, MAX_STEPS
-from sigmaloop.base.matlab_formulas import NotPlain, evaluate
+from sigmaloop.base.matlab.formulas import evaluate
+from sigmaloop.base.matlab.values import NotPlain
 from sigmaloop.base.text import plain_symbols
 
 Shape = tuple[int | None, int | None]

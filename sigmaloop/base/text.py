@@ -29,7 +29,7 @@ _UNESCAPED = str.maketrans({"\b": "/b", "\t": "/t", "\n": "/n", "\f": "/f", "\r"
 
 def plain_symbols(text: str) -> str:
     """With ASCII for the spaces, dashes and wide letters of web pages and word processors."""
-    return text.translate(_PLAIN_SYMBOLS)
+    return text if text.isascii() else text.translate(_PLAIN_SYMBOLS)
 
 
 def typed_path(name: str | Path, folder: Path) -> Path:

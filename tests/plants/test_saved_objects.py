@@ -58,6 +58,24 @@ def test_identified_models(tmp_path, kind):
     assert "the noise model of sys" in warnings(plant)
 
 
+def identified_transfer(folder, top, bottom, delay, Ts):
+    numbers = {"Numerator": top, "Denominator": bottom, "IODelay": [delay]}
+    structure = {
+        name: MatlabOpaque({"Value_": np.array([value], float)}, "param.Continuous")
+        for name, value in numbers.items()
+    }
+    data = {"Structure": MatlabOpaque(structure, "pmodel.tf"), "Ts": np.array([[Ts]], float)}
+    return saved(folder, "idtf", data)
+
+
+def test_an_identified_transfer_function_with_its_delay(tmp_path):
+    late = load(identified_transfer(tmp_path, [1, 3], [1, 3, 2], 0.3, 0), dt=0.1)
+    assert_allclose(step_response(late).ravel(), [0, 0, 0, *STEP[:-3]], atol=1e-12)
+    # 2 z⁻¹ / (1 − z⁻¹ + 0.25 z⁻²), which as polynomials in z would answer a step later.
+    discrete = load(identified_transfer(tmp_path, [0, 2], [1, -1, 0.25], 0, 0.1))
+    assert_allclose(step_response(discrete, 4).ravel(), [0, 2, 4, 5.5])
+
+
 @pytest.mark.parametrize("kind", ["idss", "idpoly", "frd", "tf"])
 def test_an_object_without_its_numbers_is_named_with_the_cure(tmp_path, kind):
     with pytest.raises(InputError, match=rf"sys .* of class {kind}.* ssdata\(sys\)"):

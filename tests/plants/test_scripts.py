@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sigmaloop import InputError
-from sigmaloop.base.matlab_formulas import evaluate
+from sigmaloop.base.matlab.formulas import evaluate
 from tests.plants.reading import assert_is_model, load, warnings
 
 PLAIN = "A = [0.8 0; 0.5 1];\nB = [1; 0.5];\nC = [2 1; 0 1];\nTs = 0.1;\n"
@@ -47,6 +47,10 @@ def test_arithmetic_is_matlabs(formula):
         PLAIN,
         "clear all; clc\n% A = 5\n%{\nB = 7\n%}\n" + PLAIN + "disp('A = 3; 50%')\nplot(eig(A))",
         "k = 0.4; A = [2*k, ... the first row\n 0\n 0.5 1], B = [1 .5]'\nC = [2 1; 0 1]; Ts = 1/10",
+        "A = 7; fprintf('the plant''s %g\\n', 1); " + PLAIN + "disp 'a; A = 1'",
+        PLAIN + "[V, D] = eig(A); [b, a] = ss2tf(A, B, C, 0); do = 3; x = 2 * do;",
+        PLAIN + "A = zeros(size(A, 1)); A(1) = 0.8; A(end, :) = [1 2] / 2; B = inv(eye(2)) * B;",
+        PLAIN + "%{\n%{\n%}\nA = 1;\n%}\nreturn\nA = 2;",
         "A = 7;\n" + PLAIN + "function helper()\nA = 3;\nend",
         PLAIN.replace("Ts = 0.1", "sys = ss(A, B, C, 0, 0.1)"),
         "sys = ss([0.8 0; 0.5 1], [1; 0.5], [2 1; 0 1], 0, 0.1);",
@@ -60,9 +64,19 @@ def test_plain_assignments(script, text):
 @pytest.mark.parametrize(
     ("more", "reason"),
     [
-        ("A(1, 2) = 3;", "is changed in line 5"),
-        ("A = inv(A);", "uses inv"),
-        ("A = ++A;", "not plain"),
+        ("A(A == 0) = 3;", "line 5"),
+        ("A(3, 3) = 1;", "outside the matrix"),
+        ("A = expm(A);", "uses expm"),
+        ("A = inv(0 * A);", "singular"),
+        ("x = ++A;", "is changed in line 5"),
+        ("x = (A = 2);", "is changed in line 5"),
+        ("x = evalc('A = 2');", "may be changed by evalc"),
+        ("global A\nA = 2;", "is global"),
+        ("if 1, x = 1; else if 2, x = 2; end\n A = 1; end", "in line 6"),
+        ("if 0\n end_time = 5;\n A = 1;\nend", "in line 7"),
+        ("if stop, return, end\nA = 1;", "in line 6"),
+        ("D = 1; [V, D] = eig(A);", "D in .* line 5"),
+        ("spoil\nfunction spoil\nassignin('caller', 'A', 1)\nend", "changed by spoil"),
         ("A++;", "is changed"),
         ("A += 1;", "is changed"),
         ("[A, B] = c2d(A, B, Ts);", "is changed"),
@@ -83,6 +97,46 @@ def test_the_calls_tell_the_time_base(script):
     assert_allclose(plant.A, np.exp(-0.1))
     with pytest.raises(InputError, match="also calls c2d"):
         script(PLAIN + "[F, G] = c2d(A, B, Ts);")
+
+
+@pytest.mark.parametrize("times", ["ts = 4;", "Ts = 4; OS = 10;"])
+def test_a_settling_time_is_not_taken_for_a_sample_time(script, times):
+    text = times + "A = [0 1; 2 1]; B = [0; 1]; C = [1 0];"
+    with pytest.raises(InputError, match="may be a settling time"):
+        script(text)
+    with pytest.raises(InputError, match="needs a sample time"):
+        script(text, continuous=True)
+
+
+@pytest.mark.parametrize("formula", ["1/(s^2+3*s+2)", "(s+1)^-1 - 1/(s+2)", "tf(1, [1 1])/(2+s)"])
+def test_a_transfer_function_in_s(script, formula):
+    plant = script(f"s = tf('s'); G = {formula};", dt=0.1)
+    assert_allclose(np.sort(np.linalg.eigvals(plant.A)), np.exp([-0.2, -0.1]))
+    assert_allclose(plant.C @ np.linalg.solve(np.eye(2) - plant.A, plant.B), 0.5)
+
+
+@pytest.mark.parametrize(
+    ("text", "problem"),
+    [
+        ("x = 'it", "string in line 5 is never closed"),
+        ("x = [1 (2]", "in line 5 closes nothing"),
+        ("if x\ny = 1;", "if in line 5 has no end"),
+        ("end", "end in line 5 closes nothing"),
+        ('x = "a\\"; A = 1; %"', "differently"),
+    ],
+)
+def test_a_script_whose_structure_is_in_doubt_is_refused_whole(script, text, problem):
+    with pytest.raises(InputError, match=problem):
+        script(PLAIN + text)
+
+
+def test_an_unknown_model_is_refused_with_its_line(script):
+    with pytest.raises(InputError, match=r"G uses zpk.*line 2"):
+        script("k = 2;\nG = zpk([], [-1], k);", dt=0.1)
+
+
+def test_what_a_load_may_have_set_is_warned_of(script):
+    assert "may set D" in warnings(script("load parameters\n" + PLAIN))
 
 
 def test_a_delay_is_used_or_warned_of(script):

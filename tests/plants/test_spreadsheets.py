@@ -1,9 +1,11 @@
+import datetime
+
 import openpyxl
 import pandas as pd
 import pytest
 
 from sigmaloop import InputError, Plant
-from tests.plants.reading import A, B, C, assert_is_model, load
+from tests.plants.reading import A, B, C, assert_is_model, load, warnings
 
 BESIDE = [
     ["The rig"], ["A =", 0.8, 0], [None, 0.5, 1], [], ["B", 1], [None, 0.5],
@@ -59,3 +61,27 @@ def test_one_matrix_to_a_workbook(tmp_path):
 def test_a_cell_without_a_number_is_not_guessed(tmp_path, row, message):
     with pytest.raises(InputError, match=message):
         load(workbook(tmp_path / "m.xlsx", model=[*BESIDE[:2], row, *BESIDE[3:]]))
+
+
+def test_a_number_that_is_stored_as_text_counts(tmp_path):
+    rows = [*BESIDE[:7], [None, "0", " 1"], BESIDE[8]]
+    assert_is_model(load(workbook(tmp_path / "m.xlsx", model=rows)))
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "1..5", datetime.date(2020, 1, 5)])
+def test_a_column_that_was_meant_for_numbers_is_refused_by_its_cell(tmp_path, cell):
+    rows = [*BESIDE[:4], ["B", 1, cell], [None, 0.5, cell], *BESIDE[6:]]
+    with pytest.raises(InputError, match="in C5; write a number there"):
+        load(workbook(tmp_path / "m.xlsx", model=rows))
+
+
+def test_a_cell_that_no_matrix_uses_is_named(tmp_path):
+    plant = load(workbook(tmp_path / "m.xlsx", model=[*BESIDE, [], [None, None, None, 7]]))
+    assert_is_model(plant)
+    assert "7 in D11, which no matrix uses" in warnings(plant)
+
+
+def test_two_sheets_for_one_matrix_are_refused(tmp_path):
+    sheets = {"A": A.tolist(), "Matrix A": [[1, 0], [0, 1]], "B": B.tolist(), "C": C.tolist()}
+    with pytest.raises(InputError, match=r"two sheets .* are called A"):
+        load(workbook(tmp_path / "m.xlsx", **sheets))

@@ -60,3 +60,18 @@ def test_a_small_file_of_a_huge_sparse_plant_is_never_made_dense(tmp_path):
     io.savemat(tmp_path / "huge.mat", matrices | {"B": matrices["C"].T, "Ts": 1.0})
     message, peak = refusal(plant={"file": tmp_path / "huge.mat"})
     assert "over the limit of 2,000" in message and peak < 2**26
+
+
+@pytest.mark.parametrize(
+    ("text", "limit"),
+    [
+        (lambda: "B = [" + "1 " * 14_000_000 + "];", "13,000,000 numbers"),
+        (lambda: "A = [\n" + ("0 " * 2500 + "\n") * 2500 + "];", "2,000"),
+    ],
+    ids=["numbers", "states"],
+)
+def test_a_huge_script_is_refused_before_it_is_parsed(tmp_path, monkeypatch, text, limit):
+    monkeypatch.setattr("sigmaloop.base.matlab.tokens._Scanner", None)
+    (tmp_path / "huge.m").write_text(text())
+    message, peak = refusal(plant={"file": tmp_path / "huge.m"})
+    assert f"over the limit of {limit}" in message and peak < 2**27

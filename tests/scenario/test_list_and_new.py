@@ -97,6 +97,19 @@ def test_a_plant_without_input_gets_no_controller():
     assert "controller" not in tomllib.loads(Path("scenario.toml").read_text())
 
 
+def test_new_takes_a_plant_from_a_plugin():
+    Path("lag.py").write_text(
+        "from sigmaloop import NonlinearPlant\n"
+        "class Lag(NonlinearPlant):\n"
+        "    kind, states, inputs, outputs = 'lag', ['x'], ['u'], ['y']\n"
+        "    def f(self, x, u): return u - x\n"
+        "    def h(self, x): return x\n"
+    )
+    output("new", "--plant", "lag", "--plugin", "lag.py", "--set", "plant.dt=1")
+    plant = Scenario.load("scenario.toml", plugins=["lag.py"]).plant
+    assert plant.A.item() == pytest.approx(np.exp(-1))
+
+
 def test_new_never_overwrites_unasked():
     for name in ("scenario.toml", "model.mat"):
         Path(name).write_text("mine")

@@ -1,5 +1,6 @@
 """Which variables of a file are the plant. Where the file leaves doubt, the user is asked."""
 
+from collections import Counter
 from collections.abc import Mapping
 
 from sigmaloop.base.errors import InputError, suggest, under
@@ -111,14 +112,21 @@ def _find_system(workspace: Workspace, system: object) -> str:
     if not workspace.variables and not workspace.others:
         raise InputError("file", f"{workspace.origin} holds no numbers; give it A, B and C.")
     if not candidates:
+        unknown = {n: v for n, v in workspace.variables.items() if isinstance(v, Unusable)}
+        for name, value in list(unknown.items())[-1:]:
+            raise InputError(
+                "variables",
+                f"{workspace.origin} has no matrix named A, but {workspace.listing()}; "
+                f"{name} {value.problem}.",
+            )
         raise InputError(
             "variables",
             f"{workspace.origin} has no matrix named A, but {workspace.listing()}; "
             'name the matrices, as variables = { A = "...", B = "...", C = "..." }.',
         )
-    scopes = [scope(name) for name in candidates]
-    cures = [f'system = "{name}"' for name in scopes if name and scopes.count(name) == 1][:1]
-    if not cures or "" in scopes:
+    counts = Counter(map(scope, candidates))
+    cures = [f'system = "{name}"' for name, count in counts.items() if name and count == 1][:1]
+    if not cures or "" in counts:
         cures.append(f'variables = {{ A = "{min(candidates, key=len)}" }}')
     raise InputError(
         "system",
@@ -139,6 +147,8 @@ def _denominator(workspace: Workspace, name: str) -> str | None:
 
 def _could_be_system(workspace: Workspace, name: str) -> bool:
     shape = workspace.shape(name)
+    if not shape and leaf(name) == "a":  # beside an A, it is a polynomial or a number
+        return join(scope(name), "A") not in workspace.variables
     if not shape or leaf(name).upper() == "ABCD":
         return True
     # A lone number called a is more likely a length or an area than a plant.

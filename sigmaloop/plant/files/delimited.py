@@ -150,7 +150,7 @@ def _body(rows: list[Line]) -> list[Line]:
     if not rows or min(len(cells) for _, cells in rows) < 2:
         return rows
     last = [cells[-1] for _, cells in rows if len(cells) == len(header)]
-    if len(header) > 1 and last and all(_is_name(cell) for cell in last):  # a column of notes
+    if len(header) > 1 and last and all(is_name(cell) for cell in last):  # a column of notes
         rows = [
             (number, cells[:-1] if len(cells) == len(header) else cells) for number, cells in rows
         ]
@@ -158,21 +158,21 @@ def _body(rows: list[Line]) -> list[Line]:
     titled = len(header) > 1 and (
         header[0].lower() in _INDEX_TITLES or len(header) == len(rows[0][1]) - 1
     )
-    if all(_is_name(cell) for cell in first) or (titled and _counts(first)):
+    if all(is_name(cell) for cell in first) or (titled and _counts(first)):
         return [(number, cells[1:]) for number, cells in rows]
     return rows
 
 
 def _is_heading(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
-    names = sum(_is_name(cell) for cell in filled)
+    names = sum(is_name(cell) for cell in filled)
     if any(_FAILED_CELL.fullmatch(cell) for cell in filled):
         return False
     words = sum(cell.isalpha() and len(cell) > 2 for cell in filled)
-    return names == len(filled) or (_is_name(filled[0]) and words > 1 and names > len(filled) / 2)
+    return names == len(filled) or (is_name(filled[0]) and words > 1 and names > len(filled) / 2)
 
 
-def _is_name(cell: str) -> bool:
+def is_name(cell: str) -> bool:
     """Text that is not a number, nor a mistyped or failed one."""
     return re.match(r"[^\w]*[^\W\d]|[#*=_-]+$", cell) is not None and not _FAILED_CELL.fullmatch(
         cell

@@ -44,7 +44,7 @@ def read_file(path: Path, key: str) -> object:
     if is_octave(text):
         return parse_octave(text, path, key)
     if suffix == ".m":
-        return parse_script(text, path)
+        return parse_script(text, path, key)
     if text.lstrip()[:14].lower() == "%%matrixmarket":
         return parse_market(text, path, key)
     if suffix == ".json" or text.lstrip().startswith("{"):

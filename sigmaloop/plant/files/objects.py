@@ -103,6 +103,12 @@ def _numbers(fields: Table) -> Table:
     elif "num" in fields:
         num, den = _grid(fields["num"]), _grid(fields["den"])
         found = from_polynomials(num, den, bool(np.any(Ts)))._asdict()
+    elif "numerator" in fields:  # an idtf, whose discrete polynomials are in 1/z
+        top, bottom = (np.ravel(_plain(fields[key])) for key in ("numerator", "denominator"))
+        if discrete := bool(np.any(Ts)):
+            length = max(len(top), len(bottom))
+            top, bottom = (np.pad(each, (0, length - len(each))) for each in (top, bottom))
+        found = from_polynomials([[top]], [[bottom]], discrete)._asdict()
     else:
         gains = np.atleast_2d(_plain(fields["k"]))
         found = from_roots(

@@ -6,12 +6,13 @@ import numpy as np
 
 from sigmaloop.base.errors import InputError
 from sigmaloop.base.matrices import as_matrix
-from sigmaloop.plant.files.workspace import Workspace, leaf, scope
+from sigmaloop.plant.files.workspace import Unusable, Workspace, leaf, scope
 from sigmaloop.plant.remarks import Remarks
 from sigmaloop.plant.timebase import UNSPECIFIED, checked_timebase, settle_timebase
 from sigmaloop.spec.component import Table
 
 _SAMPLE_TIME = re.compile(r"t_?s|dt|tsam|sampl(e|ing)[_ ]?(time|period)", re.I)
+_OVERSHOOT = re.compile(r"M_?p|P?_?OS|(?i:\w*overshoot\w*)")
 _OTHER_A = re.compile(r"a_?(d|c|k|z|dis[ck]\w*|cont\w*)|phi", re.I)
 _CONTINUOUS_NAME = re.compile(r"continuous|(^|[._])(cont|ct)($|[._])|(^|\.)a_?c(ont\w*)?$", re.I)
 _SAMPLED_NAME = re.compile(r"discrete|sampled|(^|\.)(a_?(d|k|z|dis[ck]\w*)|phi)$", re.I)
@@ -25,6 +26,14 @@ def timebase_keys(workspace: Workspace, anchor: str, keys: Table) -> tuple[Table
     stated = _stated_continuous(workspace, anchor)
     if scope(anchor) in workspace.objects or leaf(anchor).upper() == "ABCD":
         pass  # these formats define Ts as the model's own sample time
+    elif Ts and Ts > 0 and _may_be_settling(workspace, anchor, name) and continuous is not False:
+        if continuous is None and stated is None:
+            raise InputError(
+                "continuous",
+                f"{origin} has {name} = {Ts:g}, which may be a settling time; set continuous = "
+                "true with a sample time dt, or continuous = false.",
+            )
+        Ts = Ts if stated is False else None
     elif Ts is not None and Ts > 0 and (continuous or stated):
         # The loose matrices are continuous, so Ts is the rate that they are meant to be sampled at.
         Ts, dt = 0.0, dt or Ts
@@ -136,11 +145,20 @@ def _stated_continuous(workspace: Workspace, anchor: str) -> bool | None:
     return None
 
 
+def _may_be_settling(workspace: Workspace, anchor: str, name: str) -> bool:
+    """Textbooks write it ts or Ts too, and most often beside an overshoot."""
+    beside = any(_OVERSHOOT.fullmatch(leaf(each)) for each in workspace.beside(anchor))
+    return name in workspace.settling_times or (beside and leaf(name).lower() in ("ts", "t_s"))
+
+
 def _doubt(workspace: Workspace, anchor: str, Ts: float) -> str | None:
     """Why a loose Ts may not describe A: workspaces often hold a model before and after c2d."""
     shape = workspace.shape(anchor)
     if workspace.doubts:
         return workspace.doubts[0]
+    for name in workspace.beside(anchor):
+        if _SAMPLE_TIME.fullmatch(leaf(name)) and isinstance(workspace.variables[name], Unusable):
+            return f"also {name}, whose value is not known"
     if Ts > 0 and leaf(anchor).lower().startswith("num"):
         return "that may be only the rate at which to sample it"
     if len(shape) != 2 or shape[0] != shape[1]:

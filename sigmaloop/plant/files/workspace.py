@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -28,6 +29,7 @@ class Workspace:
     objects: set[str] = field(default_factory=set)  # scopes that are saved model objects
     others: dict[str, str] = field(default_factory=dict)  # what is no matrix, and what it is
     doubts: list[str] = field(default_factory=list)  # why a loose Ts may not describe A
+    settling_times: set[str] = field(default_factory=set)  # what may be one, by its name
     warnings: dict[str, list[str]] = field(default_factory=dict)  # by scope; "" is for any
 
     def warn(self, scope: str, sentence: str) -> None:
@@ -36,7 +38,15 @@ class Workspace:
 
     def beside(self, name: str) -> list[str]:
         """The other variables in the scope of `name`."""
-        return [other for other in self.variables if other != name and scope(other) == scope(name)]
+        return [other for other in self._scopes.get(scope(name), ()) if other != name]
+
+    @cached_property
+    def _scopes(self) -> dict[str, list[str]]:
+        """It is first asked for once the file has been read."""
+        scopes: dict[str, list[str]] = {}
+        for name in self.variables:
+            scopes.setdefault(scope(name), []).append(name)
+        return scopes
 
     def shape(self, name: str) -> tuple[int, ...]:
         """The size of a variable, with a flat list as a row; () for what is not a matrix."""
