@@ -22,6 +22,7 @@ from protocol.parts import (
     SensorPart,
 )
 from sigmaloop.base.errors import ArgumentError, InputError
+from sigmaloop.base.folders import check_only_data
 from sigmaloop.base.keystream import KEY_BYTES, seed_key
 from sigmaloop.plugins.registry import declares
 from sigmaloop.scenario.scenario import Scenario, experiment_of, seed_was_drawn
@@ -83,6 +84,7 @@ def reuse_warning(scenario: Scenario) -> str | None:
 
 
 def write_bundles(provisioned: Mapping[Role, Bundle], folder: Path, *, force: bool) -> None:
+    check_only_data(folder, [f"{role}/{bundles.FILE_NAME}" for role in ROLES])
     try:
         if not force and any((folder / role / bundles.FILE_NAME).exists() for role in ROLES):
             raise InputError(

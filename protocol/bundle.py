@@ -8,6 +8,7 @@ from typing import TypeVar
 from protocol import plain
 from protocol.messages import Role
 from sigmaloop.base.errors import InputError
+from sigmaloop.base.folders import check_only_data
 from sigmaloop.spec.component import Table
 from sigmaloop.spec.experiment import Clock
 
@@ -69,6 +70,7 @@ def from_json(text: str | bytes, role: Role) -> Bundle:
 
 def read(folder: Path, role: Role) -> Bundle:
     path = folder if folder.name == FILE_NAME else folder / FILE_NAME
+    check_only_data(folder, [FILE_NAME])
     try:
         return from_json(path.read_bytes(), role)
     except OSError as error:

@@ -19,6 +19,7 @@ import sigmaloop
 from nodes.monitor.recording import folder as run_folder
 from nodes.monitor.recording.folder import occupied, unwritable
 from sigmaloop.base.errors import ArgumentError, InputError, RunError
+from sigmaloop.base.folders import check_only_data
 from sigmaloop.spec.component import Table
 
 if TYPE_CHECKING:
@@ -39,6 +40,7 @@ _RESULTS = (
     *TABLES, REPORT, "trials.parquet", "cells.parquet", "trace.csv", "trace.parquet",
     "summary.json", "links.pcap", f"{SCENARIOS}/cell-*.toml", MANIFEST,
 )  # fmt: skip
+_NAMES = (*_RESULTS, _LOCK, f"{BLOCKS}/*", f"{FIGURES}/*.pdf")
 _IDENTITY = {
     "trials": "`trials`", "seed": "`seed`", "engine": "`engine`", "window": "`window`",
     "axes": "the sweep", "plugins": "a plug-in", "scenarios": "the scenario or its plant",
@@ -86,6 +88,7 @@ def manifest_of(plan: "Plan", folder: Path) -> Manifest:
 
 
 def read_manifest(folder: Path) -> Manifest:
+    check_only_data(folder, _NAMES)
     try:
         manifest: Manifest = json.loads((folder / MANIFEST).read_bytes())
         later = int(manifest["format"]) > FORMAT
@@ -114,6 +117,7 @@ def recorded_seed(folder: Path) -> int | None:
 @contextlib.contextmanager
 def claimed(folder: Path, wanted: Manifest, *, force: bool) -> Iterator[bool]:
     """Hold the folder for this campaign, and say whether it has already finished there."""
+    check_only_data(folder, _NAMES)
     with contextlib.ExitStack() as stack:
         try:
             if not force and not (folder / _LOCK).exists():

@@ -13,6 +13,7 @@ from launch.engines.running import run_quietly
 from launch.reports.run_overview import overview
 from launch.reports.stored_run import StoredRun
 from nodes.monitor.recording.folder import fresh_name
+from sigmaloop.base.folders import check_only_data
 from sigmaloop.base.words import count
 from sigmaloop.display.figures import house_style, save
 from sigmaloop.scenario.scenario import Scenario
@@ -67,6 +68,7 @@ def scenarios(seed: int | None) -> list[Scenario]:
 def run_demo(out: Path | None, seed: int | None, *, force: bool) -> None:
     folder = out or fresh_name(Path("results"), "demo")
     results = []
+    check_only_data(folder, ["demo.png", *(act.name for act in ACTS)])
     for number, (act, scenario) in enumerate(zip(ACTS, scenarios(seed), strict=True), 1):
         say(f"{number}/{len(ACTS)} {act.name}: {act.caption} (six processes over TCP)")
         results.append(run_quietly(scenario, folder / act.name, force=force))

@@ -28,7 +28,7 @@ def export(
     from launch.campaigns.result import CampaignFolder
     from launch.datasets import exporting
 
-    campaign, out = CampaignFolder.open(folder), out or folder / "dataset"
+    campaign, out = CampaignFolder.open(folder), out or folder / exporting.USUAL_FOLDER
     scenarios = exporting.cell_scenarios(campaign, plugins or ())
     with progress_shown() as progress:
         written = exporting.export(

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from launch.commands import common
+from sigmaloop.base.folders import check_only_data
 
 
 def packets(
@@ -16,7 +17,9 @@ def packets(
     """Print a capture of the attacked links, decoded."""
     from protocol import capture
 
-    began, words = None, _word_sizes(path if path.is_dir() else path.parent)
+    folder = path if path.is_dir() else path.parent
+    check_only_data(folder, ["scenario.toml", *["links.pcap"] * path.is_dir()])
+    began, words = None, _word_sizes(folder)
     for time, source, destination, length, frame in capture.read(
         path / "links.pcap" if path.is_dir() else path
     ):

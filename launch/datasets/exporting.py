@@ -1,11 +1,11 @@
 """Writing a data set's folder. docs/data-sets.md describes it."""
 
 import contextlib
-import itertools
 import json
 import math
 import shutil
-from collections.abc import Callable, Iterable, Sequence
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -17,11 +17,13 @@ from launch.campaigns.folder import read_manifest, replacing, scenario_path, ver
 from launch.campaigns.parquet import check_parquet
 from launch.campaigns.result import CampaignFolder
 from launch.campaigns.running import check_count
+from launch.datasets.spill import NUMBERS_AT_ONCE
 from launch.datasets.trials import Rerun, Trial
 from launch.datasets.writers import Write, csv_table, parquet_table
 from nodes.monitor.recording.folder import occupied, unwritable
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.errors import ArgumentError
+from sigmaloop.base.folders import check_only_data
 from sigmaloop.base.names import shown_name
 from sigmaloop.scenario.scenario import Scenario, experiment_of, plugin_list
 from sigmaloop.simulation.traces import FILES, WHOLE, column_names
@@ -29,12 +31,14 @@ from sigmaloop.spec.component import Table
 
 FORMAT = 1
 MANIFEST, INDEX = "dataset.json", "index.csv"
+USUAL_FOLDER = "dataset"  # in the campaign's
 
 _KEYS = ("trial", "step")
 _RESULTS = ("status", "steps", "attack_start", "unsafe_step", "trip_step")
 _TEST_EVERY = 5  # seeds
-_TRIALS_A_WRITE = 64
 _BYTES_A_NUMBER = {"csv": 12, "parquet": 4}  # lower bounds
+
+Part = dict[str, Array]  # some rows of a trial, by column
 
 
 def cell_scenarios(campaign: CampaignFolder, plugins: Iterable[object]) -> list[Scenario]:
@@ -56,7 +60,10 @@ def export(
     rerun = Rerun(campaign, experiments, trials or manifest["trials"])
     models = [each.model for each in experiments]
     files = {f"{file}.{suffix}": [*_KEYS, *column_names(file, models)] for file in FILES}
-    _make_room(out, rerun.rows * sum(map(len, files.values())) * _BYTES_A_NUMBER[suffix], force)
+    if out == campaign.folder / USUAL_FOLDER:
+        check_only_data(campaign.folder, [USUAL_FOLDER])
+    needed = rerun.rows * sum(map(len, files.values())) * _BYTES_A_NUMBER[suffix]
+    _make_room(out, needed + rerun.scratch_bytes, force)
     axes = [axis["name"] for axis in manifest["axes"]]
     cells = [_described(*pair, axes) for pair in zip(campaign.cells, scenarios, strict=True)]
     differing = _write_tables(out, files, cells, rerun, progress)
@@ -112,10 +119,11 @@ def _write_tables(
     progress: Callable[[int, int], None],
 ) -> int:  # fmt: skip
     """Gives the number of trials that differ from the campaign's."""
-    differing, trials = 0, rerun.trials()
+    differing, rows_at_once = 0, NUMBERS_AT_ONCE // sum(map(len, files.values()))
     with contextlib.ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))  # as in the campaign
         index = stack.enter_context(replacing(out / INDEX))
+        scratch = stack.enter_context(tempfile.TemporaryFile(dir=out))
         writers: list[tuple[list[str], Write]] = []
         for name, columns in files.items():
             table = parquet_table if name.endswith(".parquet") else csv_table
@@ -125,20 +133,37 @@ def _write_tables(
         header = ["trial", "split", "cell", *cells[0]["axes"], "attack_kinds", "seed", *_RESULTS]
         index.write(csv_line(header).encode())
         progress(0, rerun.total)
-        while some := list(itertools.islice(trials, _TRIALS_A_WRITE)):
+
+        def parts() -> Iterator[Part]:
+            nonlocal differing
+            for trial in rerun.trials(scratch):
+                yield from trial.parts
+                index.write(_index_row(trial, cells[trial.cell]))
+                differing += not trial.agrees
+                progress(trial.number + 1, rerun.total)
+
+        for some in _gathered(parts(), rows_at_once):
             for columns, write in writers:
                 write({name: _joined(some, name) for name in columns})
-            index.writelines(_index_row(trial, cells[trial.cell]) for trial in some)
-            differing += sum(not trial.agrees for trial in some)
-            progress(some[-1].number + 1, rerun.total)
     return differing
 
 
-def _joined(trials: Sequence[Trial], name: str) -> Array:
+def _gathered(parts: Iterable[Part], rows: int) -> Iterator[list[Part]]:
+    """Short trials are written together, since each write is a row group in Parquet."""
+    some: list[Part] = []
+    held = 0
+    for part in parts:
+        some.append(part)
+        if (held := held + len(part["step"])) >= rows:
+            yield some
+            some, held = [], 0
+    if some:
+        yield some
+
+
+def _joined(parts: Sequence[Part], name: str) -> Array:
     """A plant with fewer signals than the others leaves the rest empty."""
-    return np.concatenate(
-        [each.columns.get(name, np.nan * each.columns["step"]) for each in trials]
-    )
+    return np.concatenate([each[name] if name in each else np.nan * each["step"] for each in parts])
 
 
 def _index_row(trial: Trial, cell: Table) -> bytes:

@@ -10,6 +10,7 @@ from launch.engines.traces import column_names, row_batches
 from nodes.monitor.recording import folder as run_folder
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.errors import InputError
+from sigmaloop.base.folders import check_only_data
 from sigmaloop.spec.component import Table
 
 
@@ -22,7 +23,7 @@ class RunFolder:
 
     @classmethod
     def open(cls, folder: str | Path) -> "RunFolder":
-        folder = Path(folder)
+        check_only_data(folder := Path(folder), run_folder.NAMES)
         if (folder / run_folder.CAMPAIGN).exists():
             raise InputError("", f"{folder} holds a campaign; give the folder of a single run.")
         try:

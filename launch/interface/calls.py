@@ -17,6 +17,7 @@ from launch.interface.run_result import RunResult
 from nodes.monitor.recording import folder as run_folder
 from nodes.monitor.recording.latency import too_fast
 from sigmaloop.base.errors import InputError, check_choice
+from sigmaloop.base.terminal import printable
 from sigmaloop.display.progress import progress_shown
 from sigmaloop.scenario.scenario import as_scenario, plugin_list
 
@@ -193,4 +194,4 @@ def warn(sentence: str) -> None:
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("launch."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(sentence, stacklevel=level)
+    warnings.warn(printable(sentence), stacklevel=level)

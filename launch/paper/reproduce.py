@@ -13,6 +13,7 @@ from launch.paper.runs import BOUND, LEARNT_FROM, TRIALS, WATCH, M, run_experime
 from launch.paper.theorems import theorem_claims
 from sigmaloop import __version__
 from sigmaloop.base.errors import InputError, RunError
+from sigmaloop.base.folders import check_only_data
 from sigmaloop.display import figures
 
 STAGES = len(LEARNT_FROM) + 3
@@ -83,6 +84,7 @@ def summary(claims: Sequence[Claim]) -> str:
 
 
 def _check(folder: Path, force: bool) -> None:
+    check_only_data(folder, _OURS)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         taken = sorted(path.name for pattern in _OURS for path in folder.glob(pattern))

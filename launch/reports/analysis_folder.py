@@ -7,6 +7,7 @@ from launch.campaigns.folder import replacing
 from nodes.monitor.recording.folder import CAMPAIGN, SUMMARY, occupied, unwritable
 from sigmaloop.analysis.result import Analysis
 from sigmaloop.base.errors import ArgumentError
+from sigmaloop.base.folders import check_only_data
 from sigmaloop.scenario.files import write_toml
 from sigmaloop.scenario.scenario import Scenario, seed_was_drawn, table_of_scenario
 
@@ -15,6 +16,7 @@ REPORT, PROTECTED, BREACH = _FILES = "report.html", "protected.toml", "breach.to
 
 def make_room(folder: Path, *, force: bool) -> None:
     """Before the work, so that a wrong folder costs no wait. Nothing is removed yet."""
+    check_only_data(folder, _FILES)
     try:
         if any((folder / name).exists() for name in (SUMMARY, CAMPAIGN)):
             raise ArgumentError("out", f"{folder} holds results; choose another folder.")

@@ -11,12 +11,14 @@ from launch.reports.campaign_page import write_campaign_report
 from launch.reports.run_page import write_run_report
 from nodes.monitor.recording.folder import SUMMARY, TRACE
 from sigmaloop.base.errors import InputError
+from sigmaloop.base.folders import check_only_data
 
 
 def write_report(folder: Path, *, parquet: bool = False) -> Path:
     """Write report.html and its figures, and give the page's path."""
     if parquet:
         check_parquet()
+    check_only_data(folder, [SUMMARY, MANIFEST])
     if (folder / SUMMARY).exists():
         run = RunFolder.open(folder)
         if parquet and (names := column_names(folder / TRACE)):

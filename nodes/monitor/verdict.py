@@ -37,6 +37,8 @@ def verdicts(summary: Table) -> tuple[Headline, Headline]:
     if too_fast(summary):
         late = " Many deadlines were missed, so the alarms may tell of lateness alone."
         attack = Headline(attack.tone.replace("good", "wary"), attack.title, attack.detail + late)
+    if summary.get("doubt") and not summary.get("device"):
+        return attack._replace(tone=attack.tone.replace("good", "wary")), _in_doubt(summary)
     return attack, (_on_readings if summary.get("device") else _on_plant)(summary)
 
 
@@ -89,6 +91,14 @@ def _loudest(summary: Table) -> str:
 def _caught_by_totals(summary: Table) -> bool:
     alarms, twin = summary["attacked_alarms"], summary["baseline_attacked_alarms"]
     return bool(too_many(alarms, twin) or _loudness(summary))
+
+
+def _in_doubt(summary: Table) -> Headline:
+    """What the loop did may tell of its wrong model alone."""
+    unsafe = summary.get("unsafe_step")
+    passed = "" if unsafe is None else f" This run passed a limit at step {unsafe:,}."
+    detail = f"The loop's model does not hold, since {summary['doubt']}.{passed}"
+    return Headline("bad" if passed else "wary", "No verdict on the plant", detail)
 
 
 def _on_plant(summary: Table) -> Headline:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from protocol.bundle import FILE_NAME, Bundle
 from protocol.parts import EstimatorPart, SensorPart
+from sigmaloop.base.folders import check_only_data
 from sigmaloop.plugins.registry import declares
 from sigmaloop.spec.component import ComponentSpec
 
@@ -20,6 +21,7 @@ class KeyMark:
         if given and (code := _code_sent(bundle)) and declares(code, "one-time"):
             self._code = code.kind
             self._path = (given.parent if given.name == FILE_NAME else given) / _MARK
+            check_only_data(self._path.parent, [_MARK])
 
     def warning(self) -> str | None:
         with contextlib.suppress(OSError):

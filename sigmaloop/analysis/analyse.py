@@ -84,7 +84,13 @@ def analysed(
     analysis = replace(
         analysis, caveats=(*scenario.notes, *_model_caveats(scenario), *_caveats(analysis))
     )
-    if not trials:
+    if doubt := origin_of(scenario.plant).doubt:
+        analysis = replace(
+            analysis, safe=None, verdict=f"NO VERDICT: the plant is not shown safe, since {doubt}.",
+            breaches=(), vulnerable=None, headline="UNTRIED: the linear model does not hold.",
+            doubt=doubt,
+        )  # fmt: skip
+    if doubt or not trials:
         announce(analysis)
         return analysis
     if widest_batch(experiment_of(scenario)) == 1:

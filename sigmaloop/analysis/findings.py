@@ -98,3 +98,4 @@ class Findings:
     breaches: tuple[Breach, ...] = ()
     defence: Table | None = None
     seconds_a_step: float | None = None
+    doubt: str | None = None

@@ -15,6 +15,8 @@ _TONES = {"SAFE": "good", "UNSAFE": "bad"}
 def analysis_page(analysis: Findings, *exhibits: Exhibit) -> Page:
     page, (title, _, detail) = Page(analysis.title), analysis.verdict.partition(": ")
     page.verdict(_TONES.get(title, "wary"), title, capitalised(detail))
+    if analysis.doubt:
+        return page
     assert analysis.limits
     page.paragraph(f"The limits are {SOURCE_WORDS[analysis.limits.source]}.", "aside")
     for warning in analysis.warnings:

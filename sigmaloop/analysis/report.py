@@ -14,6 +14,7 @@ from sigmaloop.analysis.threats.bench import UNBOUNDED
 from sigmaloop.analysis.threats.candidates import SCRIPTED
 from sigmaloop.analysis.threats.threat import RISK, Threat
 from sigmaloop.base.names import shown_name
+from sigmaloop.base.terminal import printable
 from sigmaloop.base.words import count
 from sigmaloop.theory.limits import DEVIATIONS, SOURCE_WORDS
 from sigmaloop.theory.modes import describe
@@ -38,6 +39,8 @@ def opening(analysis: Findings) -> str:
 
 
 def details(analysis: Findings) -> str:
+    if analysis.doubt:  # every figure would be of a model that does not hold
+        return _sections({"What is uncertain?": bullets(analysis.caveats)})
     search, exposure = analysis.period_search, analysis.exposure
     coded = analysis.attackable and analysis.code != "none"
     sections = {
@@ -63,9 +66,10 @@ def details(analysis: Findings) -> str:
 
 def _sections(sections: Mapping[str, Iterable[str]]) -> str:
     bodies = {heading: "\n".join(lines) for heading, lines in sections.items()}
-    return "\n\n".join(
+    text = "\n\n".join(
         f"{heading}\n{textwrap.indent(body, '  ')}" for heading, body in bodies.items() if body
     )
+    return printable(text)
 
 
 def _how_to_replay(analysis: Findings) -> Iterator[str]:

@@ -94,6 +94,8 @@ class Analysis(Findings):
         input signals no output shows.
     period_search : PeriodSearch or None
         The measurements behind period = "auto".
+    doubt : str or None
+        Why the plant's linearisation does not hold, and the cure. There is then no verdict.
     caveats, advice : tuple of str
         What is uncertain, and what to do.
 

@@ -4,6 +4,8 @@ import difflib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
+from sigmaloop.base.terminal import printable
+
 
 class InputError(ValueError):
     """Something the user gave is wrong. The command line then exits with status 2.
@@ -31,7 +33,7 @@ class InputError(ValueError):
         self.problem = problem
 
     def __str__(self) -> str:
-        return f"{self.key}: {self.problem}" if self.key else self.problem
+        return printable(f"{self.key}: {self.problem}" if self.key else self.problem)
 
 
 class ArgumentError(InputError):

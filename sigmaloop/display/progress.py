@@ -3,6 +3,7 @@
 import contextlib
 import math
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
@@ -14,10 +15,12 @@ _Show = Callable[[str, float | None, str], None]  # the task, its share if known
 
 _PATIENCE, _REDRAW = 0.5, 0.2  # seconds before a bar appears, and between its redrawings
 _showing = ContextVar("showing", default=False)  # only the outermost work has a bar
+_stages: ContextVar[list[str] | None] = ContextVar("stages", default=None)
+_LOG_EVERY = 30  # seconds
 
 
 @contextlib.contextmanager
-def progress_shown(*, wanted: bool = True, log_every: float = 30) -> Iterator[Update]:
+def progress_shown(*, wanted: bool = True, log_every: float = _LOG_EVERY) -> Iterator[Update]:
     with _bar(wanted) as bar:
         if bar:
             yield _Pace(bar, _PATIENCE, _REDRAW).update
@@ -28,11 +31,29 @@ def progress_shown(*, wanted: bool = True, log_every: float = 30) -> Iterator[Up
 
 @contextlib.contextmanager
 def announced(task: str, *, wanted: bool = True) -> Iterator[None]:
-    """For work that cannot tell how far it has come."""
-    with _bar(wanted) as bar:
+    """For work that cannot tell how far it has come. It shows its `stage`, and the time so far."""
+    stages, began, ended = [""], time.monotonic(), threading.Event()
+
+    def tick(show: _Show, every: float) -> None:
+        while not ended.wait(every):
+            show(f"{task}{stages[-1]}, {time.monotonic() - began:,.0f} s so far", None, "")
+
+    with _bar(wanted) as bar, contextlib.ExitStack() as stack:
         if bar:
             bar(task, None, "")
+        if wanted:
+            stack.callback(_stages.reset, _stages.set(stages))
+            clock = threading.Thread(target=tick, args=(bar, 1) if bar else (_log, _LOG_EVERY))
+            clock.start()
+            stack.callback(clock.join)
+            stack.callback(ended.set)
         yield
+
+
+def stage(name: str) -> None:
+    """Say what the `announced` work has come to, if there is any."""
+    if stages := _stages.get():
+        stages.append(f": {name}")
 
 
 class _Pace:

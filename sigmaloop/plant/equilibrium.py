@@ -1,6 +1,5 @@
-"""Where a plant rests, and its slopes there, from nothing but calls of its equations."""
+"""Where a plant rests, from nothing but calls of its equations."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,44 +7,23 @@ import numpy as np
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.errors import InputError
 from sigmaloop.base.words import listed
+from sigmaloop.plant.slopes import Function, slopes
 from sigmaloop.spec.operating_point import OperatingPoint
 
-_STEPS = 10.0 ** np.arange(-2, -9, -1)  # shares of a variable's size, tried in turn for a slope
-_AGREEMENT = 1e-9
 _AT_REST = 1e-9  # the move that the residual still calls for, as a share of the variables' sizes
+_AT_REST_IN_32_BITS = 1e-6
 _ROUNDING = 1e-14
+_CAUTIOUS = 1 / 16  # of Newton's first step, where the whole of it led into a saturation
 _ITERATIONS, _HALVINGS = 60, 30
 
 
 class Equations(NamedTuple):
     """`at` takes rows of (x, u). It gives rows of what is zero at rest, followed by y."""
 
-    at: Callable[[Array], Array]
+    at: Function
     lowest: Array  # of (x, u)
     highest: Array
-
-
-def slopes(function: Callable[[Array], Array], point: Array) -> Array:
-    """The Jacobian, by differences of order 4. Each takes the longest step that the next confirms.
-
-    No one step would do, since nothing tells the scale of a variable that rests at zero.
-    """
-    columns = []
-    for index, size in enumerate(np.maximum(abs(point), 1)):
-        # Powers of two, so that adding one to the variable is nearly exact.
-        steps = np.exp2(np.round(np.log2(size * _STEPS)))
-        points = np.tile(point, (4 * len(steps), 1))
-        points[:, index] += np.outer([1, -1, 2, -2], steps).ravel()
-        with np.errstate(all="ignore"):
-            up, down, far_up, far_down = function(points).reshape(4, len(steps), -1)
-            estimates = (8 * (up - down) - (far_up - far_down)) / (12 * steps[:, None])
-            doubt = abs(np.diff(estimates, axis=0))
-            sure = doubt <= _AGREEMENT * abs(estimates[1:])
-        best = np.where(
-            sure.any(axis=0), sure.argmax(axis=0), np.nan_to_num(doubt, nan=np.inf).argmin(axis=0)
-        )
-        columns.append(estimates[best + 1, np.arange(len(best))])
-    return np.array(columns).T
+    coarse: bool = False  # they work in 32 bits
 
 
 def find_rest(equations: Equations, x: Array, u: Array, y: Array | None) -> OperatingPoint:
@@ -53,7 +31,20 @@ def find_rest(equations: Equations, x: Array, u: Array, y: Array | None) -> Oper
 
     Where there are many, as of a cart on a level track, it is near the guess.
     """
-    n, point = len(x), np.concatenate([x, u])
+    n, guess = len(x), np.concatenate([x, u])
+    ends = []
+    for boldness in (1, _CAUTIOUS):
+        point, distance = _search(equations, guess, n, y, boldness)
+        if distance <= (_AT_REST_IN_32_BITS if equations.coarse else _AT_REST):
+            return OperatingPoint(point[:n], point[n:], equations.at(point[None])[0, n:])
+        ends.append(point)
+    raise _no_rest(equations, ends[0], n, y)
+
+
+def _search(
+    equations: Equations, point: Array, n: int, y: Array | None, boldness: float
+) -> tuple[Array, float]:
+    """By Newton's method. The second result is the distance from rest that is left."""
     free = slice(n if y is None else None)
     wanted = np.zeros(n) if y is None else np.concatenate([np.zeros(n), y])
 
@@ -63,7 +54,8 @@ def find_rest(equations: Equations, x: Array, u: Array, y: Array | None) -> Oper
 
     for _ in range(_ITERATIONS):
         sizes = np.where(abs(point) > _AT_REST, abs(point), 1)
-        every, error = slopes(equations.at, point)[: len(wanted)] * sizes, residual(point)
+        every = slopes(equations.at, point, coarse=equations.coarse)[: len(wanted)] * sizes
+        error = residual(point)
         if not (np.isfinite(every).all() and np.isfinite(error).all()):
             raise InputError(
                 "", f"the equations have no finite value or slope at x = {listed(point[:n])} and "
@@ -76,16 +68,15 @@ def find_rest(equations: Equations, x: Array, u: Array, y: Array | None) -> Oper
         move[free] = -np.linalg.lstsq(weights[:, None] * every[:, free], weights * error, 1e-12)[0]
         # It never lands on a bound, where the equations often have no slope.
         room = [point + 0.9 * (bound - point) for bound in (equations.lowest, equations.highest)]
-        for share in 0.5 ** np.arange(_HALVINGS):
+        for share in boldness * 0.5 ** np.arange(_HALVINGS):
             nearer = np.clip(point + share * move * sizes, *room)
             if np.linalg.norm(weights * residual(nearer)) < distance:
                 point = nearer
                 break
         else:
             break
-    if distance > _AT_REST:
-        raise _no_rest(equations, point, n, y)
-    return OperatingPoint(point[:n], point[n:], equations.at(point[None])[0, n:])
+        boldness = min(1, 2 * boldness)
+    return point, float(distance)
 
 
 def _no_rest(equations: Equations, point: Array, n: int, y: Array | None) -> InputError:

@@ -1,14 +1,15 @@
 """What nonlinear equations and FMUs share: the keys of the operating point, and the model there."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from sigmaloop.base.errors import InputError, under
 from sigmaloop.base.matrices import as_vector
 from sigmaloop.base.words import listed
-from sigmaloop.plant.equilibrium import Equations, find_rest, slopes
+from sigmaloop.plant.equilibrium import Equations, find_rest
 from sigmaloop.plant.files.keys import known_keys
+from sigmaloop.plant.slopes import kinks, slopes
 from sigmaloop.plant.statespace import Matrices
 from sigmaloop.spec.component import Table
 from sigmaloop.spec.operating_point import OperatingPoint
@@ -32,12 +33,33 @@ def operating_point(equations: Equations, keys: Table, n: int, m: int, p: int) -
         return find_rest(equations, x, u, y)
 
 
-def linearisation(equations: Equations, point: OperatingPoint) -> Matrices:
-    """A is that of what is zero at rest: for a discrete plant, it lacks the identity."""
-    n, every = len(point.x), slopes(equations.at, np.concatenate([point.x, point.u]))
+def linearisation(
+    equations: Equations, point: OperatingPoint, states: Sequence[str], inputs: Sequence[str],
+    outputs: Sequence[str],
+) -> tuple[Matrices, str]:  # fmt: skip
+    """The model, and why it cannot be trusted, if so.
+
+    A is that of what is zero at rest: for a discrete plant, it lacks the identity.
+    """
+    n, rest = len(point.x), np.concatenate([point.x, point.u])
+    every = slopes(equations.at, rest, coarse=equations.coarse)
     if not np.isfinite(every).all():
         raise InputError("operating_point", "the equations have no slope there; choose another.")
-    return Matrices(every[:n, :n], every[:n, n:], every[n:, :n], every[n:, n:])
+    model = Matrices(every[:n, :n], every[:n, n:], every[n:, :n], every[n:, n:])
+    if not (found := kinks(equations.at, rest, every, coarse=equations.coarse)):
+        return model, ""
+    row, column, below, above = found[0]
+    changed = [*(f"the change of {each}" for each in states), *outputs][row]
+    sides = f"its slope is {below:.3g} just below and {above:.3g} just above"
+    if not np.isfinite([below, above]).all():
+        sides = "it jumps, or is infinitely steep"
+    elif np.isclose(below, above, 0.05, 0):
+        sides = "it moves in fine steps, as after rounding"
+    return model, (
+        f"at the operating point {changed} has no one slope in {[*states, *inputs][column]}: "
+        f"{sides}. So no linear model holds there; move plant.operating_point away from "
+        f"{rest[column] + 0.0:.6g}, or smooth the equations"
+    )
 
 
 def linearised_at(point: OperatingPoint) -> str:

@@ -29,6 +29,7 @@ class Origin:
     fmu: Fmu | None = None
     true_matrices: dict[str, Array] = field(default_factory=dict)  # those that differ
     error: float = 0.0
+    doubt: str = ""  # why the linear model cannot be trusted, and the cure
 
     @property
     def is_linear(self) -> bool:

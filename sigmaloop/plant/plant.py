@@ -1,6 +1,7 @@
 """The plant: a discrete linear model with its noise and the names of its signals."""
 
 import copy
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -12,6 +13,7 @@ import numpy as np
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.errors import InputError, under
 from sigmaloop.base.matrices import as_vector
+from sigmaloop.base.terminal import printable
 from sigmaloop.plant.delays import read_delay
 from sigmaloop.plant.noise import read_noise
 from sigmaloop.plant.nonlinear.control_systems import KIND, as_plugin, is_nonlinear_system
@@ -72,6 +74,8 @@ class Plant:
     added_states : int
         How many of the last states only hold a delayed signal or a noise, and so get no default
         limit or weight. Those that the delays and N append are counted by themselves.
+    parameters : mapping, optional
+        For a nonlinear system of python-control: values in place of its own `params`.
 
     Raises
     ------
@@ -125,6 +129,7 @@ class Plant:
         output_delay: object = None,
         operating_point: Mapping[str, object] | None = None,
         added_states: int = 0,
+        parameters: Mapping[str, object] | None = None,
     ) -> None:
         if is_nonlinear_system(A):
             keys = {
@@ -132,13 +137,17 @@ class Plant:
                 "x0": x0, "label": name or None, "source": source or None, "states": states,
                 "inputs": inputs, "outputs": outputs, "input_delay": input_delay,
                 "output_delay": output_delay, "operating_point": operating_point,
-                "continuous": continuous, "feedthrough": feedthrough,
+                "continuous": continuous, "feedthrough": feedthrough, "parameters": parameters,
             }  # fmt: skip
             vars(self).update(
                 vars(plant_from(plant_arguments(as_table(keys), Path(), [as_plugin(A)])))
             )
+            if doubt := origin_of(self).doubt:
+                warnings.warn(printable(f"{doubt}."), stacklevel=2)
             return
         with under("plant"):
+            if parameters is not None:
+                raise InputError("parameters", "they are for a nonlinear system; leave them out.")
             continuous, dt = checked_timebase(continuous, dt)
             if is_system(A):
                 if not (B is None and C is None and D is None):

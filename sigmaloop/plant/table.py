@@ -71,6 +71,8 @@ def plant_arguments(
             arguments, origin = read_nonlinear(cls, kind, plugin, keys, truth.parameters, remarks)
         else:
             arguments, origin = _linear(keys, truth, folder, remarks), Origin()
+    if origin.doubt:
+        remarks.warnings.append(f"plant: {origin.doubt}. Until then there is no verdict.")
     if origin.table and truth.table:
         origin.table["truth"] = plain(truth.table)
     return PlantKeys(arguments, truth.matrices, replace(origin, error=truth.error), remarks)

@@ -7,6 +7,7 @@ from pathlib import Path
 import tomli_w
 
 from sigmaloop.base.errors import InputError, suggest
+from sigmaloop.base.folders import check_only_data
 from sigmaloop.base.text import read_text, typed_path
 from sigmaloop.scenario.typed_toml import parse_toml
 from sigmaloop.spec.component import Table
@@ -33,6 +34,7 @@ def locate(source: str | Path, folder: Path = Path()) -> Path:
         raise InputError(
             "scenario", f"'{source}' is neither a file nor a built-in; {suggest(name, built_in)}"
         )
+    check_only_data(path, ["scenario.toml"])
     return path / "scenario.toml" if (path / "scenario.toml").is_file() else path
 
 

@@ -16,7 +16,7 @@ from sigmaloop.base.matrices import as_covariance, as_matrix, as_vector
 from sigmaloop.plant.plant import Plant, origin_of
 from sigmaloop.scenario import settings
 from sigmaloop.scenario.controllers import ControllerKeys, law_with_state
-from sigmaloop.scenario.true_plant import true_rest
+from sigmaloop.scenario.true_plant import known_start, true_rest
 from sigmaloop.spec.experiment import MODEL_DRAWS
 from sigmaloop.spec.model import Model
 from sigmaloop.spec.operating_point import OperatingPoint
@@ -136,7 +136,7 @@ def _design(wanted: DesignRequest, believed: _Believed) -> Model:
         K=optional(as_matrix, estimator.K, "estimator.K", (n, p)),
         L=L if compensator else optional(as_matrix, controller.L, "controller.L", (m, n)),
         setpoint=optional(as_vector, controller.setpoint, "controller.setpoint", p),
-        x0=plant.x0,
+        x0=known_start(plant, estimator),
         first_estimate=optional(as_vector, estimator.x0, "estimator.x0", n),
         u_min=u_min,
         u_max=u_max,

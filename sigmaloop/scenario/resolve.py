@@ -26,7 +26,7 @@ from sigmaloop.scenario.model import DesignRequest, designed_model, wrong_models
 from sigmaloop.scenario.reading import Given, read_tables
 from sigmaloop.scenario.response import response_warnings
 from sigmaloop.scenario.safety import safety_warnings
-from sigmaloop.scenario.true_plant import true_dynamics
+from sigmaloop.scenario.true_plant import known_start, true_dynamics
 from sigmaloop.simulation.period import PeriodSearch
 from sigmaloop.spec.component import Link, Plugin, Table
 from sigmaloop.spec.experiment import AttackerPlan, EstimatorPlan, Experiment
@@ -156,7 +156,7 @@ def _without_attacks(given: Given, loop: _Loop, detectors: Detectors) -> tuple[E
     return Experiment(
         steps=given.run.steps,
         seed=given.run.seed,
-        x0=plant.x0,
+        x0=known_start(plant, given.design.estimator),
         estimator=EstimatorPlan(
             model=model, link=links["sensor"], actuator=actuator, detectors=detectors.specs,
             physics=given.physics, **given.estimator_options,

@@ -29,8 +29,9 @@ def true_dynamics(
     if origin.is_exact and not disturbances:
         return None
     truth = replace(
-        dynamics_of(model), physics=origin.true_physics, fmu=origin.fmu, disturbances=disturbances
-    )
+        dynamics_of(model), physics=origin.true_physics, fmu=origin.fmu, disturbances=disturbances,
+        doubt=origin.doubt,
+    )  # fmt: skip
     A, B, C, Q, R = (origin.true_matrices.get(key, getattr(truth, key)) for key in "ABCQR")
     truth = replace(truth, A=A, B=B, C=C, Q=Q, R=R)
     x, u, y = plant.operating_point or OperatingPoint(*map(np.zeros, (plant.n, plant.m, plant.p)))
@@ -40,6 +41,12 @@ def true_dynamics(
         of_A, of_B, of_C = error_sizes(A, B, C, origin.error, plant.added_states)
         truth = replace(truth, mismatch=Mismatch(of_A, of_B, of_C, x, u))
     return read_only(truth)
+
+
+def known_start(plant: Plant, estimator: EstimatorSettings) -> Array | None:
+    """The first state of an FMU that shows none is our guess, and the user's guess is better."""
+    fmu = origin_of(plant).fmu
+    return None if fmu and not fmu.states and estimator.x0 is not None else plant.x0
 
 
 def true_rest(plant: Plant, u_min: Array, u_max: Array) -> RestAt | None:

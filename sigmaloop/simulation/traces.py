@@ -1,7 +1,6 @@
-"""Whole traces of many trials, sorted by who could know each column."""
+"""The traces of many trials, sorted by who could know each column."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,12 +29,6 @@ FILES = tuple(_SIGNALS)
 WHOLE = frozenset({*_SCALARS["observations"][1:], *_SCALARS["labels"], "actuator_alarm"})
 
 
-@dataclass(frozen=True)
-class Traces:
-    results: dict[str, AnyArray]
-    columns: dict[str, Array]  # each is (steps, trials), and means nothing past a trial's end
-
-
 def column_names(file: str, models: Sequence[Model]) -> list[str]:
     """Wide enough for the largest of the plants."""
     widths = {
@@ -45,19 +38,33 @@ def column_names(file: str, models: Sequence[Model]) -> list[str]:
     return [*signals, *_SCALARS[file]]
 
 
-def traces_of(experiment: Experiment, seeds: Sequence[int]) -> Traces:
-    names = [name for file in FILES for name in column_names(file, [experiment.model])]
-    columns = {name: np.full((experiment.steps, len(seeds)), np.nan) for name in names}
+def trace(
+    experiment: Experiment, seeds: Sequence[int], names: Sequence[str], steps_at_once: int,
+    keep: Callable[[int, Array], None],
+) -> dict[str, AnyArray]:  # fmt: skip
+    """The trials' results. `keep` is given each stretch's first step, and its rows.
 
-    def keep(step: int, loop: ClosedLoop, frame: Frame, measures: Measures) -> None:
+    Those are shaped (trials, steps, names), and mean nothing past a trial's end.
+    """
+    rows, first, held = np.full((steps_at_once, len(names), len(seeds)), np.nan), 0, 0
+    places = {name: place for place, name in enumerate(names)}
+
+    def note(step: int, loop: ClosedLoop, frame: Frame, measures: Measures) -> None:
+        nonlocal first, held
+        if held == steps_at_once:
+            keep(first, rows.transpose(2, 0, 1))
+            first, held = step, 0
         for name, values in (_observed(loop.estimator) | _unobserved(frame, measures)).items():
-            if name in columns:
-                columns[name][step] = values
+            if name in places:
+                rows[held, places[name]] = values
             else:
                 for index, channel in enumerate(np.asarray(values).T):
-                    columns[f"{name}_{index}"][step] = channel
+                    rows[held, places[f"{name}_{index}"]] = channel
+        held += 1
 
-    return Traces(simulate(experiment, seeds, keep), columns)
+    results = simulate(experiment, seeds, note)
+    keep(first, rows[:held].transpose(2, 0, 1))
+    return results
 
 
 def _observed(estimator: Estimator) -> dict[str, ArrayLike]:

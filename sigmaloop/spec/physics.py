@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from sigmaloop.base.arrays import Array
-from sigmaloop.spec.component import ComponentSpec, Plugin, Table
+from sigmaloop.spec.component import ComponentSpec, Plugin, Table, extension
 
 ESTIMATED_STATE = (
     "plant: the FMU shows no state, so x is estimated from its true inputs and noise-free outputs "
@@ -51,3 +51,5 @@ class Fmu:
     parameters: Table
     first_input: Array
     timeout: float  # seconds for one step
+    starts: tuple[str, ...] = extension(())  # the variables that set the states, if they are others
+    substeps: int = extension(1)  # calls in one step

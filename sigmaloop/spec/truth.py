@@ -51,6 +51,7 @@ class Dynamics:
     fmu: Fmu | None = extension(None)
     mismatch: Mismatch | None = extension(None)
     disturbances: tuple[Disturbance, ...] = extension(())
+    doubt: str = extension("")  # why the linearisation cannot be trusted, and the cure
 
 
 def dynamics_of(model: Model) -> Dynamics:

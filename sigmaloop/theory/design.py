@@ -10,6 +10,7 @@ from scipy import linalg
 from sigmaloop.base.arrays import Array, read_only, square_root
 from sigmaloop.base.errors import InputError
 from sigmaloop.base.subspaces import reachable_basis
+from sigmaloop.display.progress import stage
 from sigmaloop.spec.control import Compensator, Target
 from sigmaloop.spec.model import Model, Spread
 from sigmaloop.spec.operating_point import OperatingPoint
@@ -69,12 +70,14 @@ def design(
     """
     n, m = B.shape
     optimal_filter = K is None
+    stage("the filter (1 of 3)")
     P = _optimal_covariance(A, C, Q, R) if K is None else _own_covariance(A, C, Q, R, K)
     S = symmetric(C @ P @ C.T + R)
     if not _is_definite(S):
         raise _exact_sensors()
     if K is None:
         K = solve_definite(S, C @ P).T
+    stage("the controller (2 of 3)")
     if m == 0:
         L = np.zeros((0, n))
     elif compensator:
@@ -85,6 +88,7 @@ def design(
     else:
         _check_regulator(A, B, L)
 
+    stage("the loop's normal motion (3 of 3)")
     u_min = np.full(m, -np.inf) if u_min is None else u_min
     u_max = np.full(m, np.inf) if u_max is None else u_max
     point = operating_point or OperatingPoint(np.zeros(n), np.zeros(m), np.zeros(len(C)))

@@ -139,3 +139,14 @@ def test_a_released_campaign_is_exported(tmp_path):
     out = sigmaloop.CampaignResult.open(stored).export(tmp_path / "out", trials=2)
     assert json.loads((out / "dataset.json").read_text())["warnings"] == []
     assert len(read(out)["index"]) == 4
+
+
+def test_long_trials_are_written_in_parts_and_come_out_the_same(tmp_path, monkeypatch):
+    whole = sigmaloop.campaign(
+        scenario=paper_scenario(steps=90, attacks=[BIAS]), trials=3, workers=1
+    )
+    whole.export(tmp_path / "whole")
+    for module in ("spill", "exporting"):
+        monkeypatch.setattr(f"launch.datasets.{module}.NUMBERS_AT_ONCE", 200)
+    whole.export(tmp_path / "parts")
+    assert contents(tmp_path / "parts") == contents(tmp_path / "whole")

@@ -23,6 +23,11 @@ VARIABLES = [
     ("fault", 'causality="parameter" variability="fixed"', 'start="0"'),
     ("fault_at", 'causality="parameter" variability="fixed"', 'start="0"'),
     ("echo", "", ""),
+    ("solver.steps", 'causality="parameter" variability="fixed"', 'start="500"'),
+    *[
+        (name, 'causality="parameter" variability="fixed"', 'start="0"')
+        for name in ("first", "pull", "asleep")
+    ],
 ]
 FORMS = {
     2: (
@@ -61,10 +66,14 @@ def description(version, derivatives):
     )
 
 
-def bucket_fmu(folder, version=2, *, derivatives=True, binary=None, change=("", "")):
+def bucket_fmu(folder, version=2, *, derivatives=True, binary=None, change=()):
+    """`change` has pairs of an old text and a new one, for the description."""
+    text = description(version, derivatives)
+    for old, new in zip(change[::2], change[1::2], strict=True):
+        text = text.replace(old, new)
     platform = fmpy.platform if version == 2 else fmpy.platform_tuple
     binary = binary or f"{platform}/bucket{fmpy.sharedLibraryExtension}"
     with zipfile.ZipFile(path := folder / "bucket.fmu", "w") as archive:
-        archive.writestr("modelDescription.xml", description(version, derivatives).replace(*change))
+        archive.writestr("modelDescription.xml", text)
         archive.writestr(f"binaries/{binary}", library())
     return path

@@ -16,6 +16,7 @@ import numpy as np
 import sigmaloop
 from sigmaloop.base.arrays import AnyArray
 from sigmaloop.base.errors import ArgumentError, RunError
+from sigmaloop.base.folders import check_only_data
 from sigmaloop.spec.component import Table
 
 FORMAT = 1
@@ -28,6 +29,7 @@ SUMMARY_EVERY = 1.0  # seconds
 _RESULTS = (TRACE, SUMMARY, CAPTURE, "report.html", "trace.parquet")
 _FIGURES = "figures/run-*.pdf"
 CAMPAIGN = "campaign.json"
+NAMES = (SCENARIO, *_RESULTS, _FIGURES, CAMPAIGN)
 _NOTHING_YET = {
     "status": "aborted", "reason": NOT_BEGUN, "steps": 0, "alarms": 0, "stealth_time": None,
     "max_delta_z": 0.0, "max_delta_e": 0.0, "code_error": None, "steps_per_second": None,
@@ -51,6 +53,7 @@ def fresh_name(parent: Path, stem: str) -> Path:
 @contextlib.contextmanager
 def claimed(folder: Path, scenario: str, *, force: bool) -> Iterator[None]:
     """Hold the folder for this run, or raise. Of two runs that race for it, one is refused."""
+    check_only_data(folder, NAMES)
     with contextlib.ExitStack() as stack:
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -141,6 +144,7 @@ def drafted(path: Path) -> Iterator[Path]:
     """A file to write in its place. Readers see the old one or the new, never half of either."""
     draft = path.with_name(f".{path.name}.draft")
     try:
+        draft.unlink(missing_ok=True)  # it might be a link
         yield draft
         draft.replace(path)
     finally:

@@ -175,6 +175,8 @@ class Recorder:
         results["limits"] = {"source": self._limits_source, **limits_table(self._limits)}
         if warnings := list(self._warnings(results)):
             results["warnings"] = warnings
+        if doubt := self._experiment.plant.dynamics.doubt:
+            results["doubt"] = doubt
         if self._experiment.clock.real_time:
             results |= {
                 "missed_deadlines": self._missed,

@@ -3,21 +3,26 @@
 A timer whose signal is left to kill the process ends a call that hangs.
 """
 
+import contextlib
+import os
 import shutil
 import signal
 import sys
+import zipfile
+from collections.abc import Iterator
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.child import serve
 from sigmaloop.base.errors import RunError
+from sigmaloop.base.limits import MAX_FILE_BYTES
 from sigmaloop.spec.component import Table
 
-_REALS = ("Real", "Float64")
+_REALS = ("Real", "Float64", "Float32")
 _LONGEST_START = 120  # seconds to load the library, or to set up one instance
 
 
@@ -28,8 +33,11 @@ class Host:
         import fmpy
 
         try:
+            _check_size(folder / "model.fmu")
             self._folder = fmpy.extract(folder / "model.fmu", folder / "model")
             self._description = fmpy.read_model_description(self._folder, validate=False)
+        except RunError:
+            raise
         except Exception as error:
             raise RunError(f"is damaged or is no FMU ({error}); export it again") from None
         description, version = self._description, self._description.fmiVersion
@@ -44,7 +52,7 @@ class Host:
         self._is_third = version[0] == "3"
         self._variables = {each.name: each for each in description.modelVariables}
         self._instances: list[Any] = []
-        self._steps = 0
+        self._steps, self._by_type = 0, cache(self._grouped)
 
     def describe(self) -> Table:
         description = self._description
@@ -58,7 +66,14 @@ class Host:
         return {
             "name": description.modelName,
             "reals": [each.name for each in reals],
-            "units": {each.name: each.unit for each in reals if each.unit},
+            "units": {
+                each.name: unit
+                for each in reals
+                if (unit := each.unit or getattr(each.declaredType, "unit", None))
+            },
+            "coarse": [each.name for each in reals if each.type == "Float32"],
+            "parameters": [each.name for each in reals if each.causality == "parameter"],
+            "internal_step": float(description.coSimulation.fixedInternalStepSize or 0),
             "inputs": {
                 each.name: float(each.start or 0) for each in reals if each.causality == "input"
             },
@@ -72,34 +87,78 @@ class Host:
 
     def start(self, values: list[Table], read: list[str]) -> Array:
         """Make an instance for each table of start values, and read those variables in each."""
-        self._read = self._references(read)
-        self._instances = [self._started(each) for each in values]
-        return np.array([self._get(each, self._read) for each in self._instances])
+        self._read = read
+        self._instances = [self._started(each, self._instantiated()) for each in values]
+        return np.array([self._get(each, read) for each in self._instances])
 
-    def evaluate(self, values: list[Table], read: list[str]) -> Array:
+    def evaluate(self, values: list[Table], read: list[str], strictly: bool) -> Array:
         """As `start`, but each instance is freed once it has been read."""
-        rows = []
-        for each in values:
-            instance = self._started(each)
-            rows.append(self._get(instance, self._references(read)))
-            # FMPy's own freeInstance would unload the library too.
-            free = instance.fmi3FreeInstance if self._is_third else instance.fmi2FreeInstance
-            free(instance.component)
-        return np.array(rows)
+        from fmpy.fmi1 import FMICallException
 
-    def step(self, names: list[str], inputs: Array, dt: float, timeout: float) -> Array:
-        references, rows = self._references(names), []
+        rows = np.full((len(values), len(read)), np.nan)
+        for row, each in zip(rows, values, strict=True):
+            with contextlib.suppress(*[FMICallException] * (not strictly)), self._run(each) as one:
+                row[:] = self._get(one, read)
+        return rows
+
+    def respond(
+        self, values: Table, names: list[str], inputs: Array, read: list[str], steps: int,
+        dt: float, substeps: int, timeout: float,
+    ) -> Array:  # fmt: skip
+        """A short run under each row of constant inputs, in an instance of its own."""
+        rows = []
+        for row in inputs.tolist():
+            with self._run(values) as instance:
+                for step in range(steps):
+                    self._advance(instance, names, row, step, dt, substeps, timeout)
+                    rows.append(self._get(instance, read))
+        return np.reshape(rows, (len(inputs), steps, len(read)))
+
+    def step(
+        self, names: list[str], inputs: Array, dt: float, substeps: int, timeout: float
+    ) -> Array:
+        rows = []
         for instance, row in zip(self._instances, inputs.tolist(), strict=True):
-            signal.setitimer(signal.ITIMER_REAL, timeout)
-            (instance.setFloat64 if self._is_third else instance.setReal)(references, row)
-            outcome = instance.doStep(self._steps * dt, dt)
-            if self._is_third and outcome[1]:
-                raise RunError("asked to end the simulation")
+            self._advance(instance, names, row, self._steps, dt, substeps, timeout)
             rows.append(self._get(instance, self._read))
         self._steps += 1
         return np.array(rows)
 
-    def _started(self, values: Table) -> Any:
+    def finish(self) -> NoReturn:
+        """An FMU may have files to close, or a licence to give back."""
+        for instance in self._instances:
+            self._terminate(instance)
+        os._exit(0)
+
+    def _advance(
+        self, instance: Any, names: list[str], inputs: list[float], step: int, dt: float,
+        substeps: int, timeout: float,
+    ) -> None:  # fmt: skip
+        signal.setitimer(signal.ITIMER_REAL, timeout)
+        for kind, (places, references) in self._by_type(tuple(names)).items():
+            getattr(instance, f"set{kind}")(references, [inputs[each] for each in places])
+        for substep in range(substeps):
+            outcome = instance.doStep((step + substep / substeps) * dt, dt / substeps)
+            if self._is_third and outcome[1]:
+                raise RunError("asked to end the simulation")
+
+    @contextlib.contextmanager
+    def _run(self, values: Table) -> Iterator[Any]:
+        instance = self._instantiated()
+        try:
+            yield self._started(values, instance)
+            self._terminate(instance)  # which the standard forbids after an error
+        finally:
+            # FMPy's own freeInstance would unload the library too.
+            free = instance.fmi3FreeInstance if self._is_third else instance.fmi2FreeInstance
+            free(instance.component)
+
+    @staticmethod
+    def _terminate(instance: Any) -> None:
+        with contextlib.suppress(Exception):  # its results have been read, and stand
+            instance.terminate()
+
+    def _instantiated(self) -> Any:
         from fmpy import fmi2, fmi3
 
         signal.setitimer(signal.ITIMER_REAL, _LONGEST_START)
@@ -111,6 +170,9 @@ class Host:
             instanceName="plant",
         )
         instance.instantiate()
+        return instance
+
+    def _started(self, values: Table, instance: Any) -> Any:
         for name, value in values.items():
             variable = self._variables[name]
             kind = {"Enumeration": "Int64" if self._is_third else "Integer"}.get(
@@ -123,11 +185,30 @@ class Host:
         instance.exitInitializationMode()
         return instance
 
-    def _references(self, names: list[str]) -> list[int]:
-        return [self._variables[name].valueReference for name in names]
+    def _grouped(self, names: tuple[str, ...]) -> dict[str, tuple[list[int], list[int]]]:
+        """For each type, the places among `names` that have it, and their references."""
+        groups: dict[str, tuple[list[int], list[int]]] = {}
+        for place, variable in enumerate(self._variables[name] for name in names):
+            places, references = groups.setdefault(variable.type, ([], []))
+            places.append(place)
+            references.append(variable.valueReference)
+        return groups
 
-    def _get(self, instance: Any, references: list[int]) -> list[float]:
-        return list((instance.getFloat64 if self._is_third else instance.getReal)(references))
+    def _get(self, instance: Any, names: list[str]) -> Array:
+        values = np.empty(len(names))
+        for kind, (places, references) in self._by_type(tuple(names)).items():
+            values[places] = getattr(instance, f"get{kind}")(references)
+        return values
+
+
+def _check_size(file: Path) -> None:
+    with zipfile.ZipFile(file) as archive:
+        size = sum(each.file_size for each in archive.infolist())
+    if size > MAX_FILE_BYTES:
+        raise RunError(
+            f"unpacks to {size / 2**20:,.0f} MiB, over the limit of {MAX_FILE_BYTES // 2**20} MiB; "
+            "export it without its sources, or for this platform alone"
+        )
 
 
 def main() -> None:

@@ -13,6 +13,8 @@ from sigmaloop.base.child import Child, Died
 from sigmaloop.base.errors import RunError
 from sigmaloop.spec.component import Plugin
 
+_TO_FINISH = 2  # seconds
+
 
 class FmuProcess:
     """The process ends with this object, and by itself if ours is killed."""
@@ -33,8 +35,10 @@ class FmuProcess:
         except Died:
             raise RunError(f"{self._name} {_death(self._child.process.wait(), when)}.") from None
         except RunError as refusal:
+            self._child.stop()  # after an error the standard allows no `terminate`
             self.close()
-            raise RunError(f"{self._name} {refusal}{f' {when}' * (method == 'step')}.") from None
+            stepped = method in ("step", "respond")
+            raise RunError(f"{self._name} {refusal}{f' {when}' * stepped}.") from None
 
 
 def _death(status: int, when: str) -> str:
@@ -45,5 +49,7 @@ def _death(status: int, when: str) -> str:
 
 
 def _end(child: Child, folder: Path) -> None:
-    child.stop()
+    if child.process.poll() is None:
+        child.send(("finish", ()))
+    child.stop(_TO_FINISH)
     shutil.rmtree(folder, ignore_errors=True)

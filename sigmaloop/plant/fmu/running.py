@@ -32,7 +32,7 @@ class FmuPlant:
         fmu, when = self._fmu, f"in step {self._step:,}"
         self._take(
             [
-                host.ask("step", fmu.inputs, rows, fmu.dt, fmu.timeout, when=when)
+                host.ask("step", fmu.inputs, rows, fmu.dt, fmu.substeps, fmu.timeout, when=when)
                 for host, rows in self._shares(applied + apply(self._to_inputs, w))
             ]
         )
@@ -70,5 +70,5 @@ class OpaqueFmuPlant(FmuPlant):
 
 
 def _start_values(fmu: Fmu, x: Array) -> dict[str, object]:
-    states = dict(zip(fmu.states, x.tolist(), strict=True)) if fmu.sets_states else {}
+    states = dict(zip(fmu.starts or fmu.states, x.tolist(), strict=True)) if fmu.sets_states else {}
     return fmu.parameters | dict(zip(fmu.inputs, fmu.first_input.tolist(), strict=True)) | states

@@ -1,6 +1,7 @@
 """python-control's nonlinear systems. One travels to the nodes pickled, as a plug-in."""
 
 import base64
+import contextlib
 import pickle
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -10,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from sigmaloop.base.arrays import Array
-from sigmaloop.base.errors import InputError, suggest, under
+from sigmaloop.base.errors import InputError, RunError, suggest, under
+from sigmaloop.base.words import listed
 from sigmaloop.plant.nonlinear.base import NonlinearPlant
 from sigmaloop.spec.component import Plugin, Table
 
@@ -20,7 +22,8 @@ _PROBES = 7
 
 
 def is_nonlinear_system(value: object) -> bool:
-    return callable(getattr(value, "updfcn", None)) and not hasattr(value, "A")
+    is_linear = any(each.__name__ == "StateSpace" for each in type(value).__mro__)
+    return callable(getattr(value, "updfcn", None)) and not is_linear
 
 
 def as_plugin(system: Any) -> Plugin:
@@ -56,11 +59,13 @@ def class_of(plugin: Plugin) -> type[NonlinearPlant]:
                     name, f"the system has no such one; {suggest(name, system.params)}"
                 )
             self._f = _ForTrials(
-                lambda x, u: system.dynamics(0, x, u, self.params), self._wide(system.updfcn)
-            )
+                lambda x, u: system.dynamics(0, x, u, self.params), self._wide(system.updfcn),
+                "update", system.nstates,
+            )  # fmt: skip
             self._h = _ForTrials(
-                lambda x, u: system.output(0, x, u, self.params), self._wide(system.outfcn)
-            )
+                lambda x, u: system.output(0, x, u, self.params), self._wide(system.outfcn),
+                "output", system.noutputs,
+            )  # fmt: skip
 
         def f(self, x: Array, u: Array) -> Array:
             return self._f(x, u)
@@ -69,7 +74,7 @@ def class_of(plugin: Plugin) -> type[NonlinearPlant]:
             return self._h(x, np.zeros((len(x), system.ninputs)))
 
         def reads_its_input(self, x: Array, u: Array) -> bool:
-            outputs = [system.output(0, x, each, self.params) for each in (0 * u, u, u + 1)]
+            outputs = [self._h(x[None], each[None]) for each in (0 * u, u, u + 1)]
             return not np.allclose(outputs, outputs[0], rtol=1e-12, atol=0)
 
         def _wide(self, function: Callable[..., object] | None) -> Callable[[Array, Array], object]:
@@ -83,18 +88,35 @@ class _ForTrials:
     """Most such functions take a column a trial by chance, which is far quicker than a loop."""
 
     def __init__(
-        self, one: Callable[[Array, Array], Array], wide: Callable[[Array, Array], object]
-    ) -> None:
-        self._one, self._wide = one, wide
+        self, one: Callable[[Array, Array], Array], wide: Callable[[Array, Array], object],
+        name: str, width: int,
+    ) -> None:  # fmt: skip
+        self._one, self._wide, self._width = one, wide, width
+        self._name = f"the system's {name} function"
         self._is_wide: bool | None = None
 
     def __call__(self, x: Array, u: Array) -> Array:
         if self._is_wide is None and len(x) > 1:
             self._is_wide = self._takes_columns(x[0], u[0])
-        return self._at_once(x, u) if self._is_wide and len(x) > 1 else self._in_turn(x, u)
+        if self._is_wide and len(x) > 1:
+            with contextlib.suppress(Exception):  # in turn, the trial that fails is named
+                return self._at_once(x, u)
+        return self._in_turn(x, u)
 
     def _in_turn(self, x: Array, u: Array) -> Array:
-        return np.array([self._one(*pair) for pair in zip(x.copy(), u.copy(), strict=True)], float)
+        return np.array([self._checked(*pair) for pair in zip(x, u, strict=True)])
+
+    def _checked(self, x: Array, u: Array) -> Array:
+        try:
+            answer = np.asarray(self._one(x.copy(), u.copy()), float)
+        except (Exception, SystemExit) as error:
+            raise RunError(
+                f"{self._name} raised {type(error).__name__} at x = {listed(x)} and "
+                f"u = {listed(u)}: {str(error).rstrip('.') or 'no message'}."
+            ) from error
+        if answer.size != self._width:
+            raise RunError(f"{self._name} gave {answer.size} values, and must give {self._width}.")
+        return answer.ravel()
 
     def _at_once(self, x: Array, u: Array) -> Array:
         rows: Any = self._wide(x.T.copy(), u.T.copy())

@@ -8,15 +8,17 @@ from sigmaloop.base.arrays import Array, square_root
 from sigmaloop.base.errors import InputError, RunError, under
 from sigmaloop.base.matrices import as_covariance, as_matrix, as_vector
 from sigmaloop.plant.delays import read_delay
-from sigmaloop.plant.equilibrium import Equations, slopes
+from sigmaloop.plant.equilibrium import Equations
 from sigmaloop.plant.files.keys import known_keys
 from sigmaloop.plant.linearising import linearisation, linearised_at, operating_point, point_keys
 from sigmaloop.plant.nonlinear import control_systems
 from sigmaloop.plant.nonlinear.base import NonlinearPlant
 from sigmaloop.plant.nonlinear.integrator import integrator_for
-from sigmaloop.plant.nonlinear.substeps import MOST_SUBSTEPS, choose_substeps
+from sigmaloop.plant.nonlinear.probing import or_nan
+from sigmaloop.plant.nonlinear.substeps import checked_substeps, choose_substeps
 from sigmaloop.plant.origin import Origin, Saturation
 from sigmaloop.plant.remarks import Remarks
+from sigmaloop.plant.slopes import slopes
 from sigmaloop.plant.statespace import Matrices, zero_order_hold
 from sigmaloop.plant.timebase import checked_timebase, sampling_step
 from sigmaloop.spec.component import ComponentSpec, Plugin, Table
@@ -48,7 +50,8 @@ def read_nonlinear(
     parameters = as_table(keys.get("parameters", {}), "parameters")
     equations = _instance(cls, parameters, "parameters")
     try:
-        arguments, physics = _linearised(equations, _spec(equations, kind, plugin), keys, remarks)
+        spec = _spec(equations, kind, plugin)
+        arguments, physics, doubt = _linearised(equations, spec, keys, remarks)
     except RunError as error:  # a plug-in's, met before any run
         raise InputError("kind", str(error)) from error.__cause__
     true_physics = physics
@@ -59,7 +62,8 @@ def read_nonlinear(
     table = as_table(plain({"kind": kind, "label": arguments["name"], **keys, **names}))
     if physics.integrator:
         table["substeps"] = physics.integrator.substeps
-    return arguments, Origin(table, plugin, saturation_of(equations), physics, true_physics)
+    limits = saturation_of(equations)
+    return arguments, Origin(table, plugin, limits, physics, true_physics, doubt=doubt)
 
 
 def saturation_of(equations: NonlinearPlant) -> Saturation:
@@ -81,7 +85,7 @@ def at_rest(equations: NonlinearPlant) -> Equations:
         return np.hstack([change, equations.h(x)])
 
     lowest, highest = np.append(limits.x_min, limits.u_min), np.append(limits.x_max, limits.u_max)
-    return Equations(at, lowest, highest)
+    return Equations(or_nan(at, n + len(equations.outputs)), lowest, highest)
 
 
 def with_derived(equations: NonlinearPlant, x: Array) -> Array:
@@ -102,12 +106,15 @@ def _spec(equations: NonlinearPlant, kind: str, plugin: Plugin | None) -> Compon
 
 def _linearised(
     equations: NonlinearPlant, spec: ComponentSpec, keys: Table, remarks: Remarks
-) -> tuple[Table, Physics]:
-    n, m, p = map(len, (equations.states, equations.inputs, equations.outputs))
+) -> tuple[Table, Physics, str]:
+    """The last result is `Origin.doubt`."""
+    names = equations.states, equations.inputs, equations.outputs
+    n, m, p = map(len, names)
     if n > _LARGEST:
         raise InputError("kind", f"has {n:,} states, over the limit of {_LARGEST} for equations.")
     _, dt = checked_timebase(None, keys.get("dt"))
     step = sampling_step(equations.continuous, dt)
+    _try_once(equations, keys["operating_point"])
     point = operating_point(at_rest(equations), keys["operating_point"], n, m, p)
     if (reads := getattr(equations, "reads_its_input", None)) and reads(point.x, point.u):
         raise InputError(
@@ -115,7 +122,7 @@ def _linearised(
             "the system's output depends on its input at once, and the loop measures before it "
             "acts; add a lag as a further state.",
         )
-    model = linearisation(at_rest(equations), point)
+    model, doubt = linearisation(at_rest(equations), point, *names)
     noise = np.eye(n) if "G" not in keys else as_matrix(keys["G"], "G", (n, None))
     if step is not None and "G" in keys:
         noise = zero_order_hold(model.A, noise, step)[1]
@@ -141,7 +148,17 @@ def _linearised(
         "inputs": list(equations.inputs), "outputs": list(equations.outputs),
     }  # fmt: skip
     passed = ("Q", "R", "source", "states", "inputs", "outputs")
-    return arguments | {key: keys[key] for key in passed if key in keys}, physics
+    return arguments | {key: keys[key] for key in passed if key in keys}, physics, doubt
+
+
+def _try_once(equations: NonlinearPlant, point: Table) -> None:
+    """At the user's own point an exception is news. At those that we probe it only means NaN."""
+    with under("operating_point"):
+        x = as_vector(point.get("x", 0), "x", len(equations.states))
+        u = as_vector(point.get("u", 0), "u", len(equations.inputs))
+    with np.errstate(all="ignore"):
+        equations.f(x[None], u[None])
+        equations.h(x[None])
 
 
 def _sampled(
@@ -156,7 +173,8 @@ def _sampled(
     A, B = (
         (model.A + np.eye(n), model.B) if step is None else zero_order_hold(model.A, model.B, step)
     )
-    whole = np.vstack([np.eye(n), slopes(equations.derive, point.x)]) if more else np.eye(n)
+    derive = or_nan(equations.derive, more)
+    whole = np.vstack([np.eye(n), slopes(derive, point.x)]) if more else np.eye(n)
     return {
         "A": np.pad(whole @ A, [(0, 0), (0, more)]),
         "B": whole @ B if B.size else None,
@@ -183,6 +201,4 @@ def _integrator(
         return choose_substeps(
             equations, jacobian, dt, point, x0, np.linalg.norm(noise_root, axis=1)
         )
-    if type(substeps) is not int or not 1 <= substeps <= MOST_SUBSTEPS:
-        raise InputError("substeps", f"must be a whole number from 1 to {MOST_SUBSTEPS:,}.")
-    return integrator_for(jacobian, dt, substeps)
+    return integrator_for(jacobian, dt, checked_substeps(substeps))
