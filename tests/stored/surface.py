@@ -79,8 +79,11 @@ class L(Learner):
 """
 
 
-# What these hold is a finding of the analysis, and no part of its shape.
-_ADVISED = re.compile(r"/remedies/each/(settings/.*|threat/(attacks/each/.*|seen_after))$")
+# What these hold is a finding of the analysis, and no part of its shape. The last five
+# have always been null for an attack that passed no limit.
+_ADVISED = re.compile(
+    r"/remedies/each/(settings/.*|threat/(attacks/each/.*|seen_after|state|value|limit|steps))$"
+)
 
 
 def classes_and_functions(folder):
