@@ -88,7 +88,7 @@ def analysed(
         analysis = replace(
             analysis, safe=None, verdict=f"NO VERDICT: the plant is not shown safe, since {doubt}.",
             breaches=(), vulnerable=None, headline="UNTRIED: the linear model does not hold.",
-            doubt=doubt,
+            doubt=doubt, caveats=scenario.notes,
         )  # fmt: skip
     if doubt or not trials:
         announce(analysis)

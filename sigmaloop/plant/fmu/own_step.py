@@ -4,17 +4,20 @@ Its derivatives may be right while its solver is not. OpenModelica's default exp
 step in each call, however long that is.
 """
 
+import contextlib
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from sigmaloop.base.arrays import Array
+from sigmaloop.base.errors import RunError
 from sigmaloop.plant.nonlinear.substeps import MOST_SUBSTEPS
 
 STEPS = 16
 _PUSHES = (1e-2, 1e-4)  # of an input's size: above the solver's noise, and within the linear range
 _NEAR, _SETTLED = 0.02, 0.005  # of the largest move
+_FAINT = 1e-3  # of an output's value; a move below that is lost in a solver's tolerance
 _MOST_GROWTH = 10  # of an unstable mode, before the FMU would leave the linear range
 
 # From rows of constant inputs and a number of substeps, to outputs by (row, step, output).
@@ -28,13 +31,21 @@ class Departure(NamedTuple):
 
 
 def departure(
-    respond: Respond, A: Array, B: Array, C: Array, u: Array, substeps: int, *, finer: bool
-) -> Departure | None:
+    respond: Respond, A: Array, B: Array, C: Array, u: Array, y: Array, substeps: int, *,
+    finer: bool,
+) -> Departure | None:  # fmt: skip
     """None if the FMU answers a small step of each input as the discrete A, B and C do.
 
-    `finer` is whether it can take shorter steps.
+    `u` and `y` are the operating point. `finer` is whether it can take shorter steps.
     """
-    expected = _step_response(A, B, C)
+    expected = _step_response(A, B, C) * np.maximum(abs(u), 1)[:, None, None]
+    sizes = abs(expected).max(axis=(0, 1))
+    sizes = np.maximum(sizes, _FAINT * abs(y) + 1e-9 * sizes.max() + 1e-300)
+
+    def gaps(one: Array, other: Array) -> Array:
+        with np.errstate(all="ignore"):
+            shares = abs(one - other).max(axis=(0, 1)) / sizes
+        return np.where(np.isnan(shares), np.inf, shares)
 
     def answer(push: float, substeps: int) -> Array:
         """The difference of two runs needs no equilibrium, and has no error of second order."""
@@ -43,22 +54,22 @@ def departure(
         with np.errstate(all="ignore"):
             return np.asarray((up - down)[:, : expected.shape[1]] / (2 * push))
 
-    expected *= np.maximum(abs(u), 1)[:, None, None]
-    answers: dict[float, Array] = {}
+    answers = []
     for push in _PUSHES:
-        answers[push] = answer(push, substeps)
-        if _gaps(answers[push], expected).max() <= _NEAR:
+        answers.append((push, first := answer(push, substeps)))
+        if gaps(first, expected).max() <= _NEAR:
             return None
-    push = min(answers, key=lambda each: _gaps(answers[each], expected).max())
-    gaps, coarse, cure = _gaps(answers[push], expected), answers[push], None
-    while finer and (substeps := 2 * substeps) <= MOST_SUBSTEPS:
-        fine = answer(push, substeps)
-        if _gaps(coarse, fine).max() <= _SETTLED:
-            mended = _gaps(fine, expected).max() <= _NEAR
-            cure = substeps if mended or _gaps(answers[push], fine).max() > _NEAR else None
-            break
-        coarse = fine
-    return Departure(float(gaps.max()), int(gaps.argmax()), cure)
+    push, first = min(answers, key=lambda each: gaps(each[1], expected).max())
+    coarse, cure = first, None
+    with contextlib.suppress(RunError):  # it departs, even if it fails in shorter steps
+        while finer and (substeps := 2 * substeps) <= MOST_SUBSTEPS:
+            if gaps(coarse, fine := answer(push, substeps)).max() <= _SETTLED:
+                helps = gaps(fine, expected).max() <= _NEAR or gaps(first, fine).max() > _NEAR
+                cure = substeps if helps else None
+                break
+            coarse = fine
+    shares = gaps(first, expected)
+    return Departure(float(shares.max()), int(shares.argmax()), cure)
 
 
 def _step_response(A: Array, B: Array, C: Array) -> Array:
@@ -69,11 +80,3 @@ def _step_response(A: Array, B: Array, C: Array) -> Array:
         rows.append(C @ x)
         x = A @ x + B
     return np.array(rows).transpose(2, 0, 1)
-
-
-def _gaps(found: Array, expected: Array) -> Array:
-    """For each output. One that the model says no input moves has no scale, and passes."""
-    size = abs(expected).max(axis=(0, 1))
-    with np.errstate(all="ignore"):
-        gaps = abs(found - expected).max(axis=(0, 1)) / np.where(size > 0, size, np.inf)
-    return np.asarray(np.nan_to_num(gaps, nan=np.inf, posinf=np.inf))

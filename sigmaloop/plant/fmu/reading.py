@@ -173,7 +173,7 @@ def _step_doubt(
     fmu: Variables, linear: _Linear, dt: float, substeps: int, is_given: bool, remarks: Remarks
 ) -> str:
     """A user's own model may be meant to be rough, so that gets only a warning."""
-    inner, (x, u, _) = fmu.about["internal_step"], linear.point
+    inner, (x, u, y) = fmu.about["internal_step"], linear.point
     if inner and not np.isclose(parts := dt / substeps / inner, round(parts), 1e-6, 0):
         return (
             f"{fmu.name} moves in fixed steps of {inner:g}, so it cannot stop after "
@@ -184,13 +184,13 @@ def _step_doubt(
     # A state's limit counts though no output shows it. A user's C may be all that was fitted.
     states = [] if is_given else linear.states
     read, C = [*fmu.outputs, *states], np.vstack([C, np.eye(len(A))[: len(states)]])
-    start = np.append(x[: len(linear.starts)], u)
+    start, rest = np.append(x[: len(linear.starts)], u), np.append(y, x[: len(states)])
 
     def respond(inputs: Array, substeps: int) -> Array:
         return fmu.stepped(linear.starts, start, inputs, read, own_step.STEPS, dt, substeps)
 
     try:
-        found = own_step.departure(respond, A, B, C, u, substeps, finer=not inner)
+        found = own_step.departure(respond, A, B, C, u, rest, substeps, finer=not inner)
     except RunError as error:
         remarks.warnings.append(f"plant: its linear model could not be checked, since {error}")
         return ""
