@@ -1,6 +1,7 @@
 """Plants that are more than matrices, as plain data: nonlinear equations, and FMUs."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from sigmaloop.base.arrays import Array
 from sigmaloop.spec.component import ComponentSpec, Plugin, Table, extension
@@ -37,6 +38,28 @@ class Physics:
     output_delay: tuple[int, ...]
 
 
+class StartValues(NamedTuple):
+    """Of one instance of an FMU, round its initialisation."""
+
+    before: Table
+    after: Table
+
+
+@dataclass(frozen=True, eq=False)
+class Starts:
+    """The variables whose start values, gain·x + offset, put an FMU at the state x."""
+
+    names: tuple[str, ...]
+    gain: Array | None = None  # None: they are the states themselves
+    offset: Array | float = 0.0
+    late: bool = False  # they are set after its initialisation, and not before
+
+    def values(self, x: Array, others: Table) -> StartValues:
+        values = x if self.gain is None else self.gain @ x + self.offset
+        own = dict(zip(self.names, values.tolist(), strict=True))
+        return StartValues(others, own) if self.late else StartValues(others | own, {})
+
+
 @dataclass(frozen=True, eq=False)
 class Fmu:
     """The names are those of its variables."""
@@ -51,5 +74,5 @@ class Fmu:
     parameters: Table
     first_input: Array
     timeout: float  # seconds for one step
-    starts: tuple[str, ...] = extension(())  # the variables that set the states, if they are others
+    starts: Starts | None = extension(None)  # if the states take no start values of their own
     substeps: int = extension(1)  # calls in one step

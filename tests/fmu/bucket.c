@@ -1,7 +1,8 @@
 /* A leaking bucket as a co-simulation FMU, for FMI 2 and 3: level' = inflow - hole * sqrt(level).
    At the time `fault_at`, `fault` makes it crash (1), hang (2), fail (3), exit (4), print (5),
-   or say when it is terminated (6). `steps` is the solver's, in one call. `first` sets the level
-   if it is not 0, and `pull` draws the level towards that. Until the time `asleep`, nothing moves. */
+   say when it is terminated (6), or let its level be set at any time (7). `steps` is the
+   solver's, in one call. `first` sets the level if it is not 0, and `pull` draws the level
+   towards that. Until the time `asleep`, nothing moves. */
 #include <math.h>
 #include <signal.h>
 #include <stdbool.h>
@@ -9,7 +10,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-enum { LEVEL, RATE, INFLOW, GAUGE, HOLE, FAULT, FAULT_AT, ECHO, STEPS, FIRST, PULL, ASLEEP, TIME, COUNT };
+enum { LEVEL, RATE, INFLOW, GAUGE, HOLE, FAULT, FAULT_AT, ECHO, STEPS, FIRST, PULL, ASLEEP, TIME, BEGUN, COUNT };
 enum { OK = 0, ERROR = 3 };
 
 static double rate(const double *v, double level) {
@@ -29,6 +30,7 @@ static int get(double *v, const unsigned *at, size_t count, double *values) {
 }
 
 static int set(double *v, const unsigned *at, size_t count, const double *values) {
+    if (v[BEGUN] && at[0] == LEVEL && v[FAULT] != 7) return ERROR;
     for (size_t i = 0; i < count; i++) v[at[i]] = values[i];
     return OK;
 }
@@ -50,6 +52,7 @@ static int step(double *v, double time, double span) {
 
 static int begin(double *v) {
     if (v[FIRST]) v[LEVEL] = v[FIRST];
+    v[BEGUN] = 1;
     return OK;
 }
 

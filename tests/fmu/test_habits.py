@@ -45,7 +45,7 @@ def test_a_state_is_set_through_the_parameter_that_starts_it(tmp_path):
     file = bucket_fmu(tmp_path, change=STARTS_BY_PARAMETER)
     scenario = scenario_of(file, {"parameters": {"first": 1}, "x0": 5})
     assert scenario.plant.A.item() == pytest.approx(A)
-    assert frames(scenario, [0])["x"][0].item() == 5
+    assert frames(scenario, [0])["x"][0].item() == pytest.approx(5, 1e-12)
 
 
 @pytest.mark.slow
@@ -53,6 +53,13 @@ def test_a_parameter_that_the_equations_use_too_is_not_taken_for_a_start(tmp_pat
     file = bucket_fmu(tmp_path, change=STARTS_BY_PARAMETER)
     with pytest.raises(InputError, match="cannot be started at other states"):
         scenario_of(file, {"parameters": {"first": 1, "pull": 0.3}})
+
+
+@pytest.mark.slow
+def test_nor_is_it_where_the_state_can_be_set_afterwards(tmp_path):
+    file = bucket_fmu(tmp_path, change=STARTS_BY_PARAMETER)
+    plant = scenario_of(file, {"parameters": {"first": 4, "pull": 0.25, "fault": 7}}).plant
+    assert plant.A.item() == pytest.approx(A**2)
 
 
 @pytest.mark.slow

@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import expm
 
-from sigmaloop import InputError, Scenario
+from sigmaloop import Scenario
 from tests.support import assert_rate, frames, trials
 
 pytestmark = pytest.mark.slow
@@ -51,9 +51,12 @@ def test_it_moves_as_under_fmpys_own_simulator(loaded):
     assert_allclose(frames(scenario, [0])["y"].ravel(), expected["x1"], atol=1e-9)
 
 
-def test_one_that_cannot_be_set_to_a_state_asks_for_a_model(loaded):
-    with pytest.raises(InputError, match="cannot be started at other states"):
-        loaded("Mass_Damper", {})
+def test_a_state_that_an_equation_starts_is_set_afterwards(loaded):
+    """A mass of 1 kg on a spring of 10,000 N/m, with a damper of 10 N s/m."""
+    scenario, _ = loaded("Mass_Damper", {"dt": 0.002, "substeps": 256})
+    poles = np.sort_complex(np.linalg.eigvals(scenario.plant.A))
+    assert_allclose(poles, np.sort_complex(np.exp(0.002 * np.roots([1, 10, 1e4]))), rtol=1e-7)
+    assert not scenario.warnings
 
 
 def test_an_fmi_3_counter_with_no_state_counts(loaded):

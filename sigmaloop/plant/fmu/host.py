@@ -21,6 +21,7 @@ from sigmaloop.base.child import serve
 from sigmaloop.base.errors import RunError
 from sigmaloop.base.limits import MAX_FILE_BYTES
 from sigmaloop.spec.component import Table
+from sigmaloop.spec.physics import StartValues
 
 _REALS = ("Real", "Float64", "Float32")
 _LONGEST_START = 120  # seconds to load the library, or to set up one instance
@@ -85,13 +86,13 @@ class Host:
             "only_once": description.coSimulation.canBeInstantiatedOnlyOncePerProcess,
         }
 
-    def start(self, values: list[Table], read: list[str]) -> Array:
+    def start(self, values: list[StartValues], read: list[str]) -> Array:
         """Make an instance for each table of start values, and read those variables in each."""
         self._read = read
         self._instances = [self._started(each, self._instantiated()) for each in values]
         return np.array([self._get(each, read) for each in self._instances])
 
-    def evaluate(self, values: list[Table], read: list[str], strictly: bool) -> Array:
+    def evaluate(self, values: list[StartValues], read: list[str], strictly: bool) -> Array:
         """As `start`, but each instance is freed once it has been read."""
         from fmpy.fmi1 import FMICallException
 
@@ -102,7 +103,7 @@ class Host:
         return rows
 
     def respond(
-        self, values: Table, names: list[str], inputs: Array, read: list[str], steps: int,
+        self, values: StartValues, names: list[str], inputs: Array, read: list[str], steps: int,
         dt: float, substeps: int, timeout: float,
     ) -> Array:  # fmt: skip
         """A short run under each row of constant inputs, in an instance of its own."""
@@ -143,7 +144,7 @@ class Host:
                 raise RunError("asked to end the simulation")
 
     @contextlib.contextmanager
-    def _run(self, values: Table) -> Iterator[Any]:
+    def _run(self, values: StartValues) -> Iterator[Any]:
         instance = self._instantiated()
         try:
             yield self._started(values, instance)
@@ -172,18 +173,22 @@ class Host:
         instance.instantiate()
         return instance
 
-    def _started(self, values: Table, instance: Any) -> Any:
+    def _started(self, values: StartValues, instance: Any) -> Any:
+        self._set(instance, values.before)
+        if not self._is_third:
+            instance.setupExperiment(startTime=0.0)
+        instance.enterInitializationMode()
+        instance.exitInitializationMode()
+        self._set(instance, values.after)
+        return instance
+
+    def _set(self, instance: Any, values: Table) -> None:
         for name, value in values.items():
             variable = self._variables[name]
             kind = {"Enumeration": "Int64" if self._is_third else "Integer"}.get(
                 variable.type, variable.type
             )
             getattr(instance, f"set{kind}")([variable.valueReference], [value])
-        if not self._is_third:
-            instance.setupExperiment(startTime=0.0)
-        instance.enterInitializationMode()
-        instance.exitInitializationMode()
-        return instance
 
     def _grouped(self, names: tuple[str, ...]) -> dict[str, tuple[list[int], list[int]]]:
         """For each type, the places among `names` that have it, and their references."""

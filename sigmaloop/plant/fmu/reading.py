@@ -13,6 +13,7 @@ from sigmaloop.base.words import listed
 from sigmaloop.plant.equilibrium import Equations
 from sigmaloop.plant.fmu import own_step
 from sigmaloop.plant.fmu.process import FmuProcess
+from sigmaloop.plant.fmu.starting import other_starts, own_starts
 from sigmaloop.plant.fmu.variables import Variables, dotted
 from sigmaloop.plant.linearising import linearisation, linearised_at, operating_point, point_keys
 from sigmaloop.plant.nonlinear.substeps import checked_substeps
@@ -23,7 +24,7 @@ from sigmaloop.plant.statespace import Matrices, checked_matrices, zero_order_ho
 from sigmaloop.plant.timebase import checked_timebase, settle_timebase
 from sigmaloop.spec.component import Plugin, Table
 from sigmaloop.spec.operating_point import OperatingPoint
-from sigmaloop.spec.physics import ESTIMATED_STATE, Fmu
+from sigmaloop.spec.physics import ESTIMATED_STATE, Fmu, Starts
 from sigmaloop.spec.tables import as_table, plain
 
 KEYS = (
@@ -39,7 +40,7 @@ class _Linear(NamedTuple):
     continuous: bool
     point: OperatingPoint
     states: list[str]
-    starts: list[str]  # the variables that set them; empty if nothing does
+    starts: Starts | None  # None if it starts only where it likes
     doubt: str = ""
 
 
@@ -69,11 +70,11 @@ def read_fmu(
             doubt = linear.doubt or _step_doubt(fmu, linear, dt, substeps, "A" in keys, remarks)
     except RunError as error:
         raise InputError("fmu", str(error)) from None
-    states, starts = tuple(linear.states), tuple(linear.starts)
+    states, starts = tuple(linear.states), linear.starts
     plan = Fmu(
         file, dt, tuple(fmu.inputs), tuple(fmu.outputs), states, bool(starts),
         fmu.about["only_once"], fmu.parameters | true_parameters, linear.point.u, float(timeout),
-        starts * (starts != states), substeps,
+        starts if starts and (starts.late or starts.gain is not None) else None, substeps,
     )  # fmt: skip
     names = {"inputs": fmu.inputs, "outputs": fmu.outputs, "states": linear.states or None}
     arguments = linear.model._asdict() | {
@@ -122,8 +123,9 @@ def _given(fmu: Variables, keys: Table, remarks: Remarks) -> _Linear:
     remarks.warnings += [ESTIMATED_STATE] * (not states)
     point = read_operating_point(keys.get("operating_point", {}), model)
     assert point
-    settable = bool(states) and fmu.sets(states, states, point.x, point.u)
-    return _Linear(model, bool(continuous), point, states, states * settable)
+    return _Linear(
+        model, bool(continuous), point, states, own_starts(fmu, states, point.x, point.u)
+    )
 
 
 def _linearised(fmu: Variables, keys: Table, remarks: Remarks) -> _Linear:
@@ -137,7 +139,8 @@ def _linearised(fmu: Variables, keys: Table, remarks: Remarks) -> _Linear:
         raise InputError("A", f"{fmu.name} {lack}, so it cannot be linearised; {_OWN_MODEL}.")
     u = np.array([fmu.about["inputs"][name] for name in fmu.inputs])
     x = fmu.first(states, u)
-    if not (starts := fmu.starts_of(states, x, u, float(keys["dt"]))):
+    starts = own_starts(fmu, states, x, u) or other_starts(fmu, states, x, u, float(keys["dt"]))
+    if not starts:
         raise InputError(
             "A",
             f"{fmu.name} cannot be started at other states, so it cannot be "
@@ -184,7 +187,7 @@ def _step_doubt(
     # A state's limit counts though no output shows it. A user's C may be all that was fitted.
     states = [] if is_given else linear.states
     read, C = [*fmu.outputs, *states], np.vstack([C, np.eye(len(A))[: len(states)]])
-    start, rest = np.append(x[: len(linear.starts)], u), np.append(y, x[: len(states)])
+    start, rest = np.append(x, u), np.append(y, x[: len(states)])
 
     def respond(inputs: Array, substeps: int) -> Array:
         return fmu.stepped(linear.starts, start, inputs, read, own_step.STEPS, dt, substeps)

@@ -4,7 +4,7 @@ import numpy as np
 
 from sigmaloop.base.arrays import Array, apply
 from sigmaloop.plant.fmu.process import FmuProcess
-from sigmaloop.spec.physics import Fmu
+from sigmaloop.spec.physics import Fmu, Starts, StartValues
 from sigmaloop.spec.truth import PlantPlan
 
 
@@ -69,6 +69,8 @@ class OpaqueFmuPlant(FmuPlant):
         self.x = np.nan_to_num(prior + apply(self._gain, residual), nan=np.inf, posinf=np.inf)
 
 
-def _start_values(fmu: Fmu, x: Array) -> dict[str, object]:
-    states = dict(zip(fmu.starts or fmu.states, x.tolist(), strict=True)) if fmu.sets_states else {}
-    return fmu.parameters | dict(zip(fmu.inputs, fmu.first_input.tolist(), strict=True)) | states
+def _start_values(fmu: Fmu, x: Array) -> StartValues:
+    others = fmu.parameters | dict(zip(fmu.inputs, fmu.first_input.tolist(), strict=True))
+    if not fmu.sets_states:
+        return StartValues(others, {})
+    return (fmu.starts or Starts(fmu.states)).values(x, others)

@@ -8,10 +8,10 @@ from sigmaloop.base.arrays import Array
 from sigmaloop.base.errors import InputError, suggest
 from sigmaloop.plant.fmu.process import FmuProcess
 from sigmaloop.spec.component import Table
+from sigmaloop.spec.physics import Starts, StartValues
 from sigmaloop.spec.tables import as_table, plain
 
 _ALIAS = "_D_outputAlias_"  # what OpenModelica puts before a state that is an output too
-_MOST_CANDIDATES = 200  # parameters, each of which costs an instance
 
 
 def dotted(table: Mapping[str, object], prefix: str = "") -> Table:
@@ -61,14 +61,14 @@ class Variables:
 
     def first(self, read: Sequence[str], u: Array) -> Array:
         """Where it starts when it is left to itself. A failure is raised."""
-        return np.asarray(self._process.ask("evaluate", self._tables([], u[None]), read, True)[0])
+        return np.asarray(self._process.ask("evaluate", self._tables(None, u[None]), read, True)[0])
 
-    def at(self, starts: Sequence[str], points: Array, read: Sequence[str]) -> Array:
-        """Each row of `points` has a value for `starts`, and the inputs. A failure gives NaN."""
+    def at(self, starts: Starts, points: Array, read: Sequence[str]) -> Array:
+        """Each row of `points` has the state and the inputs. A failure gives NaN."""
         return np.asarray(self._process.ask("evaluate", self._tables(starts, points), read, False))
 
     def stepped(
-        self, starts: Sequence[str], point: Array, inputs: Array, read: Sequence[str],
+        self, starts: Starts | None, point: Array, inputs: Array, read: Sequence[str],
         steps: int, dt: float, substeps: int,
     ) -> Array:  # fmt: skip
         """A run from `point` under each row of `inputs`, by (row, step, variable)."""
@@ -76,48 +76,9 @@ class Variables:
         run = self.inputs, inputs, read, steps, dt, substeps, self._timeout
         return np.asarray(self._process.ask("respond", values, *run, when="in a trial step"))
 
-    def sets(self, starts: Sequence[str], states: Sequence[str], x: Array, u: Array) -> bool:
-        """Whether the values of `starts` are what the states then are."""
-        if not set(starts) <= set(self.about["with_start"]):
-            return False
-        return self._same(self.at(starts, np.append(_moved(x), u)[None], states), _moved(x), states)
-
-    def starts_of(self, states: list[str], x: Array, u: Array, dt: float) -> list[str] | None:
-        """The variables by which the states can be set: themselves, or parameters such as h0."""
-        if self.sets(states, states, x, u):
-            return states
-        names = self.about["parameters"]
-        values = dict(zip(names, self.first(names, u), strict=True))
-        starts = []
-        for state, start in zip(states, x[:, None], strict=True):
-            alike = [name for name, value in values.items() if value == start][:_MOST_CANDIDATES]
-            found = (each for each in (state, *alike) if self.sets([each], [state], start, u))
-            starts.append(next(found, ""))
-        works = len(set(starts)) == len(starts) and self.sets(starts, states, x, u)
-        return starts if works and self._only_start(starts, states, x, u, dt) else None
-
-    def _only_start(
-        self, starts: list[str], states: list[str], x: Array, u: Array, dt: float
-    ) -> bool:
-        """A parameter that the equations use too would give false slopes.
-
-        The derivatives at a state that a run has reached then differ from those of a start there.
-        """
-        rates, point = [self.about["rates"][each] for each in states], np.append(x, u)
-        inputs = u + 0.01 * np.maximum(abs(u), 1)
-        ran = self.stepped(starts, point, inputs[None], [*states, *rates], 2, dt, 1)[0, -1]
-        reached, running = np.split(ran, 2)
-        before, started = self.at(starts, np.c_[[x, reached], [inputs, inputs]], rates)
-        allowed = 0.01 * abs(started - before) + 1e-6 * abs(started) + 1e-12
-        return bool((abs(started - running) <= allowed).all())
-
-    def _same(self, found: Array, wanted: Array, names: Sequence[str]) -> bool:
-        return bool(np.allclose(found, wanted, 1e-6 if self.is_coarse(names) else 1e-9, 0))
-
-    def _tables(self, starts: Sequence[str], points: Array) -> list[Table]:
-        names = [*starts, *self.inputs]
-        return [self.parameters | dict(zip(names, row, strict=True)) for row in points.tolist()]
-
-
-def _moved(x: Array) -> Array:
-    return x + 1e-3 * (abs(x) + 1e-3)
+    def _tables(self, starts: Starts | None, points: Array) -> list[StartValues]:
+        tables = []
+        for x, u in zip(*np.hsplit(points, [-len(self.inputs)]), strict=True):
+            others = self.parameters | dict(zip(self.inputs, u.tolist(), strict=True))
+            tables.append(starts.values(x, others) if starts else StartValues(others, {}))
+        return tables
