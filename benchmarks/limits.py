@@ -21,7 +21,8 @@ def peak_megabytes(*arguments):
 def export_memory(folder, steps):
     """The campaign has a process of its own, since a child's peak starts at its parent's."""
     out, study = folder / f"{steps}", folder / "study.toml"
-    study.write_text(f'trials = 64\n[scenario]\nsteps = {steps}\nplant.name = "miao"\n')
+    (folder / "long.toml").write_text(f'steps = {steps}\nplant.name = "miao"\n')
+    study.write_text('scenario = "long.toml"\ntrials = 64\n')
     peak_megabytes("campaign", study, "--out", out)
     return peak_megabytes("export", out, "--parquet")
 
