@@ -18,10 +18,18 @@ define install
 	@$(BIN)/python -W ignore -m compileall -qq -j 0 -x /tests/ $(VENV)/lib $(PACKAGES) || true
 endef
 
-.PHONY: demo test test-slow test-docker test-all lint install
+.PHONY: demo compose test test-slow test-docker test-all lint install
 
 demo: $(VENV)/.product
 	@$(BIN)/sigmaloop demo
+
+# A container for each of a scenario's [[sensors]]. The image itself says which, so Docker is enough.
+SCENARIO ?= $(or $(SIGMALOOP_SCENARIO),vehicle)
+compose: export SIGMALOOP_SCENARIO = $(SCENARIO)
+compose:
+	docker compose build provision
+	docker compose run --rm --no-deps -T provision python -m launch.compose.devices -- "$(SCENARIO)" > .sensors.json
+	docker compose -f docker-compose.yml -f .sensors.json up --remove-orphans $(UP)
 
 install: $(VENV)/.test
 

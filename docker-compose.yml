@@ -2,6 +2,7 @@
 # SIGMALOOP_SCENARIO=my/scenario.toml docker compose up       or a built-in's name
 # SIGMALOOP_SET="coding.kind=keyed steps=200" docker compose up       keys, as for --set
 # docker compose --profile device up                  the plant behind Modbus, as docs/modbus.md says
+# make compose SCENARIO=vehicle                       a container for each of its [[sensors]]
 # docs/compose.md has the rest.
 
 x-confined: &confined

@@ -19,7 +19,7 @@ from typing import Any
 import msgpack
 import zmq
 
-RECEIVER = {"sensor": "estimator", "estimator": "actuator"}  # by a message's origin
+RECEIVER = {"sensor": "estimator", "estimator": "actuator"}  # by a message's origin, less any -NAME
 FIELDS = {"hello": 7, "envelope": 7, "end": 4}
 
 
@@ -37,7 +37,7 @@ def rewrite(packet: bytes, bias: float) -> bytes:
 def attack(envelope: list[Any], start: int, bias: float) -> list[Any]:
     """Only the packets and the note are ours; a change to any other field stops the ring."""
     kind, origin, step, tick, packets, keying, note = envelope
-    if step >= start and origin == "sensor":
+    if step >= start and origin.startswith("sensor"):
         packets = [rewrite(packet, bias) for packet in packets]
     elif step >= start:
         note = {"attacked": True}
@@ -48,7 +48,7 @@ def relay(inbox: zmq.Socket, outboxes: dict[str, zmq.Socket], start: int, bias: 
     while True:
         try:
             message = msgpack.unpackb(inbox.recv())
-            kind, receiver = message[0], RECEIVER[message[1]]
+            kind, receiver = message[0], RECEIVER[str(message[1]).partition("-")[0]]
             if len(message) != FIELDS[kind]:
                 continue
             if kind == "envelope":

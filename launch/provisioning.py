@@ -1,7 +1,7 @@
-"""Splitting a scenario into six bundles, each holding only what its role may know."""
+"""Splitting a scenario into a bundle for each role, holding only what its role may know."""
 
 import secrets
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from protocol import bundle as bundles
 from protocol import plain
 from protocol.addresses import Address
 from protocol.bundle import Bundle, Curve
-from protocol.messages import ATTACKED, ROLES, SENDS_TO, Role
+from protocol.messages import ATTACKED, ROLES, SENDS_TO, Role, program_of, with_sensors
 from protocol.parts import (
     ActuatorPart,
     AttackerPart,
@@ -26,13 +26,21 @@ from sigmaloop.base.folders import check_only_data
 from sigmaloop.base.keystream import KEY_BYTES, seed_key
 from sigmaloop.plugins.registry import declares
 from sigmaloop.scenario.scenario import Scenario, experiment_of, seed_was_drawn
-from sigmaloop.spec.experiment import Clock
+from sigmaloop.spec.experiment import Clock, sensor_role
 
 FIRST_PORT = 5600
 
 
-def default_addresses(first_port: int = FIRST_PORT) -> dict[Role, Address]:
-    return {role: Address("127.0.0.1", first_port + index) for index, role in enumerate(ROLES)}
+def roles_of(scenario: Scenario) -> list[Role]:
+    return with_sensors(ROLES, [each.role for each in experiment_of(scenario).estimator.sensors])
+
+
+def default_addresses(
+    first_port: int = FIRST_PORT, roles: Sequence[Role] = ROLES
+) -> dict[Role, Address]:
+    """The six roles keep their ports. Named devices take the next ones."""
+    order = [*ROLES, *(role for role in roles if role not in ROLES)]
+    return {role: Address("127.0.0.1", first_port + order.index(role)) for role in roles}
 
 
 def provision(
@@ -46,7 +54,9 @@ def provision(
     """Link keys, CURVE keys and the session are fresh. What shapes the trace is from the seed."""
     experiment, session = experiment_of(scenario), secrets.token_bytes(8)
     clock = clock or experiment.clock
-    curves = _curves() if curve else {}
+    sensors = [each.role for each in experiment.estimator.sensors]
+    peers = {role: with_sensors(SENDS_TO[program_of(role)], sensors) for role in roles_of(scenario)}
+    curves = _curves(peers) if curve else {}
     try:
         parts = {role: plain.dump(part) for role, part in _parts(scenario, clock).items()}
     except TypeError as error:
@@ -61,12 +71,12 @@ def provision(
             steps=experiment.steps,
             clock=clock,
             listen=str(_listening(addresses[role])),
-            peers={peer: str(addresses[peer]) for peer in SENDS_TO[role]},
+            peers={peer: str(addresses[peer]) for peer in peers[role]},
             curve=curves.get(role),
             capture=capture,
             part=parts[role],
         )
-        for role in ROLES
+        for role in peers
     }
 
 
@@ -84,9 +94,9 @@ def reuse_warning(scenario: Scenario) -> str | None:
 
 
 def write_bundles(provisioned: Mapping[Role, Bundle], folder: Path, *, force: bool) -> None:
-    check_only_data(folder, [f"{role}/{bundles.FILE_NAME}" for role in ROLES])
+    check_only_data(folder, [f"{role}/{bundles.FILE_NAME}" for role in provisioned])
     try:
-        if not force and any((folder / role / bundles.FILE_NAME).exists() for role in ROLES):
+        if not force and any((folder / role / bundles.FILE_NAME).exists() for role in provisioned):
             raise InputError(
                 "--out", f"{folder} already holds bundles; choose another folder, or add --force."
             )
@@ -102,29 +112,40 @@ def write_bundles(provisioned: Mapping[Role, Bundle], folder: Path, *, force: bo
 def _parts(scenario: Scenario, clock: Clock) -> dict[Role, object]:
     experiment, plant = replace(experiment_of(scenario), clock=clock), scenario.plant
     estimator, actuator = experiment.estimator, experiment.estimator.actuator
-    sensor_link_key, actuator_link_key = (secrets.token_bytes(KEY_BYTES) for _ in range(2))
+    link_keys = {link: secrets.token_bytes(KEY_BYTES) for link in experiment.links}
 
     def key(purpose: str) -> bytes:
         return seed_key(experiment.seed, purpose)
 
-    leaks = (
-        Leak("sensor", estimator.link.code, key("sensor code")),
-        Leak("actuator", actuator.link.code, key("actuator code")),
-    )
-    estimator_keys = {name: key(name) for name in ("watermark", "sensor faults", "actuator faults")}
+    leaks = {
+        name: Leak(name, each.code, key(f"{name} code")) for name, each in experiment.links.items()
+    }
+    owned = [
+        sensor_role(each.name) for each in experiment.attacker.sensor_scheme.devices if each.owned
+    ]
+    purposes = ["watermark", *(f"{link} faults" for link in link_keys)]
+    purposes += ["absent channels"] * bool(devices := estimator.devices)
     return {
         "plant": PlantPart(
             experiment.model, experiment.x0, key("noise"), actuator.on_missing, experiment.truth,
             actuator.first_input, experiment.modbus, experiment.shutdown,
+            {each.role: list(each.outputs) for each in devices} or None,
         ),
-        "sensor": SensorPart(estimator.link, sensor_link_key, key("sensor code")),
+        **{
+            each.role: SensorPart(each.link, link_keys[each.role], leaks[each.role].seed)
+            for each in estimator.sensors
+        },
         "attacker": AttackerPart(
-            experiment.attacker, key("attacker"), leaks if experiment.attacker.has_oracle else ()
+            experiment.attacker, key("attacker"),
+            tuple(leaks.values()) if experiment.attacker.has_oracle else (),
+            tuple(leaks[role] for role in owned),
         ),
         "estimator": EstimatorPart(
-            estimator, sensor_link_key, actuator_link_key, key("actuator code"), estimator_keys
+            estimator, b"" if devices else link_keys["sensor"], link_keys["actuator"],
+            key("actuator code"), {each: key(each) for each in purposes},
+            {each.role: link_keys[each.role] for each in devices} or None,
         ),
-        "actuator": ActuatorPart(actuator, actuator_link_key, key("actuator faults"), plant.p),
+        "actuator": ActuatorPart(actuator, link_keys["actuator"], key("actuator faults"), plant.p),
         "monitor": MonitorPart(
             experiment, scenario.to_toml(), scenario.title,
             list(plant.states), list(plant.inputs), list(plant.outputs),
@@ -137,15 +158,15 @@ def _listening(address: Address) -> Address:
     return address if address.is_loopback else address._replace(host="0.0.0.0")
 
 
-def _curves() -> dict[Role, Curve]:
-    trusted: list[Role] = [role for role in ROLES if role != "attacker"]
+def _curves(peers: Mapping[Role, Sequence[Role]]) -> dict[Role, Curve]:
+    trusted = [role for role in peers if role != "attacker"]
     pairs = {role: [key.decode() for key in zmq.curve_keypair()] for role in trusted}
     return {
         role: Curve(
             public=public,
             secret=secret,
-            servers={peer: pairs[peer][0] for peer in SENDS_TO[role] if peer not in ATTACKED},
-            clients=[pairs[peer][0] for peer in trusted if role in SENDS_TO[peer]],
+            servers={peer: pairs[peer][0] for peer in peers[role] if peer not in ATTACKED},
+            clients=[pairs[peer][0] for peer in trusted if role in peers[peer]],
         )
         for role, (public, secret) in pairs.items()
     }

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from protocol import plain
-from protocol.messages import Role
+from protocol.messages import Role, program_of
 from sigmaloop.base.errors import InputError
 from sigmaloop.base.folders import check_only_data
 from sigmaloop.spec.component import Table
@@ -63,7 +63,7 @@ def from_json(text: str | bytes, role: Role) -> Bundle:
         raise InputError(
             "--bundle", f"format {version} is from a later sigmaloop; upgrade to use it."
         )
-    if owner != role:
+    if role not in (owner, program_of(str(owner))):
         raise InputError("--bundle", f"this is the {owner}'s bundle; give the {role} its own.")
     return bundle
 

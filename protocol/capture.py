@@ -5,12 +5,13 @@ dissector. The addresses are labels for the roles, not the addresses that the ru
 """
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from protocol.messages import ROLES
 from sigmaloop.base.errors import InputError
+from sigmaloop.base.limits import MAX_SENSORS
 
 _MAGIC, _EXPORTED_PDU, _SNAP_LENGTH = 0xA1B2C3D4, 252, 2**18
 _DISSECTOR, _SOURCE, _DESTINATION = 12, 20, 21  # Wireshark's tags
@@ -27,18 +28,20 @@ class Captured(NamedTuple):
     frame: bytes
 
 
-def record(captured: Captured) -> bytes:
-    tags = _tags(captured.source, captured.destination)
+def record(captured: Captured, sensors: Sequence[str] = ()) -> bytes:
+    """`sensors` has the roles of the scenario's devices."""
+    tags = _tags(captured.source, captured.destination, sensors)
     seconds, microseconds = divmod(round(captured.time * 1e6), 10**6)
     kept, length = len(tags) + len(captured.frame), len(tags) + captured.length
     return _RECORD.pack(seconds, microseconds, kept, length) + tags + captured.frame
 
 
-def read(path: Path) -> Iterator[Captured]:
-    """Every whole record of a capture."""
+def read(path: Path, sensors: Sequence[str] = ()) -> Iterator[Captured]:
+    """Every whole record of a capture. A device that is not in `sensors` goes by its number."""
+    sensors = [*sensors, *(f"sensor {index}" for index in range(len(sensors), MAX_SENSORS))]
     ends = {
-        _tags(source, destination): (source, destination)
-        for source in ROLES
+        _tags(source, destination, sensors): (source, destination)
+        for source in (*ROLES, *sensors)
         for destination in ROLES
     }
     size = len(next(iter(ends)))
@@ -63,16 +66,21 @@ def read(path: Path) -> Iterator[Captured]:
             )
 
 
-def _tags(source: str, destination: str) -> bytes:
+def _tags(source: str, destination: str, sensors: Sequence[str]) -> bytes:
     values = {
         _DISSECTOR: b"msgpack\0",
-        _SOURCE: _label(source),
-        _DESTINATION: _label(destination),
+        _SOURCE: _label(source, sensors),
+        _DESTINATION: _label(destination, sensors),
         0: b"",
     }
     return b"".join(struct.pack(">HH", tag, len(value)) + value for tag, value in values.items())
 
 
-def _label(role: str) -> bytes:
-    """127.0.0.2 for the sensor, .3 the attacker, .4 the estimator and .5 the actuator."""
-    return bytes([127, 0, 0, 1 + [*map(str, ROLES)].index(role)])
+def _label(role: str, sensors: Sequence[str]) -> bytes:
+    """127.0.0.2 for the sensor, .3 the attacker, .4 the estimator and .5 the actuator.
+
+    Several devices are 127.0.1.1, 127.0.1.2 and so on.
+    """
+    if role in ROLES:
+        return bytes([127, 0, 0, 1 + ROLES.index(role)])
+    return bytes([127, 0, 1, 1 + sensors.index(role)])

@@ -10,7 +10,6 @@ from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
 
 from sigmaloop.base.keystream import KEY_BYTES, derive
-from sigmaloop.spec.component import Link
 
 NONCE_BYTES = 12
 _TAG_BYTES = 16
@@ -18,9 +17,9 @@ _TICKS_AHEAD = 32
 
 
 class LinkKey:
-    """What either end can do with the provisioned key."""
+    """What either end can do with the provisioned key. `link` is a sensor's role, or "actuator"."""
 
-    def __init__(self, link: Link, key: bytes) -> None:
+    def __init__(self, link: str, key: bytes) -> None:
         self.link = link
         self._sealing = ChaCha20Poly1305(derive(key, "seal"))
         self._ticking = hashlib.blake2s(key=derive(key, "tick"), digest_size=_TAG_BYTES)

@@ -1,13 +1,14 @@
 """The messages of the ring. docs/protocol.md is their specification."""
 
+from collections.abc import Sequence
 from enum import StrEnum
-from typing import Annotated, Literal
+from typing import Annotated
 
 from msgspec import Meta, Struct
 
 VERSION = 1
 
-Role = Literal["plant", "sensor", "attacker", "estimator", "actuator", "monitor"]
+Role = str  # one of ROLES, or "sensor-NAME" for each of several devices
 ROLES: tuple[Role, ...] = ("plant", "sensor", "attacker", "estimator", "actuator", "monitor")
 REPORTERS: tuple[Role, ...] = ("plant", "sensor", "estimator", "actuator")
 ATTACKED: tuple[Role, ...] = ("attacker", "estimator", "actuator")  # these listen in the clear
@@ -22,11 +23,21 @@ SENDS_TO: dict[Role, tuple[Role, ...]] = {
 }
 
 # Challenges and sealed seeds, by name. They ride round the ring, so no link needs a way back.
-KeyingName = Literal["sensor challenge", "sensor seed", "actuator challenge", "actuator seed"]
+KeyingName = Annotated[str, Meta(pattern=r"^(sensor(-[\w-]{1,32})?|actuator) (challenge|seed)\Z")]
 Keying = dict[KeyingName, Annotated[bytes, Meta(max_length=128)]]
 
 Step = Annotated[int, Meta(ge=0, le=2**53)]
 MOST_PACKETS = 1024  # in one envelope
+
+
+def program_of(role: Role) -> Role:
+    """Which of ROLES it is."""
+    return "sensor" if role.startswith("sensor-") else role
+
+
+def with_sensors(roles: Sequence[Role], sensors: Sequence[Role]) -> list[Role]:
+    """The roles, with the devices' in place of "sensor"."""
+    return [each for role in roles for each in (sensors if role == "sensor" else [role])]
 
 
 class NodeState(StrEnum):

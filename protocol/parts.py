@@ -6,7 +6,7 @@ These fields, and those of the plans in them, are format 1. Declare a new one by
 from dataclasses import dataclass
 
 from sigmaloop.base.arrays import Array
-from sigmaloop.spec.component import ComponentSpec, Link, extension
+from sigmaloop.spec.component import ComponentSpec, extension
 from sigmaloop.spec.experiment import (
     ActuatorPlan,
     AttackerPlan,
@@ -31,6 +31,7 @@ class PlantPart:
     first_input: Array | float = extension(0.0)
     modbus: Modbus | None = extension(None)
     shutdown: Shutdown | None = extension(None)
+    sensors: dict[str, list[int]] | None = extension(None)  # each device's outputs, by its role
 
 
 @dataclass(frozen=True)
@@ -42,9 +43,9 @@ class SensorPart:
 
 @dataclass(frozen=True)
 class Leak:
-    """A link's code and seed, which only the oracle is given."""
+    """A link's code and seed, for the oracle or for the owner of a device."""
 
-    link: Link
+    link: str  # a sensor's role, or "actuator"
     code: ComponentSpec
     seed: bytes
 
@@ -54,15 +55,17 @@ class AttackerPart:
     plan: AttackerPlan
     own_key: bytes
     oracle: tuple[Leak, ...]
+    owned: tuple[Leak, ...] = extension(())
 
 
 @dataclass(frozen=True)
 class EstimatorPart:
     plan: EstimatorPlan
-    sensor_link_key: bytes
+    sensor_link_key: bytes  # empty with several devices
     actuator_link_key: bytes
     coding_seed: bytes  # of the actuator link; the sensor link's comes by the key exchange
     keys: dict[str, bytes]  # for the watermark and the network's faults
+    device_link_keys: dict[str, bytes] | None = extension(None)  # by role
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from msgspec import Raw, Struct, msgpack
 from msgspec.structs import astuple
 
 from protocol import wire
-from protocol.messages import NodeState, Note, WireArray
+from protocol.messages import NodeState, Note, WireArray, program_of
 from sigmaloop.base.arrays import Array
 
 MAX_FRAME = 2**26
@@ -83,6 +83,20 @@ class RespondingEstimatorRow(EstimatorRow, frozen=True):
     halted: int = 0
 
 
+class DeviceCounts(WireArray, frozen=True):
+    """How a step went on one device's link. The defaults describe one with no envelope."""
+
+    arrived: int = NO_CHECKSUM
+    missing: int = 1
+    rejected: int = 0
+
+
+class JointEstimatorRow(RespondingEstimatorRow, frozen=True):
+    """Sent where the scenario lists its devices."""
+
+    devices: tuple[DeviceCounts, ...] = ()
+
+
 class ActuatorRow(WireArray, frozen=True):
     """The defaults describe a step for which the node was down."""
 
@@ -132,7 +146,7 @@ _read_outline = msgpack.Decoder(
 _ROW_DECODERS: dict[str, Callable[[Raw], Sequence[Row]]] = {
     "plant": msgpack.Decoder(list[LastPlantRow]).decode,
     "sensor": msgpack.Decoder(list[SensorRow]).decode,
-    "estimator": msgpack.Decoder(list[RespondingEstimatorRow]).decode,
+    "estimator": msgpack.Decoder(list[JointEstimatorRow]).decode,
     "actuator": msgpack.Decoder(list[ActuatorRow]).decode,
 }
 
@@ -140,7 +154,7 @@ _ROW_DECODERS: dict[str, Callable[[Raw], Sequence[Row]]] = {
 def decode(frame: bytes) -> Telemetry:
     try:
         _, origin, session, state, rows, detail = _read_outline(frame)
-        return Telemetry(origin, session, state, _ROW_DECODERS[origin](rows), detail)
+        return Telemetry(origin, session, state, _ROW_DECODERS[program_of(origin)](rows), detail)
     except (*wire.UNREADABLE, KeyError):
         raise wire.WireError("the monitor takes only a trusted node's telemetry") from None
 

@@ -71,7 +71,8 @@ def bytes_a_trial(experiment: Experiment) -> int:
             heard = max(_whole(attributes.get("observe")), attacker.sensor_scheme.period or 0)
             floats += 2 * min(heard, experiment.steps) * (p + m) + 4 * (p * p + n) ** 2
     streams = 5 + len(attacker.attacks) + 3 * sum(link.faults != Faults() for link in links)
-    if estimator.link.code.attributes.get("min_margin"):
+    streams += 2 * len(estimator.devices)
+    if any(each.link.code.attributes.get("min_margin") for each in estimator.sensors):
         # Each redraw of a poor matrix has its own stream, and the unluckiest draw sets their count.
         epochs = -(-experiment.steps // (attacker.sensor_scheme.period or experiment.steps))
         streams += min(64, math.ceil(math.log(_WIDEST * epochs) / -math.log(1 - PASSING_SHARE)))

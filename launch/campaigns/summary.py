@@ -141,7 +141,7 @@ def _trips(trials: Mapping[str, Array], failed: int, experiment: Experiment) -> 
     """What a scenario has no means of doing is left empty."""
     row: CellFigures = {}
     ran, actuator = ~np.isnan(trials["steps"]), experiment.estimator.actuator
-    if experiment.estimator.link.converter or actuator.link.converter:
+    if any(link.converter for link in experiment.links.values()):
         clipped = np.fmax(trials["clipped"], trials["clipped_commands"])
         row["clipped_rate"] = _ratio(clipped[ran], trials["steps"][ran])
     if not ((actuator.trip or actuator.watchdog) and ran.any()):

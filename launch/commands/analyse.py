@@ -28,9 +28,12 @@ def analyse(
     ] = False,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Write report.html, protected.toml and breach.toml."),
+        typer.Option(metavar="DIR", help="Write the report, the defence, a breach and the proofs."),
     ] = None,
     force: common.ForceOption = False,
+    tolerate: Annotated[
+        int, typer.Option(metavar="N", help="With several devices, judge a theft of up to N.")
+    ] = 1,
 ) -> None:
     """Tell whether an attacker can take the plant past its limits, and what keeps it safe."""
     with common.starting_up():
@@ -53,7 +56,9 @@ def analyse(
                 common.show(report.opening(analysis) + "\n")
                 shown = bar.enter_context(progress_shown(log_every=_SECONDS_A_LOG_LINE))
 
-        analysis = analysed(loaded, not no_trials, lambda task, at: shown(task, at, 1), announce)
+        analysis = analysed(
+            loaded, not no_trials, lambda task, at: shown(task, at, 1), announce, tolerate
+        )
     if as_json:
         common.show(json.dumps(analysis.to_dict(), indent=2, allow_nan=False))
     else:

@@ -9,7 +9,7 @@ import typer
 
 from launch.commands import common
 from protocol.addresses import Address
-from protocol.messages import ROLES, Role
+from protocol.messages import ROLES, Role, program_of
 from sigmaloop.base.errors import InputError, suggest
 
 
@@ -21,7 +21,7 @@ def provision(
         typer.Option("--address", metavar="ROLE=HOST[:PORT]", help="Where the others find a role."),
     ] = None,
     first_port: Annotated[
-        int, typer.Option(metavar="PORT", min=1, max=65_530, help="The first of six in a row.")
+        int, typer.Option(metavar="PORT", min=1, max=65_530, help="The first of those in a row.")
     ] = 5600,
     seed: common.SeedOption = None,
     assignments: common.SetOption = None,
@@ -32,13 +32,16 @@ def provision(
     """Write each role's bundle, holding fresh keys and only what that role may know."""
     from launch import provisioning
 
-    where = _addresses(provisioning.default_addresses(first_port), addresses or ())
     loaded = common.load_scenario(scenario, assignments, seed, plugins)
+    defaults = provisioning.default_addresses(first_port, provisioning.roles_of(loaded))
+    if (last := max(each.port for each in defaults.values())) >= 2**16:
+        raise InputError("--first-port", f"the devices would need ports up to {last}; lower it.")
+    where = _addresses(defaults, addresses or ())
     bundles = provisioning.provision(loaded, where, curve=True, capture=capture)
     provisioning.write_bundles(bundles, out, force=force)
     if warning := provisioning.reuse_warning(loaded):
         common.say(f"warning: {warning}")
-    for role in ROLES:
+    for role in where:
         common.show(
             f"sigmaloop node {role} --bundle {shlex.quote(str(out / role))}  # {where[role]}"
         )
@@ -46,7 +49,9 @@ def provision(
 
 def node(
     context: typer.Context,
-    role: Annotated[str, typer.Argument(metavar="ROLE", help=f"One of {', '.join(ROLES)}.")],
+    role: Annotated[
+        str, typer.Argument(metavar="ROLE", help=f"One of {', '.join(ROLES)}, or sensor-NAME.")
+    ],
 ) -> None:
     """Run one role from its bundle. `sigmaloop node ROLE --help` lists that role's options."""
     from nodes.monitor.main import main as run_monitor
@@ -55,7 +60,8 @@ def node(
     if role in ("--help", "-h"):
         common.show(context.get_help())
         return
-    known, program = _role(role, "ROLE"), f"sigmaloop node {role}"
+    known = role if program_of(role) != role else _role(role, ROLES, "ROLE")
+    program = f"sigmaloop node {role}"
     if known == "monitor":
         run_monitor(context.args, program)
     run_node(known, context.args, program)
@@ -69,7 +75,7 @@ def _addresses(defaults: Mapping[Role, Address], given: Sequence[str]) -> dict[R
             raise InputError(
                 "--address", f"'{text}' is not ROLE=HOST[:PORT]; try --address sensor=lab2:5601."
             )
-        role = _role(name, "--address")
+        role = _role(name, list(where), "--address")
         where[role] = Address.parse(address, f"--address {role}", where[role])
         if where[role].host == "0.0.0.0":
             raise InputError(
@@ -84,8 +90,8 @@ def _addresses(defaults: Mapping[Role, Address], given: Sequence[str]) -> dict[R
     return where
 
 
-def _role(name: str, key: str) -> Role:
-    for role in ROLES:
-        if role == name.lower():
+def _role(name: str, roles: Sequence[Role], key: str) -> Role:
+    for role in roles:
+        if role.lower() == name.lower():
             return role
-    raise InputError(key, f"there is no role '{name}'; {suggest(name, ROLES)}")
+    raise InputError(key, f"there is no role '{name}'; {suggest(name, roles)}")

@@ -5,7 +5,7 @@ import hashlib
 import os
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path, PurePosixPath
 
 from launch import provisioning
@@ -73,9 +73,16 @@ def provision(given: str, assignments: Sequence[str] = ()) -> None:
     scenario = common.load_scenario(str(path), assignments, None, None)
     if warning := provisioning.reuse_warning(scenario):
         common.say(f"provision: warning: {warning}")
+    roles = provisioning.roles_of(scenario)
+    if not all((volumes.BUNDLES / role).is_dir() for role in set(roles) - set(ROLES)):
+        raise InputError(
+            VARIABLE,
+            "each of its [[sensors]] needs a container, which plain `docker compose up` lacks; "
+            f"run `make compose SCENARIO={given}`.",
+        )
     addresses = {
         role: Address(role, address.port)
-        for role, address in provisioning.default_addresses().items()
+        for role, address in provisioning.default_addresses(roles=roles).items()
     }
     clock = watchable_clock(scenario, _LONGEST_SHOW)
     if on_rig:
@@ -83,7 +90,7 @@ def provision(given: str, assignments: Sequence[str] = ()) -> None:
         clock = experiment_of(scenario).clock
         volumes.withdraw_ticket("rig")
     bundles = provisioning.provision(scenario, addresses, curve=True, clock=clock)
-    for role in ROLES:
+    for role in {*ROLES, *roles}:
         volumes.withdraw_ticket(role)
     provisioning.write_bundles(bundles, volumes.BUNDLES, force=True)
     session = bundles["plant"].session.hex()
@@ -91,7 +98,7 @@ def provision(given: str, assignments: Sequence[str] = ()) -> None:
         volumes.write_whole(volumes.RIG_SCENARIO, scenario.to_toml())
         volumes.issue_ticket("rig", volumes.Ticket(session))
     plants, others = volumes.Ticket(session, request, on_rig), volumes.Ticket(session)
-    for role in ROLES:
+    for role in roles:
         volumes.issue_ticket(role, plants if role == "plant" else others)
     common.say(
         f"provision: fresh keys for {scenario.title!r}: {scenario.steps} steps, "
@@ -99,12 +106,13 @@ def provision(given: str, assignments: Sequence[str] = ()) -> None:
     )
 
 
-def main() -> None:
+def serve_request(act: Callable[[str, Sequence[str]], None]) -> None:
+    """Call it with the scenario and the assignments that Compose was given."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenario")
     given = parser.parse_args().scenario
     try:
-        provision(given, read_assignments(os.environ.get(OVERRIDES, "")))
+        act(given, read_assignments(os.environ.get(OVERRIDES, "")))
     except InputError as error:
         common.say("provision: error: " + with_flags(error).replace("--set:", f"{OVERRIDES}:"))
         if str(volumes.SCENARIO) + "/" in str(error):
@@ -116,4 +124,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    serve_request(provision)

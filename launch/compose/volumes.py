@@ -4,7 +4,7 @@ import fcntl
 import json
 import os
 from pathlib import Path
-from typing import Literal, NamedTuple, TextIO
+from typing import NamedTuple, TextIO
 
 from protocol.addresses import Address
 from protocol.messages import Role
@@ -17,13 +17,13 @@ CLONE_FILE = Path("/docker-compose.yml")  # its owner is the user
 RIG = Address("rig", 5020)  # the service of the `device` profile
 RIG_SCENARIO = BUNDLES / "rig" / "scenario.toml"
 
-Service = Role | Literal["rig"]
+Service = str  # a role, or "rig"
 
 _TICKET, _SPENT = "ticket.json", "spent"
 
 
 class Ticket(NamedTuple):
-    """Written beside a bundle once all six are whole."""
+    """Written beside a bundle once all are whole."""
 
     session: str
     request: str = ""  # the plant's only: a digest of the scenario that was asked for

@@ -7,7 +7,7 @@ import socket
 import time
 from collections.abc import Iterable, Sequence
 
-from protocol.messages import Role
+from protocol.messages import Role, program_of
 from sigmaloop.base.child import Child
 from sigmaloop.spec.component import Table
 
@@ -21,7 +21,7 @@ class NodeProcess(Child):
         self._unread = b""
         port = listening.fileno()
         options = ["--bundle", "-", *arguments, "--supervised", str(port)]
-        super().__init__(f"nodes.{role}", *options, pass_fds=[port])
+        super().__init__(f"nodes.{program_of(role)}", *options, pass_fds=[port])
         self.input, self.output = self.requests.fileno(), self.answers.fileno()
         os.set_blocking(self.input, False)
         os.set_blocking(self.output, False)

@@ -1,4 +1,4 @@
-"""All six nodes in one process, wired in memory. They exchange the same bytes as over TCP."""
+"""All the nodes in one process, wired in memory. They exchange the same bytes as over TCP."""
 
 import contextlib
 import time
@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from launch.provisioning import default_addresses, provision
+from launch.provisioning import default_addresses, provision, roles_of
 from nodes.monitor.monitor import Monitor
 from nodes.monitor.recording import folder as run_folder
 from nodes.monitor.recording.join import Columns
@@ -17,7 +17,7 @@ from nodes.roles.node import Node, Outgoing
 from nodes.runtime.reporter import ROWS_A_MESSAGE, take_telemetry
 from protocol import telemetry, wire
 from protocol.bundle import Bundle
-from protocol.messages import REPORTERS, Role
+from protocol.messages import Role
 from sigmaloop.base.errors import RunError
 from sigmaloop.scenario.scenario import Scenario
 from sigmaloop.spec.component import Table
@@ -54,7 +54,7 @@ class MemoryRing:
 
     def report(self, now: float) -> list[Columns]:
         """Pass all the nodes' rows to the monitor, and return the trace's new rows."""
-        for node in (self.nodes[role] for role in REPORTERS):
+        for node in (self.nodes[role] for role in self.monitor.states):
             while True:
                 message = telemetry.decode(take_telemetry(node, node.state))
                 self.monitor.receive(message, now)
@@ -65,7 +65,8 @@ class MemoryRing:
 
 def run_local(scenario: Scenario, folder: Path, progress: Progress) -> Table:
     """Always in lock-step and flat out: there is no network here whose timing could matter."""
-    ring = MemoryRing(provision(scenario, default_addresses(), curve=False, clock=Clock()))
+    addresses = default_addresses(roles=roles_of(scenario))
+    ring = MemoryRing(provision(scenario, addresses, curve=False, clock=Clock()))
     monitor, plant = ring.monitor, ring.nodes["plant"]
     summary_due = time.monotonic() + run_folder.SUMMARY_EVERY
 

@@ -1,4 +1,4 @@
-"""The network engine: six processes on loopback, watched from the first to the last."""
+"""The network engine: a process for each role on loopback, watched from the first to the last."""
 
 import contextlib
 import math
@@ -17,11 +17,11 @@ from typing import NamedTuple
 from launch.engines.children import NodeProcess, stop
 from launch.engines.device import leave_safe
 from launch.engines.local import Progress
-from launch.provisioning import provision
+from launch.provisioning import provision, roles_of
 from nodes.monitor.recording import folder as run_folder
 from nodes.runtime.process import STOPPED
 from protocol.addresses import Address
-from protocol.messages import ROLES, Role
+from protocol.messages import Role
 from protocol.modbus import STILL_DRIVEN
 from protocol.modbus.claim import ALLOW_REMOTE
 from protocol.modbus.client import DeviceError
@@ -32,7 +32,7 @@ from sigmaloop.spec.component import Table
 from sigmaloop.spec.experiment import Clock
 from sigmaloop.spec.modbus import register_map
 
-_SHORTEST_START_UP = 30.0  # seconds that the nodes always get to start
+_START_UP = 5.0  # seconds that the ring always gets to start, for each of its processes
 _SLOWEST_STEP, _LONGEST_SHOW = 0.1, 40.0  # seconds, for a person who watches
 _RESTARTS_A_MINUTE = 20  # a role that needs more will never stay up
 
@@ -60,7 +60,7 @@ def supervised_run(
     """Run to the end and give the summary. A watched run's monitor lives until the block ends."""
     with contextlib.ExitStack() as stack:
         # The ports are bound here and inherited, so no other program can take one in between.
-        listening = {role: stack.enter_context(_listen()) for role in ROLES}
+        listening = {role: stack.enter_context(_listen()) for role in roles_of(scenario)}
         # ZeroMQ does not set this on a socket that it is handed.
         listening["monitor"].setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, TELEMETRY_BUFFER)
         supervisor = _Supervisor(scenario, folder.absolute(), listening, network)
@@ -100,7 +100,7 @@ class _Supervisor:
         self._plant_heard, self.left_safe = math.inf, False
         self._folder, self._listening = folder, listening
         self._clock = watchable_clock(scenario) if self._announce else self._experiment.clock
-        self._start_up = max(_SHORTEST_START_UP, self._clock.timeout)
+        self._start_up = max(_START_UP * len(listening), self._clock.timeout)
         self._fmu_failed = False
         addresses = {role: Address(*each.getsockname()) for role, each in listening.items()}
         self._bundles = provision(
@@ -114,7 +114,7 @@ class _Supervisor:
         self.restarts: Counter[Role] = Counter()
 
     def run(self, progress: Progress) -> None:
-        for role in reversed(ROLES):
+        for role in reversed(self._listening):
             self._start(role)
         deadline = time.monotonic() + self._start_up
         while True:

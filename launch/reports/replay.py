@@ -18,7 +18,7 @@ from protocol.messages import REPORTERS, NodeState
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.errors import InputError
 from sigmaloop.spec.component import Table
-from sigmaloop.spec.experiment import Scheme
+from sigmaloop.spec.experiment import Scheme, SensorScheme, schemes_together
 
 _FEWEST_USUAL_STEPS = 20  # from which a signal's normal size is judged, attacked or not
 
@@ -71,10 +71,17 @@ def _columns(run: StoredRun, flat: Columns) -> Columns:
 
 def _setting(run: StoredRun, first: Columns) -> Setting:
     coding = run.table("coding")
+    devices = [
+        SensorScheme(
+            each["name"], tuple(each["outputs"]),
+            _scheme({"kind": each["code"], "period": each["period"]}), each["owned"],
+        )
+        for each in run.summary.get("sensors", ())
+    ]  # fmt: skip
     return Setting(
         title=run.title,
         planned=run.scenario["steps"],
-        sensor=_scheme(coding),
+        sensor=schemes_together(devices) if devices else _scheme(coding),
         actuator=_scheme(coding.get("actuator", {})),
         attacks=tuple(map(scripted, run.scenario.get("attacks", []))),
         residual_bound=run.residual_bound or 0,

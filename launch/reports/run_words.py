@@ -67,12 +67,25 @@ def _facts(run: StoredRun) -> Facts:
         missing, rejected = summary.get(f"missing{suffix}"), summary.get(f"rejected{suffix}")
         if missing or rejected:
             yield link, f"{missing:,} missing, {rejected:,} rejected"
+    for device in summary.get("sensors", ()):
+        if events := _device_events(device):
+            yield "device", f"{device['name']}: {events}"
     if latency := summary.get("latency_ms"):
         yield "latency", ", ".join(f"{name} {value:.2f} ms" for name, value in latency.items())
     if "missed_deadlines" in summary:
         yield "deadlines", f"{summary['missed_deadlines']:,} missed"
     if restarts := summary.get("restarts"):
         yield "restarts", ", ".join(f"{role} {times}" for role, times in restarts.items())
+
+
+def _device_events(device: Table) -> str:
+    events = {
+        "its key is stolen": device["owned"],
+        f"attacked in {count(device['attacked'], 'step')}": device["attacked"],
+        f"{device['missing']:,} missing": device["missing"],
+        f"{device['rejected']:,} rejected": device["rejected"],
+    }
+    return ", ".join(text for text, happened in events.items() if happened)
 
 
 def _simulated(summary: Table, bound: float | None) -> Facts:

@@ -67,7 +67,7 @@ class StoredRun:
         """The plant's name for a column of the trace, if it has one."""
         signal, _, index = column.rpartition("_")
         # A code mixes the outputs, so what it sends has neither their names nor their units.
-        if signal == "sent" and self.table("coding").get("kind", "none") == "none":
+        if signal == "sent" and self._code_of(int(index)) == "none":
             signal = "y"
         names = self.table("plant").get(_NAMED.get(signal, ""))
         known = isinstance(names, list) and int(index) < len(names)
@@ -82,6 +82,15 @@ class StoredRun:
         needed = _DRAWN | ({"y_0"} if self.summary.get("device") else _SIMULATED)
         if lacking := sorted(needed - {*column_names(self.folder / TRACE)}):
             raise InputError("", f"{self.folder / TRACE} has no column {lacking[0]}; run it again.")
+
+    def _code_of(self, output: int) -> object:
+        with self.trusting_the_summary():
+            own = (
+                each["code"]
+                for each in self.summary.get("sensors", ())
+                if output in each["outputs"]
+            )
+            return next(own, self.table("coding").get("kind", "none"))
 
     @contextlib.contextmanager
     def trusting_the_summary(self) -> Iterator[None]:

@@ -7,7 +7,7 @@ from nodes.monitor.recording.join import Columns, Join
 from nodes.monitor.recording.recorder import Recorder
 from nodes.roles.handshake import FOREIGN
 from protocol.bundle import Bundle
-from protocol.messages import REPORTERS, NodeState
+from protocol.messages import NodeState
 from protocol.parts import MonitorPart
 from protocol.telemetry import Telemetry
 from sigmaloop.spec.component import Table
@@ -23,8 +23,9 @@ class Monitor:
         self.part = bundle.part_as(MonitorPart)
         self.recorder = Recorder(self.part.experiment)
         self.join = Join(self.part.experiment)
-        self.states: dict[str, NodeState | None] = dict.fromkeys(REPORTERS)  # None: never heard
-        self.last_heard: dict[str, float] = dict.fromkeys(REPORTERS, -math.inf)
+        roles = self.join.latest
+        self.states: dict[str, NodeState | None] = dict.fromkeys(roles)  # None: never heard
+        self.last_heard: dict[str, float] = dict.fromkeys(roles, -math.inf)
         self.refusal: str | None = None
         self.failure: str | None = None
         self._last_progress = math.inf
@@ -47,7 +48,7 @@ class Monitor:
 
     def receive(self, telemetry: Telemetry, now: float) -> None:
         role, state = telemetry.origin, telemetry.state
-        if telemetry.session != self.bundle.session:
+        if telemetry.session != self.bundle.session or role not in self.states:
             self.refusal = FOREIGN.format(peer="a node")
             return
         if telemetry.detail.device and not self.on_device:

@@ -60,7 +60,9 @@ class _Service:
         self._began = self._summarised = time.monotonic()
         self._summarise(run_folder.UNFINISHED)
         self._trace = run_folder.TraceFile(folder, monitor.recorder.header())
-        self._capture = CaptureFile(folder) if monitor.bundle.capture else None
+        self._capture = (
+            CaptureFile(folder, monitor.join.sensors) if monitor.bundle.capture else None
+        )
 
     def run(self) -> Table:
         try:

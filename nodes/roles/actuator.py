@@ -20,8 +20,6 @@ from sigmaloop.link.receiver import LinkReport
 
 
 class ActuatorNode(ReceivingNode):
-    role = "actuator"
-
     def __init__(self, bundle: Bundle) -> None:
         super().__init__(bundle)
         part = bundle.part_as(ActuatorPart)

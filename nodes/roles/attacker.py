@@ -1,42 +1,44 @@
 """The man in the middle of both links."""
 
+from collections.abc import Sequence
+
 from msgspec.structs import replace
 
 from nodes.roles.node import Node, Outgoing
 from protocol import wire
 from protocol.bundle import Bundle
-from protocol.messages import End, Envelope, Hello, Note, Role
-from protocol.parts import AttackerPart
+from protocol.messages import End, Envelope, Hello, Note, program_of
+from protocol.parts import AttackerPart, Leak
 from sigmaloop.base.arrays import Array
+from sigmaloop.link.codes.base import Code
+from sigmaloop.link.packets import Packet
 from sigmaloop.simulation.assembly import build_adversary, prepared_code
 from sigmaloop.spec.component import Link
-from sigmaloop.spec.experiment import LinkPlan
+from sigmaloop.spec.experiment import AttackerPlan, LinkPlan, Scheme, sensor_role
 
-# By a message's origin: the link that it travels on, and the role at that link's end.
-_ROUTES: dict[str, tuple[Link, Role]] = {
-    "sensor": ("sensor", "estimator"),
-    "estimator": ("actuator", "actuator"),
-}
+_RECEIVERS = {
+    "sensor": "estimator",
+    "estimator": "actuator",
+}  # by the program of a message's origin
 
 
 class RelayNode(Node):
     """The attacker of a scenario with no attack. It forwards packets without opening them."""
 
-    role = "attacker"
     upstream = "sensor and the estimator"
 
     def on_hello(self, hello: Hello, now: float) -> Outgoing:
-        return [(_ROUTES[hello.origin][1], hello)] if hello.origin in _ROUTES else []
+        return _forwarded(hello)
 
     def on_envelope(self, envelope: Envelope, now: float) -> Outgoing:
-        if envelope.origin in _ROUTES:
-            yield _ROUTES[envelope.origin][1], envelope
+        if receiver := _RECEIVERS.get(program_of(envelope.origin)):
+            yield receiver, envelope
             self.progress(now)
 
     def on_end(self, end: End, now: float) -> Outgoing:
         if end.origin == "estimator":
             self.finish()
-        return [(_ROUTES[end.origin][1], end)] if end.origin in _ROUTES else []
+        return _forwarded(end)
 
 
 class AttackerNode(RelayNode):
@@ -44,19 +46,12 @@ class AttackerNode(RelayNode):
         super().__init__(bundle)
         part = bundle.part_as(AttackerPart)
         plan = part.plan
-        widths: dict[Link, int] = {"sensor": plan.model.p, "actuator": plan.model.m}
-        schemes = {"sensor": plan.sensor_scheme, "actuator": plan.actuator_scheme}
+        self._links = _links(plan)
         self._formats = {
-            link: wire.packet_format(width + schemes[link].tag_words, schemes[link].words)
-            for link, width in widths.items()
+            link: wire.packet_format(width + scheme.tag_words, scheme.words)
+            for link, (width, scheme) in self._links.items()
         }
-        secrets = {}
-        for leak in part.oracle:
-            scheme = schemes[leak.link]
-            link = LinkPlan(
-                widths[leak.link], leak.code, converter=scheme.converter, words=scheme.words
-            )
-            secrets[leak.link] = prepared_code(link, [leak.seed])
+        secrets = self._leaked(part.oracle)
         self._adversary = build_adversary(plan, [part.own_key], lambda _: secrets, narrate=True)
         self._alters_commands = self._adversary.alters("actuator")
         self._hears_commands = not self._adversary.ignores("actuator")
@@ -64,9 +59,9 @@ class AttackerNode(RelayNode):
         self._told: Array | None = None
 
     def on_envelope(self, envelope: Envelope, now: float) -> Outgoing:
-        if envelope.origin not in _ROUTES:
+        if not (receiver := _RECEIVERS.get(envelope.origin)):
             return
-        link, receiver = _ROUTES[envelope.origin]
+        link: Link = "sensor" if receiver == "estimator" else "actuator"
         try:
             if envelope.step < self._step:  # on the wall clock: the plant will no longer take it
                 yield receiver, envelope
@@ -88,11 +83,20 @@ class AttackerNode(RelayNode):
         self._step, packets = envelope.step, envelope.packets
         packet = self._formats[link].decode(packets[0]) if packets else None
         forwarded = self._adversary.carry(link, envelope.step, packet)
-        if forwarded is packet:
-            return packets
+        return packets if forwarded is packet else self._encoded(link, forwarded)
+
+    def _encoded(self, link: str, forwarded: Packet | None) -> list[bytes]:
         if forwarded is None or (forwarded.present is not None and not forwarded.present[0]):
             return []
         return [self._formats[link].encode(forwarded.step, forwarded.values)]
+
+    def _leaked(self, leaks: Sequence[Leak]) -> dict[str, Code]:
+        codes = {}
+        for leak in leaks:
+            width, scheme = self._links[leak.link]
+            link = LinkPlan(width, leak.code, converter=scheme.converter, words=scheme.words)
+            codes[leak.link] = prepared_code(link, [leak.seed])
+        return codes
 
     def _note(self) -> Note:
         adversary = self._adversary
@@ -106,3 +110,16 @@ class AttackerNode(RelayNode):
             return Note(attacked, using)
         self._told = sigma
         return Note(attacked, using, wire.from_signal(sigma), adversary.knowledge.identified.item())
+
+
+def _forwarded(message: Hello | End) -> Outgoing:
+    receiver = _RECEIVERS.get(program_of(message.origin))
+    return [(receiver, message)] if receiver else []
+
+
+def _links(plan: AttackerPlan) -> dict[str, tuple[int, Scheme]]:
+    """Each link's channels and its public scheme."""
+    devices = plan.sensor_scheme.devices
+    sensors = {sensor_role(each.name): (len(each.outputs), each.scheme) for each in devices}
+    sensors = sensors or {"sensor": (plan.model.p, plan.sensor_scheme)}
+    return sensors | {"actuator": (plan.model.m, plan.actuator_scheme)}

@@ -21,6 +21,7 @@ from protocol.telemetry import (
     join_signals,
 )
 from sigmaloop.defender.estimator import Decision
+from sigmaloop.link.codes.base import Code
 from sigmaloop.link.packets import Packet, any_raised, whole
 from sigmaloop.simulation.assembly import build_estimator
 
@@ -30,17 +31,15 @@ class EstimatorNode(ReceivingNode):
     restart reuses no Σ, mask or nonce.
     """
 
-    role = "estimator"
-
     def __init__(self, bundle: Bundle) -> None:
         super().__init__(bundle)
         part = bundle.part_as(EstimatorPart)
         plan = part.plan
-        self.link_end = link_receiver("sensor", plan.link, part.sensor_link_key, bundle)
+        codes = self._open_links(part)
         self._sender = LinkSender(
             "actuator", plan.actuator.link, part.actuator_link_key, part.coding_seed
         )
-        self._estimator = build_estimator(plan, self.link_end.code, lambda use: [part.keys[use]], 1)
+        self._estimator = build_estimator(plan, codes, lambda use: [part.keys[use]], 1)
         self.receiver = self._estimator.receiver
 
     def on_hello(self, hello: Hello, now: float) -> Outgoing:
@@ -59,7 +58,7 @@ class EstimatorNode(ReceivingNode):
         decision = self._estimator.decide(step, packets)
         if envelope is None:
             self._estimator.advance(step, None)
-            self.rows.append(partial(_row, step, decision, NO_CHECKSUM, None))
+            self._keep_row(step, decision, None, None)
             return
         if any_raised(decision.halted):  # a trip is silence, so it needs no trusted channel
             command = self._sender.empty_envelope(step, keying)
@@ -67,7 +66,7 @@ class EstimatorNode(ReceivingNode):
             command = self._sender.envelope(step, decision.u, keying)
         yield "attacker", command
         self._estimator.advance(step, decision.u)
-        self.rows.append(partial(_row, step, decision, checksum(envelope.packets), command))
+        self._keep_row(step, decision, envelope, command)
 
     def on_end(self, end: End, now: float) -> Outgoing:
         if not self.link_end.ends(end):
@@ -75,8 +74,18 @@ class EstimatorNode(ReceivingNode):
         self.finish()
         return [("attacker", self._sender.end(end.step))]
 
+    def _open_links(self, part: EstimatorPart) -> list[Code]:
+        self.link_end = link_receiver("sensor", part.plan.link, part.sensor_link_key, self.bundle)
+        return [self.link_end.code]
 
-def _row(step: int, decision: Decision, arrived: int, command: Envelope | None) -> EstimatorRow:
+    def _keep_row(
+        self, step: int, decision: Decision, envelope: Envelope | None, command: Envelope | None
+    ) -> None:
+        arrived = NO_CHECKSUM if envelope is None else checksum(envelope.packets)
+        self.rows.append(partial(row_of, step, decision, arrived, command))
+
+
+def row_of(step: int, decision: Decision, arrived: int, command: Envelope | None) -> EstimatorRow:
     xhat, u, reading = decision.xhat, decision.u, decision.reading
     statistics = np.concatenate(reading.statistics)
     row = EstimatorRow(

@@ -19,6 +19,9 @@ Each sender adds a `proof` only if every link before it is keyed and proved. So 
 returns with a proof says that the whole ring is ready, and the plant takes step 0. The attacker,
 which forwards all this, can spoil a lap but can neither read a seed nor forge a proof.
 
+**Several devices.** The plant sends its hello to each, and the estimator passes a lap on once it
+has had it from them all. Each device's link has a challenge and a seed of its own.
+
 **A restart.** On the wall clock a node may start again while the others run, and they take no more
 hellos. Its challenge and the answer then ride in the `keying` of the steps' own messages. The seed
 is sealed to the step as well, so no recording can lead the node back to a Σ that was used.
@@ -33,7 +36,6 @@ from protocol.bundle import Bundle
 from protocol.keying import NONCE_BYTES, LinkKey
 from protocol.messages import VERSION, Hello, Keying, KeyingName, NodeState, Role
 from sigmaloop.base.errors import RunError
-from sigmaloop.spec.component import Link
 
 Event = Literal["step", "end", "stop", "failure"]
 
@@ -57,10 +59,16 @@ FOREIGN = (
 _LAPS = 8  # two are needed when nobody interferes
 _FIRST_RESEND, _RESEND = 0.05, 1.0  # seconds; the first lap waits for the nodes to start
 _CHALLENGE_BYTES = 16
-_NAMES: dict[Link, tuple[KeyingName, KeyingName]] = {
-    "sensor": ("sensor challenge", "sensor seed"),
-    "actuator": ("actuator challenge", "actuator seed"),
-}
+
+
+def keying_names(link: str) -> tuple[KeyingName, KeyingName]:
+    return f"{link} challenge", f"{link} seed"
+
+
+def keying_through(sensor: Role, keying: Keying) -> Keying:
+    """The entries that ride on that sensor's link: its own, and the actuator's."""
+    names = (*keying_names(sensor), *keying_names("actuator"))
+    return {name: value for name, value in keying.items() if name in names}
 
 
 def after(state: NodeState, event: Event) -> NodeState:
@@ -101,7 +109,7 @@ class SeedOffer:
 
     def answer(self, keying: Keying, step: int) -> Keying:
         """`keying` with this link's challenge replaced by the sealed seed."""
-        keying, (asked, answered) = dict(keying), _NAMES[self._key.link]
+        keying, (asked, answered) = dict(keying), keying_names(self._key.link)
         keying.pop(answered, None)
         if (challenge := keying.pop(asked, None)) is not None:
             nonce = secrets.token_bytes(NONCE_BYTES)
@@ -124,7 +132,7 @@ class SeedRequest:
 
     def advance(self, keying: Keying, step: int) -> Keying:
         """`keying` without this link's answer, and with the challenge while one is still needed."""
-        keying, (asked, answered) = dict(keying), _NAMES[self._key.link]
+        keying, (asked, answered) = dict(keying), keying_names(self._key.link)
         keying.pop(asked, None)
         sealed = keying.pop(answered, b"")
         if self.seed is None:

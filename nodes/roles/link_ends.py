@@ -9,15 +9,13 @@ from nodes.roles.handshake import SeedOffer, SeedRequest
 from protocol import wire
 from protocol.bundle import Bundle
 from protocol.keying import LinkKey
-from protocol.messages import NO_NOTE, End, Envelope, Hello, Keying, Role
+from protocol.messages import NO_NOTE, End, Envelope, Hello, Keying
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.errors import RunError
 from sigmaloop.link.packets import Packet
 from sigmaloop.simulation.assembly import build_code, prepared_code
-from sigmaloop.spec.component import Link
 from sigmaloop.spec.experiment import Clock, LinkPlan
 
-_ORIGINS: dict[Link, Role] = {"sensor": "sensor", "actuator": "estimator"}
 _REKEYING_STEPS = 8
 _SHORTEST_PATIENCE = 0.25  # seconds that an envelope may be late on the wall clock
 _DRIFT = 2e-4  # how much slower than ours the plant's clock may run
@@ -26,8 +24,8 @@ _DRIFT = 2e-4  # how much slower than ours the plant's clock may run
 class LinkSender:
     """Codes a signal and wraps it for the attacker to carry."""
 
-    def __init__(self, link: Link, plan: LinkPlan, key: bytes, seed: bytes) -> None:
-        self._origin, self._key = _ORIGINS[link], LinkKey(link, key)
+    def __init__(self, link: str, plan: LinkPlan, key: bytes, seed: bytes) -> None:
+        self._origin, self._key = "estimator" if link == "actuator" else link, LinkKey(link, key)
         self.offer = SeedOffer(self._key, seed, self._origin)
         self._code = prepared_code(plan, [seed])
         self._encode = wire.packet_format(plan.width, plan.words).encode
@@ -49,7 +47,7 @@ class LinkSender:
 class LinkReceiver:
     """Gets the coding seed and admits envelopes. In lock-step each genuine one is a step."""
 
-    def __init__(self, link: Link, plan: LinkPlan, key: bytes) -> None:
+    def __init__(self, link: str, plan: LinkPlan, key: bytes) -> None:
         self._width, self._key = plan.width, LinkKey(link, key)
         self._request = SeedRequest(self._key)
         self.code = build_code(plan)
@@ -60,7 +58,7 @@ class LinkReceiver:
 
     def greet(self, hello: Hello) -> tuple[Hello, bool]:
         """The hello to pass on, and whether this link and all before it are ready."""
-        keying = self._take_seed(hello.keying, 0)
+        keying = self.take_seed(hello.keying, 0)
         return replace(hello, keying=keying), self._request.is_ready(hello)
 
     def admit(self, envelope: Envelope, now: float) -> Keying | None:
@@ -69,7 +67,7 @@ class LinkReceiver:
         if envelope.step != step or not compare_digest(envelope.tick, self._key.step_ticks[step]):
             return None
         if keying or not self.keyed:
-            keying = self._take_seed(keying, step)
+            keying = self.take_seed(keying, step)
             if not self.keyed:
                 raise self._no_seed()
         return keying
@@ -87,10 +85,13 @@ class LinkReceiver:
     def close_step(self) -> None:
         self.next_step += 1
 
+    def is_genuine(self, envelope: Envelope) -> bool:
+        return self._key.proves(envelope.tick, b"step", envelope.step)
+
     def ends(self, end: End) -> bool:
         return self._key.proves(end.tick, b"end", end.step)
 
-    def _take_seed(self, keying: Keying, step: int) -> Keying:
+    def take_seed(self, keying: Keying, step: int) -> Keying:
         keying = self._request.advance(keying, step)
         if not self.keyed and self._request.seed is not None:
             self.code.prepare(self._width, [self._request.seed])
@@ -108,7 +109,7 @@ class LinkReceiver:
 class WallClockReceiver(LinkReceiver):
     """Keeps its own time, so that holding envelopes back cannot keep it in an old epoch."""
 
-    def __init__(self, link: Link, plan: LinkPlan, key: bytes, clock: Clock, steps: int) -> None:
+    def __init__(self, link: str, plan: LinkPlan, key: bytes, clock: Clock, steps: int) -> None:
         super().__init__(link, plan, key)
         self._clock, self._steps = clock, steps
         self._zero = math.inf  # our time of step 0, by the promptest envelope so far
@@ -119,9 +120,9 @@ class WallClockReceiver(LinkReceiver):
     def admit(self, envelope: Envelope, now: float) -> Keying | None:
         step, period = envelope.step, self._clock.period
         timely = step >= self.next_step and now <= self._deadline(step)
-        if not (timely and self._key.proves(envelope.tick, b"step", step)):
+        if not (timely and self.is_genuine(envelope)):
             return None
-        keying = self._take_seed(envelope.keying, step)
+        keying = self.take_seed(envelope.keying, step)
         if self.keyed:
             self._zero = min(self._zero + _DRIFT * period, now - step * period)
             return keying
@@ -140,7 +141,7 @@ class WallClockReceiver(LinkReceiver):
         return self._zero + step * self._clock.period + self._patience
 
 
-def link_receiver(link: Link, plan: LinkPlan, key: bytes, bundle: Bundle) -> LinkReceiver:
+def link_receiver(link: str, plan: LinkPlan, key: bytes, bundle: Bundle) -> LinkReceiver:
     if bundle.clock.real_time:
         return WallClockReceiver(link, plan, key, bundle.clock, bundle.steps)
     return LinkReceiver(link, plan, key)

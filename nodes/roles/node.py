@@ -20,11 +20,10 @@ class Node:
     the yield, where it runs beside the rest of the ring.
     """
 
-    role: ClassVar[Role]
     upstream: ClassVar[str]  # whom it hears from
 
     def __init__(self, bundle: Bundle) -> None:
-        self.bundle = bundle
+        self.bundle, self.role = bundle, bundle.role
         self.state = NodeState.WAITING
         self.due = math.inf  # when `wake` has something to do
         self.last_progress = -math.inf

@@ -2,12 +2,13 @@
 
 import math
 from collections import OrderedDict
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
 from msgspec.structs import replace
 
-from nodes.roles.handshake import Laps
+from nodes.roles.handshake import Laps, keying_through
 from nodes.roles.node import Node, Outgoing
 from protocol import wire
 from protocol.bundle import Bundle
@@ -26,12 +27,12 @@ _STEPS_REMEMBERED = 1000  # to time the commands that come late
 class PlantNode(Node):
     """In lock-step: it takes the next sample once the command for this one is back."""
 
-    role = "plant"
     upstream = "actuator"
 
     def __init__(self, bundle: Bundle) -> None:
         super().__init__(bundle)
         self._part = part = bundle.part_as(PlantPart)
+        self._sensors: Mapping[str, list[int] | slice] = part.sensors or {"sensor": slice(None)}
         self._build_plant()
         self._inputs = part.model.m
         self._period = bundle.clock.period
@@ -46,7 +47,11 @@ class PlantNode(Node):
         if self.state is not NodeState.WAITING:
             return self._on_deadline(now)
         self.due = now + self._laps.interval
-        return [("sensor", self._laps.hello)]
+        hello = self._laps.hello
+        return [
+            (sensor, replace(hello, keying=keying_through(sensor, hello.keying)))
+            for sensor in self._sensors
+        ]
 
     def on_hello(self, hello: Hello, now: float) -> Outgoing:
         if hello.lap != self._laps.hello.lap:  # an earlier lap's, which was sent more than once
@@ -98,7 +103,7 @@ class PlantNode(Node):
         self.finish()
         self.due = math.inf
         self.detail = replace(self.detail, steps=self._step, seconds=now - self._began)
-        return [("sensor", end)]
+        return [(sensor, end) for sensor in self._sensors]
 
     def _run_down(self, now: float) -> None:
         """The ring has no part in a shutdown, so its steps wait for nothing."""
@@ -112,7 +117,10 @@ class PlantNode(Node):
             self._step += 1
 
     def _sample(self, now: float) -> Outgoing:
-        yield "sensor", Signal(self._step, wire.from_signal(self._measure(now)), self._keying)
+        y, keying = self._measure(now), self._keying
+        for sensor, outputs in self._sensors.items():
+            values = wire.from_signal(y[:, outputs]) if y.size else b""
+            yield sensor, Signal(self._step, values, keying and keying_through(sensor, keying))
         self._keying, self.due = {}, math.inf
         self.progress(now)
         self._after_sample()

@@ -18,14 +18,13 @@ from sigmaloop.link.codes.base import readable
 class SensorNode(Node):
     """The plant never gives a step twice, so a restarted sensor reuses no Σ, mask or nonce."""
 
-    role = "sensor"
     upstream = "plant"
 
     def __init__(self, bundle: Bundle) -> None:
         super().__init__(bundle)
         part = bundle.part_as(SensorPart)
         self._width = part.link.width
-        self._sender = LinkSender("sensor", part.link, part.link_key, part.coding_seed)
+        self._sender = LinkSender(self.role, part.link, part.link_key, part.coding_seed)
 
     def on_hello(self, hello: Hello, now: float) -> Outgoing:
         return [("attacker", self._sender.offer.pass_on(hello, ready=True))]

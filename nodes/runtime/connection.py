@@ -12,8 +12,9 @@ from nodes.runtime.process import Process
 from protocol import bundle as bundles
 from protocol.addresses import Address
 from protocol.bundle import Bundle
-from protocol.messages import SENDS_TO, Role
+from protocol.messages import Role
 from protocol.transport import Sockets
+from sigmaloop.base.errors import InputError
 
 
 class Connection(NamedTuple):
@@ -27,13 +28,18 @@ def connect(options: argparse.Namespace, process: Process) -> Iterator[Connectio
     role = process.role
     bundle = process.from_supervisor() if process.supervised else bundles.read(options.bundle, role)
     assert isinstance(bundle, Bundle)
+    process.role = bundle.role  # a device's has its name
+    if getattr(options, "sensor", None) and "sensor" not in bundle.peers:
+        raise InputError(
+            "--sensor", "there are several; provision with --address sensor-NAME=HOST:PORT."
+        )
 
     def address(flag: str, provisioned: str) -> Address:
         default = Address.parse(provisioned, "--bundle")
-        return Address.parse(getattr(options, flag) or provisioned, f"--{flag}", default)
+        return Address.parse(getattr(options, flag, None) or provisioned, f"--{flag}", default)
 
     listen = address("listen", bundle.listen)
-    peers = {peer: address(peer, bundle.peers[peer]) for peer in SENDS_TO[role]}
+    peers = {peer: address(peer, where) for peer, where in bundle.peers.items()}
     np.seterr(all="ignore")  # hostile numbers are judged by their value, not by a warning
     with contextlib.closing(Sockets(bundle, listen, peers, options.supervised)) as sockets:
         process.log(f"listening on {listen}")

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from nodes.runtime.process import Process
-from protocol.messages import SENDS_TO, Role
+from protocol.messages import SENDS_TO, Role, program_of
 
 
 def parser(role: Role, program: str) -> argparse.ArgumentParser:
@@ -27,7 +27,7 @@ def parser(role: Role, program: str) -> argparse.ArgumentParser:
         help="from `sigmaloop provision`",
     )
     add("--listen", metavar="HOST:PORT", help="where to listen, instead of as provisioned")
-    for peer in SENDS_TO[role]:
+    for peer in SENDS_TO[program_of(role)]:
         add(
             f"--{peer}", metavar="HOST:PORT", help=f"where the {peer} is, instead of as provisioned"
         )

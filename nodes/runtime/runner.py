@@ -15,7 +15,7 @@ from nodes.runtime.process import STOPPED, Process
 from nodes.runtime.reporter import ROWS_A_MESSAGE, Reporter
 from nodes.runtime.spent_keys import KeyMark
 from protocol import wire
-from protocol.messages import REPORTERS, NodeState
+from protocol.messages import REPORTERS, NodeState, program_of
 from protocol.transport import IDLE
 from sigmaloop.base.errors import RunError
 
@@ -56,7 +56,8 @@ class _Runner:
         _, self._sockets, self._peers = connection
         self._node = node
         self._wait, self._process, self._mark = wait, process, mark
-        self._reporter = Reporter(node, self._sockets, process) if node.role in REPORTERS else None
+        reports = program_of(node.role) in REPORTERS
+        self._reporter = Reporter(node, self._sockets, process) if reports else None
         self._began = time.monotonic()
 
     def run(self) -> None:

@@ -4,6 +4,7 @@ import contextlib
 from pathlib import Path
 
 from protocol.bundle import FILE_NAME, Bundle
+from protocol.messages import program_of
 from protocol.parts import EstimatorPart, SensorPart
 from sigmaloop.base.folders import check_only_data
 from sigmaloop.plugins.registry import declares
@@ -45,4 +46,4 @@ class KeyMark:
 def _code_sent(bundle: Bundle) -> ComponentSpec | None:
     if bundle.role == "estimator":
         return bundle.part_as(EstimatorPart).plan.actuator.link.code
-    return bundle.part_as(SensorPart).link.code if bundle.role == "sensor" else None
+    return bundle.part_as(SensorPart).link.code if program_of(bundle.role) == "sensor" else None

@@ -1,6 +1,7 @@
 """`analyse`: can someone take the plant past its limits, and what keeps it safe?"""
 
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from sigmaloop.analysis.by_trial import Progress, by_trial
 from sigmaloop.analysis.harm import Harm, departs, is_exact, possible_harm
 from sigmaloop.analysis.headline import untried_verdict
+from sigmaloop.analysis.holdings.sets import check_tolerate, holdings_of
 from sigmaloop.analysis.links import link_figures
 from sigmaloop.analysis.margins import judge, mode_verdict
 from sigmaloop.analysis.plant_time import seconds_a_step
@@ -23,8 +25,11 @@ from sigmaloop.link.codes.base import Code
 from sigmaloop.plant.plant import origin_of
 from sigmaloop.plugins.registry import build
 from sigmaloop.scenario.scenario import Scenario, as_scenario, experiment_of, period_search_of
-from sigmaloop.spec.experiment import widest_batch
+from sigmaloop.spec.component import LINKS, Link
+from sigmaloop.spec.experiment import Experiment, widest_batch
+from sigmaloop.spec.links import every_link
 from sigmaloop.spec.physics import ESTIMATED_STATE
+from sigmaloop.spec.traits import Trait
 from sigmaloop.theory import margin as margins
 from sigmaloop.theory.equations import slowest_pole
 from sigmaloop.theory.modes import describe, unstable_modes
@@ -39,6 +44,7 @@ def analyse(
     *,
     trials: bool = True,
     progress: Callable[[str, float], None] | bool | None = None,
+    tolerate: int = 1,
 ) -> Analysis:
     """Judge whether an attacker can take a plant past its limits, and find a defence that holds.
 
@@ -52,6 +58,8 @@ def analyse(
         seconds. Without it there are only the formulas, which can never clear a plant.
     progress : bool or callable, optional
         False hides it. A function is called with the present task and the share of it that is done.
+    tolerate : int
+        With [[sensors]], the most devices that are supposed stolen at once, for `holdings`.
 
     Returns
     -------
@@ -72,13 +80,18 @@ def analyse(
     """
     with progress_shown(wanted=trials and progress in (None, True)) as shown:
         tell = progress if callable(progress) else lambda task, share: shown(task, share, 1)
-        return analysed(as_scenario(scenario), trials, tell, lambda analysis: None)
+        return analysed(as_scenario(scenario), trials, tell, lambda analysis: None, tolerate)
 
 
 def analysed(
-    scenario: Scenario, trials: bool, progress: Progress, announce: Callable[[Analysis], None]
+    scenario: Scenario,
+    trials: bool,
+    progress: Progress,
+    announce: Callable[[Analysis], None],
+    tolerate: int = 1,
 ) -> Analysis:
     """`announce` is shown the analysis as soon as it has its verdict, and again if that changes."""
+    check_tolerate(tolerate, experiment_of(scenario))
     harm = possible_harm(experiment_of(scenario))
     analysis = _by_formula(scenario, harm)
     analysis = replace(
@@ -90,6 +103,9 @@ def analysed(
             breaches=(), vulnerable=None, headline="UNTRIED: the linear model does not hold.",
             doubt=doubt, caveats=scenario.notes,
         )  # fmt: skip
+    else:
+        with _threads_for(scenario):
+            analysis = replace(analysis, **holdings_of(scenario, harm.limits, tolerate)._asdict())
     if doubt or not trials:
         announce(analysis)
         return analysis
@@ -99,8 +115,14 @@ def analysed(
             "this FMU allows one instance in a process, and the trials need hundreds; "
             "add trials=False.",
         )
-    with threadpool_limits(1 if scenario.plant.n < _THREADS_PAY else None):
+    with _threads_for(scenario):
         return by_trial(replace(analysis, safe=None), scenario, harm, progress, announce)
+
+
+def _threads_for(scenario: Scenario) -> AbstractContextManager[object]:
+    limited: AbstractContextManager[object]
+    limited = threadpool_limits(1 if scenario.plant.n < _THREADS_PAY else None)
+    return limited
 
 
 def _by_formula(scenario: Scenario, harm: Harm) -> Analysis:
@@ -160,8 +182,15 @@ def _by_formula(scenario: Scenario, harm: Harm) -> Analysis:
         steps_to_limit=harm.steps_to_limit,
         reach_assumes=harm.assumptions,
         links=tuple(link_figures(experiment, seconds_a_step(scenario))),
-        declared={name: build(link.code, Code).declares for name, link in experiment.links.items()},
+        declared={side: _declared(experiment, side) for side in LINKS},
     )
+
+
+def _declared(experiment: Experiment, side: Link) -> tuple[Trait, ...]:
+    """What holds of every link on that side. Nothing does against one who has the key."""
+    links = [each for each in every_link(experiment) if each.side == side]
+    traits = [() if each.owned else build(each.plan.code, Code).declares for each in links]
+    return tuple(trait for trait in traits[0] if all(trait in each for each in traits))
 
 
 def _model_caveats(scenario: Scenario) -> Iterator[str]:

@@ -45,10 +45,13 @@ def by_trial(
     case, search = Case(scenario), ThreatSearch(scenario)
     # Where some attack stays hidden, the time to expose another would only reassure falsely.
     worth_timing = analysis.attackable and analysis.exposes_all is not False
+    worth_timing &= not case.experiment.estimator.devices  # the holdings say more
     jobs: dict[str, Callable[[], object]] = {
         "defence": partial(_defence, case),
         **search.jobs,
-        "lighter": lambda: lighter_codes(scenario, next(candidates(scenario))[0]),
+        "lighter": lambda: (
+            [] if case.stolen else lighter_codes(scenario, next(candidates(scenario))[0])
+        ),
         "units": partial(in_noise_units, scenario, always=False),
         "load": partial(tripped_by_a_load, case),
         "exposure": lambda: measure_exposure(case.experiment) if worth_timing else None,
@@ -80,7 +83,7 @@ def _judged(analysis: Analysis, case: Case, judgement: Judgement) -> Analysis:
     return replace(
         analysis,
         safe=judgement.safe,
-        verdict=verdict_on(case, judgement),
+        verdict=verdict_on(case, judgement, analysis.protect),
         basis=judgement.basis,
         breaches=judgement.breaches,
     )

@@ -7,13 +7,14 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
 from sigmaloop.analysis.findings import Findings
+from sigmaloop.analysis.holdings.words import outcome, worst_first
 from sigmaloop.analysis.prose import percent
 from sigmaloop.analysis.threats.threat import RISK
 from sigmaloop.base.names import shown_name
 from sigmaloop.display.figures import ALARM, MUTED, new_figure, wrapped
 from sigmaloop.display.page import Exhibit
 
-_MOST_THREATS, _MOST_STATES = 12, 8
+_MOST_THREATS, _MOST_STATES, _MOST_SETS = 12, 8, 12
 _NEAREST, _FURTHEST = 0.01, 1000  # times the way to a limit; the axis ends there
 _CAPTION = (
     "The median of how far each family's best attack got unseen, with the share of its trials in "
@@ -38,6 +39,33 @@ def harm_figure(analysis: Findings) -> Exhibit:
         panel.set_title(title, loc="left")
     panels[-1].set_xlabel("how far it gets unseen (median), where 1 is a limit")
     return Exhibit("harm", figure, "How far an attacker gets unseen", _CAPTION)
+
+
+def devices_figure(analysis: Findings) -> Exhibit:
+    """Every device, and then the worst of the larger sets."""
+    ranked = worst_first(analysis)
+    alone = [each for each in ranked if len(each[0].sensors) == 1]
+    shown = alone + [each for each in ranked if len(each[0].sensors) > 1][:_MOST_SETS]
+    bars = [
+        (
+            f"{' + '.join(held.sensors)}: {shown_name(analysis.states[state])}",
+            share,
+            not held.inside,
+            outcome(held, share),
+        )
+        for held, state, share in shown
+    ]
+    figure = new_figure(8.3, 1.5 + 0.23 * len(bars))
+    _draw(panel := figure.subplots(), bars)
+    bounds = [np.nan if held.nearness is None else held.nearness for held, *_ in shown]
+    panel.plot(np.maximum(bounds, _NEAREST), range(len(bars)), "k|", ms=9, mew=1.5)
+    panel.set_title("the reach of an attacker with a device's key", loc="left")
+    panel.set_xlabel("how far it gets with no alarm, where 1 is a limit")
+    caption = (
+        "Each bar is the reach in the state that it takes nearest to a limit. The tick is the "
+        "bound for a run of any length, noise included. A bar is coloured if that passes a limit."
+    )
+    return Exhibit("devices", figure, "What a stolen device can do", caption)
 
 
 def _threat_bars(analysis: Findings) -> list[Bar]:

@@ -8,11 +8,12 @@ import numpy as np
 from sigmaloop.analysis.defence.protection import Protection
 from sigmaloop.analysis.defence.remedies import Remedy
 from sigmaloop.analysis.exposure import Exposure
+from sigmaloop.analysis.holdings.sets import Holding
 from sigmaloop.analysis.links import LinkFigures
 from sigmaloop.analysis.safety.breach import Breach
 from sigmaloop.analysis.safety.judgement import Basis
 from sigmaloop.analysis.threats.threat import Threat
-from sigmaloop.base.arrays import Array, ComplexArray
+from sigmaloop.base.arrays import AnyArray, Array, ComplexArray
 from sigmaloop.simulation.period import PeriodSearch
 from sigmaloop.spec.component import LINKS, Link, Table
 from sigmaloop.spec.traits import Trait
@@ -99,3 +100,10 @@ class Findings:
     defence: Table | None = None
     seconds_a_step: float | None = None
     doubt: str | None = None
+    holdings: tuple[Holding, ...] = ()
+    security_index: int | None = None
+    weakest_sensors: tuple[str, ...] = ()
+    protect: tuple[str, ...] = ()
+    proof_assumes: tuple[str, ...] = ()
+    proof_lacks: tuple[str, ...] = ()
+    certificates: dict[str, AnyArray] | None = None

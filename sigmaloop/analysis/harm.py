@@ -30,7 +30,8 @@ def possible_harm(experiment: Experiment) -> Harm:
 
 def is_exact(experiment: Experiment) -> bool:
     """Whether the reach is attained as it stands, with nothing to learn first."""
-    plain = all(link.code.kind == "none" for link in experiment.links.values())
+    attacker = experiment.attacker
+    plain = attacker.sensor_scheme.kind == attacker.actuator_scheme.kind == "none"
     return plain and not any(_departures(experiment))
 
 
@@ -62,7 +63,7 @@ def _departures(experiment: Experiment) -> Iterator[str]:
         yield "It is for the linear model, and not for the true plant, on which the trials run."
     if np.isfinite([model.u_min, model.u_max, estimator.actuator.gate]).any():
         yield "The actuator's limits and gate are left out; the trials include them."
-    if estimator.link.converter:
+    if any(each.link.converter for each in estimator.sensors):
         yield "The sensor link's range and rounding are left out; the trials include them."
     if estimator.link.faults.unreliable or estimator.actuator.link.faults.unreliable:
         yield "The links are taken to lose and delay nothing; the trials include their faults."

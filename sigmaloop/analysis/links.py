@@ -10,8 +10,8 @@ from sigmaloop.analysis.plant_time import once_in
 from sigmaloop.analysis.safety.forgeable import luck_on
 from sigmaloop.scenario.builder import chi2_level
 from sigmaloop.scenario.converters import effective_bits
-from sigmaloop.spec.component import Link
 from sigmaloop.spec.experiment import Experiment, payload_width
+from sigmaloop.spec.links import every_link
 from sigmaloop.spec.quantisation import Converter
 
 _LONGEST_WAIT = 2000  # steps; the covariance is then taken to grow no more
@@ -19,7 +19,7 @@ _LONGEST_WAIT = 2000  # steps; the covariance is then taken to grow no more
 
 @dataclass(frozen=True)
 class LinkFigures:
-    link: Link
+    link: str  # "sensor", "actuator", or a device's role
     bits: float  # the converter's
     effective_bits: float  # of the worst channel, once the code has been fitted into the word
     payload_bytes: int
@@ -30,17 +30,18 @@ class LinkFigures:
 
 def link_figures(experiment: Experiment, seconds: float | None) -> Iterator[LinkFigures]:
     """For each link that has a converter."""
-    attacker = experiment.attacker
-    schemes = attacker.sensor_scheme, attacker.actuator_scheme
-    for (name, plan), scheme in zip(experiment.links.items(), schemes, strict=True):
+    for link in every_link(experiment):
+        plan, scheme = link.plan, link.scheme
         if not (converter := plan.converter):
             continue
-        words, luck, passes = plan.words, luck_on(experiment, name, seconds), None
-        if luck and name == "sensor":
+        words, luck, passes = plan.words, luck_on(experiment, link, seconds), None
+        if luck and link.side == "sensor" and not experiment.estimator.devices:
             passes = _passing_share(experiment, converter, luck.chance)
         size = (words.bits // 8 if words else 8) * payload_width(scheme, plan.width)
         bits = math.log2(converter.levels), float(effective_bits(plan).min())
-        yield LinkFigures(name, *bits, size, luck and luck.chance, passes, luck and luck.a_year)
+        yield LinkFigures(
+            link.role, *bits, size, luck and luck.chance, passes, luck and luck.a_year
+        )
 
 
 def link_in_words(figures: LinkFigures, seconds: float | None) -> str:
@@ -58,7 +59,7 @@ def link_in_words(figures: LinkFigures, seconds: float | None) -> str:
         )
         if figures.forgery_passes_chi2 is not None:
             sentence += f", and passes χ² too with about {figures.forgery_passes_chi2:.3g}"
-        else:
+        elif figures.link == "actuator":
             sentence += " (it is then applied, as a random command)"
         sentence += ", provided that no key is used for a second run."
     if figures.forgeries_a_year:

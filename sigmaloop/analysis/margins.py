@@ -10,10 +10,13 @@ from sigmaloop.base.arrays import Array, ComplexArray
 from sigmaloop.base.keystream import trial_keys
 from sigmaloop.link.codes.base import Code
 from sigmaloop.link.codes.givens import Givens
+from sigmaloop.link.codes.joint import block_matrix
 from sigmaloop.plant.plant import Plant
 from sigmaloop.plugins.registry import build
 from sigmaloop.spec.experiment import Experiment
+from sigmaloop.spec.links import NamedLink, sensor_links
 from sigmaloop.theory import margin as margins
+from sigmaloop.theory.holding.redundancy import hidden_subspace
 from sigmaloop.theory.modes import Mode
 
 _NAMED = 3
@@ -28,12 +31,12 @@ class Judgement(NamedTuple):
 
 def judge(experiment: Experiment, subspaces: Sequence[margins.Subspace]) -> Judgement:
     """Σ and the subspaces are in the units in which the code mixes the channels."""
-    link = experiment.estimator.link
-    if link.code.kind == "none":
+    if experiment.attacker.sensor_scheme.kind == "none":
         return Judgement(exposes_all=False)
-    code = build(link.code, Code)
-    code.prepare(link.width, trial_keys([experiment.seed])("sensor code"))
-    if "authenticates" in code.declares or "uniform" in code.declares:
+    if experiment.estimator.devices:
+        return _judge_devices(experiment, subspaces)
+    code = _first_code(experiment, sensor_links(experiment)[0])
+    if _exposes_every_change(code):
         return Judgement(exposes_all=True)
     if (sigma := _first_matrix(code)) is None:
         return Judgement()
@@ -41,6 +44,37 @@ def judge(experiment: Experiment, subspaces: Sequence[margins.Subspace]) -> Judg
         return Judgement(sigma, code.min_margin, "certified", code.min_margin > 0)
     margin = margins.smallest_margin(sigma, subspaces)
     return Judgement(sigma, margin, "exact" if "keyless" in code.declares else "first", margin > 0)
+
+
+def _judge_devices(experiment: Experiment, subspaces: Sequence[margins.Subspace]) -> Judgement:
+    """Σ is in the outputs' own units, and is I for a device whose key the attacker has."""
+    model, links = experiment.model, sensor_links(experiment)
+    coded = [each for each in links if not (each.owned or each.scheme.kind == "none")]
+    codes = [_first_code(experiment, each) for each in coded]
+    if any(map(_exposes_every_change, codes)):
+        guarded = np.isin(np.arange(model.p), [at for each in coded for at in each.channels])
+        if hidden_subspace(model, guarded)[1]:
+            return Judgement(exposes_all=False)
+        return Judgement(exposes_all=all(map(_exposes_every_change, codes)) or None)
+    blocks = []
+    for link, code in zip(coded, codes, strict=True):
+        if (block := _first_matrix(code)) is None:
+            return Judgement()
+        units = np.array(link.scheme.units or [1.0])
+        blocks.append((link.channels, (block * units[:, None] / units)[None]))
+    sigma, lasts = block_matrix(model.p, blocks)[0], all("keyless" in e.declares for e in codes)
+    margin = margins.smallest_margin(sigma, subspaces)
+    return Judgement(sigma, margin, "exact" if lasts else "first", margin > 0)
+
+
+def _first_code(experiment: Experiment, link: NamedLink) -> Code:
+    code = build(link.plan.code, Code)
+    code.prepare(link.plan.width, trial_keys([experiment.seed])(f"{link.role} code"))
+    return code
+
+
+def _exposes_every_change(code: Code) -> bool:
+    return "authenticates" in code.declares or "uniform" in code.declares
 
 
 def _first_matrix(code: Code) -> Array | None:

@@ -12,6 +12,12 @@ from sigmaloop.theory.modes import describe
 
 _LARGEST_SHOWN = 6  # rows or columns of a matrix
 _LOUD = 3  # standard deviations of the residual
+_BY_DEVICES = {
+    True: "Yes. Every such mode shows in a device whose code exposes any change, and whose key the "
+    "attacker lacks.",
+    False: "No. Some such mode shows only in devices that have no code, or whose key is stolen.",
+    None: "The devices' codes are of unlike kinds, so only a run can tell.",
+}
 
 
 def _hiding(exposure: Exposure) -> str:
@@ -124,6 +130,8 @@ def _code_verdict(analysis: Findings) -> str:
         )
     if "authenticates" in analysis.declared["sensor"]:
         return "Yes. Any altered packet fails authentication, so there is no Σ and no margin."
+    if analysis.margin is None and analysis.holdings:
+        return _BY_DEVICES[analysis.exposes_all]
     if analysis.margin is None:
         return f'The code "{analysis.code}" has its own encoding, so only a run can tell.'
     scale = "on a scale from 0 (some attack is never exposed) to 1"

@@ -4,7 +4,8 @@ from pprint import pformat
 
 from sigmaloop.analysis import report
 from sigmaloop.analysis.findings import Findings
-from sigmaloop.analysis.prose import MOST_ROWS, as_options, inline
+from sigmaloop.analysis.holdings import words as holdings
+from sigmaloop.analysis.prose import MOST_ROWS, TextTable, as_options, inline
 from sigmaloop.base.words import capitalised
 from sigmaloop.display.page import Exhibit, Page
 from sigmaloop.theory.limits import SOURCE_WORDS
@@ -12,7 +13,9 @@ from sigmaloop.theory.limits import SOURCE_WORDS
 _TONES = {"SAFE": "good", "UNSAFE": "bad"}
 
 
-def analysis_page(analysis: Findings, *exhibits: Exhibit) -> Page:
+def analysis_page(
+    analysis: Findings, harm: Exhibit | None = None, devices: Exhibit | None = None
+) -> Page:
     page, (title, _, detail) = Page(analysis.title), analysis.verdict.partition(": ")
     page.verdict(_TONES.get(title, "wary"), title, capitalised(detail))
     if analysis.doubt:
@@ -27,13 +30,19 @@ def analysis_page(analysis: Findings, *exhibits: Exhibit) -> Page:
     if analysis.advice:
         page.heading("What keeps it safe?")
         _add_advice(page, analysis)
+    if analysis.holdings:
+        page.heading(holdings.HEADING)
+        if devices:
+            page.exhibit(devices)
+        _add_table(page, holdings.holdings_table(analysis), holdings.legend(analysis))
+        page.bullets(list(holdings.conclusions(analysis)))
     if outages := report.outages_in_words(analysis):
         page.heading("How long does the plant last without packets?")
         page.paragraph(outages)
     page.heading("Can it be done unseen?")
     page.paragraph(analysis.headline)
-    for exhibit in exhibits:
-        page.exhibit(exhibit)
+    if harm:
+        page.exhibit(harm)
     if analysis.tried:
         _add_table(page, report.threat_table(analysis), report.threat_legend(analysis))
     page.heading("How far can forged measurements move the plant?")
@@ -45,7 +54,7 @@ def analysis_page(analysis: Findings, *exhibits: Exhibit) -> Page:
     return page
 
 
-def _add_table(page: Page, table: report.TextTable, legend: str) -> None:
+def _add_table(page: Page, table: TextTable, legend: str) -> None:
     header, rows = table
     page.table(header, rows[:MOST_ROWS], 1)
     more = f"There are {len(rows) - MOST_ROWS:,} more rows. " * (len(rows) > MOST_ROWS)

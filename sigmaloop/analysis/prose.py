@@ -10,6 +10,8 @@ from sigmaloop.spec.component import Table
 MOST_ROWS = 20
 _WIDTH = 96
 
+TextTable = tuple[list[str], list[list[str]]]  # its header and its rows
+
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]], most: int) -> Iterator[str]:
     shown = [header, *rows[:most]]

@@ -6,10 +6,20 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from sigmaloop.analysis import modes_report
 from sigmaloop.analysis.findings import Findings
+from sigmaloop.analysis.holdings import words as holdings
 from sigmaloop.analysis.links import link_in_words
 from sigmaloop.analysis.period_report import period_section
 from sigmaloop.analysis.plant_time import steps_in_words
-from sigmaloop.analysis.prose import MOST_ROWS, as_options, bullets, figure, percent, prose, table
+from sigmaloop.analysis.prose import (
+    MOST_ROWS,
+    TextTable,
+    as_options,
+    bullets,
+    figure,
+    percent,
+    prose,
+    table,
+)
 from sigmaloop.analysis.threats.bench import UNBOUNDED
 from sigmaloop.analysis.threats.candidates import SCRIPTED
 from sigmaloop.analysis.threats.threat import RISK, Threat
@@ -22,8 +32,6 @@ from sigmaloop.theory.modes import describe
 _MOST_THREATS = 10
 _MOST_ZEROS = 6
 _LONGEST_OPTION = 400  # characters
-
-TextTable = tuple[list[str], list[list[str]]]  # its header and its rows
 
 
 def report(analysis: Findings) -> str:
@@ -45,6 +53,7 @@ def details(analysis: Findings) -> str:
     coded = analysis.attackable and analysis.code != "none"
     sections = {
         "What keeps it safe?": _advice(analysis),
+        holdings.HEADING: holdings.section(analysis),
         "Can it be done unseen?": [*prose(analysis.headline), *_threats(analysis)],
         "How long does the plant last without packets?": prose(outages_in_words(analysis)),
         "What do the links' words cost, and what can be forged?": bullets(
@@ -197,6 +206,8 @@ def reach_legend(analysis: Findings) -> str:
 
 
 def _decodability(analysis: Findings) -> str:
+    if analysis.holdings:
+        return "That is with every device at once."
     if analysis.code == "none":
         return "This link has no code, so anybody can decode it."
     if "authenticates" in analysis.declared["sensor"] or analysis.period == 1:

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from sigmaloop.analysis.findings import Findings
+from sigmaloop.analysis.holdings.sets import Holding
 from sigmaloop.analysis.page import analysis_page
 from sigmaloop.analysis.prose import prose
 from sigmaloop.analysis.report import report
 from sigmaloop.analysis.threats.threat import Threat
-from sigmaloop.base.errors import check_choice
+from sigmaloop.base.errors import ArgumentError, check_choice
 from sigmaloop.base.names import shown_name
 from sigmaloop.base.terminal import printable
 from sigmaloop.display.frames import data_frame
@@ -51,6 +52,18 @@ class Analysis(Findings):
         number of attacks in all their sizes. Each has `name`, `unseen`, `damage` and `attacks`.
     remedies : tuple
         The `settings` that were tried, each with whether it `holds` the plant safe.
+    holdings : tuple
+        With [[sensors]], for each set of up to `tolerate` devices: its `sensors`, each state's
+        `reach` for an attacker who has their keys, and whether it is `proved` to keep the limits.
+    proof_assumes, proof_lacks : tuple of str
+        What such a proof assumes, and each way in which this scenario falls short of that.
+    certificates : dict of ndarray, or None
+        The multipliers that prove each reach, as in certificates.npz. They are not in `to_dict`.
+    security_index, weakest_sensors
+        The fewest devices whose loss hides a mode with |λ| ≥ 1, and one such set. The first is
+        None if there is no such mode.
+    protect : tuple of str
+        The fewest devices to harden so that every set of the rest keeps the limits, worst first.
     protection : Protection or None
         The longest outages that the plant survives, and the loosest trip rule that is safe.
     links : tuple
@@ -124,32 +137,37 @@ class Analysis(Findings):
         plain = {
             "format": FORMAT,
             **dict.fromkeys(("safe", "verdict", "basis", "defence", "breaches")),  # for the order
-            **{each.name: _plain(getattr(self, each.name)) for each in fields(self)},
+            **{
+                each.name: _plain(getattr(self, each.name))
+                for each in fields(self)
+                if each.name != "certificates"
+            },
         }
         if self.code == "none":
             del plain["margin"]
         return plain
 
-    def to_dataframe(self, table: Literal["threats", "states"] = "threats") -> "pandas.DataFrame":
+    def to_dataframe(
+        self, table: Literal["threats", "states", "holdings"] = "threats"
+    ) -> "pandas.DataFrame":
         """Give one of the tables. This needs pandas.
 
         Parameters
         ----------
-        table : {"threats", "states"}
+        table : {"threats", "states", "holdings"}
             The best attack of each family, worst first, with the keys of a threat; that has no
-            row if the trials were skipped. Or each state's limits and reach.
+            row if the trials were skipped. Or each state's limits and reach. Or the `holdings`.
 
         Returns
         -------
         pandas.DataFrame
-            A row a family, or a row a state.
+            A row a family, a state, or a set of devices.
         """
-        check_choice("table", table, ("threats", "states"))
-        if table == "threats":
-            names = [each.name for each in fields(Threat)]
-            return data_frame(
-                {name: [getattr(each, name) for each in self.tried] for name in names}
-            )
+        check_choice("table", table, ("threats", "states", "holdings"))
+        if table != "states":
+            cls, rows = (Threat, self.tried) if table == "threats" else (Holding, self.holdings)
+            names = [each.name for each in fields(cls)]
+            return data_frame({name: [getattr(each, name) for each in rows] for name in names})
         assert self.limits is not None
         return data_frame(
             {
@@ -160,20 +178,28 @@ class Analysis(Findings):
             }
         )
 
-    def plot(self) -> "Figure":
-        """Draw how far each attack got unseen, and the reach of each state.
+    def plot(self, figure: Literal["threats", "holdings"] = "threats") -> "Figure":
+        """Draw how far each attack got unseen, or what each stolen device can do.
+
+        Parameters
+        ----------
+        figure : {"threats", "holdings"}
+            The attacks and each state's reach; or a row a device, with its reach against the limit.
 
         Returns
         -------
         matplotlib.figure.Figure
             Known to pyplot, so `pyplot.show()` displays it.
         """
-        from sigmaloop.analysis.figure import harm_figure
+        from sigmaloop.analysis.figure import devices_figure, harm_figure
         from sigmaloop.display.figures import house_style, shown
 
+        check_choice("figure", figure, ("threats", "holdings"))
+        if figure == "holdings" and not self.holdings:
+            raise ArgumentError("figure", "there are no holdings; give the scenario [[sensors]].")
         with house_style():
-            figure = harm_figure(self).figure
-        return shown(figure)
+            exhibit = (harm_figure if figure == "threats" else devices_figure)(self)
+        return shown(exhibit.figure)
 
     def report(self, path: str | Path) -> Path:
         """Write the analysis, with its figure, as one HTML file.
@@ -188,11 +214,12 @@ class Analysis(Findings):
         Path
             That file.
         """
-        from sigmaloop.analysis.figure import harm_figure
+        from sigmaloop.analysis.figure import devices_figure, harm_figure
         from sigmaloop.display.figures import house_style
 
         with house_style():
-            return analysis_page(self, harm_figure(self)).write(Path(path))
+            devices = devices_figure(self) if self.holdings else None
+            return analysis_page(self, harm_figure(self), devices).write(Path(path))
 
     def __str__(self) -> str:
         return report(self)

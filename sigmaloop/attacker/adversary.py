@@ -7,7 +7,7 @@ import numpy as np
 
 from sigmaloop.attacker.attacks.base import Attack, Tap
 from sigmaloop.attacker.attacks.keep_alive import KeepAlive
-from sigmaloop.attacker.knowledge import NO_KNOWLEDGE, CodeKnowledge, Eavesdropper
+from sigmaloop.attacker.knowledge import NO_KNOWLEDGE, CodeKnowledge
 from sigmaloop.attacker.learners.base import Overheard
 from sigmaloop.attacker.schedule import Schedule, TriggeredSchedule
 from sigmaloop.base.arrays import Array, Mask, choose
@@ -24,13 +24,14 @@ class ScriptedAttack(NamedTuple):
     attack: Attack
     schedule: Schedule
     knowledge: Mapping[Link, CodeKnowledge]
+    outputs: tuple[int, ...] = ()  # those of the devices that it works on; empty: all
 
 
 class _Hook:
     """One attack's hold on one link."""
 
     def __init__(self, scripted: ScriptedAttack, link: Link) -> None:
-        attack, self._schedule, knowledge = scripted
+        attack, self._schedule, knowledge, _ = scripted
         self._attack, self._link = attack, link
         self._code = knowledge[link].disguise, knowledge[link].decode, knowledge[link].encode
         self.tampers = link in attack.links
@@ -51,9 +52,12 @@ class _Hook:
             return values, present
         values = self._confine(attack.tamper(tap), values)
         if self._withholds and (withheld := attack.withhold(tap)) is not None:
-            kept = ~(withheld & schedule.active)
+            kept = self._kept(withheld & schedule.active)
             present = kept if present is None else kept & present
         return values, present
+
+    def _kept(self, withheld: Mask) -> Mask:
+        return ~withheld
 
     def _confine(self, tampered: Array, values: Array) -> Array:
         """Undo whatever the attack did outside its channels, or in trials where it is idle."""
@@ -65,6 +69,21 @@ class _Hook:
             tampered = np.where(touched, tampered, values)
         schedule = self._schedule
         return tampered if schedule.all_active else choose(schedule.active, tampered, values)
+
+
+class _DevicesHook(_Hook):
+    """On the joint packet of several devices, whose `present` has a column for each output."""
+
+    def __init__(self, scripted: ScriptedAttack, link: Link) -> None:
+        super().__init__(scripted, link)
+        outputs = np.arange(scripted.attack.model.p)
+        self._reached = np.isin(outputs, scripted.outputs or outputs)
+
+    def _kept(self, withheld: Mask) -> Mask:
+        return np.asarray(~(withheld[:, None] & self._reached))
+
+    def _confine(self, tampered: Array, values: Array) -> Array:
+        return np.where(self._reached, super()._confine(tampered, values), values)
 
 
 class _InventingHook(_Hook):
@@ -79,7 +98,9 @@ class _InventingHook(_Hook):
         return self._attack.fill(tap, absent), None if present is None else present | active
 
 
-def _hook(scripted: ScriptedAttack, link: Link) -> _Hook:
+def _hook(scripted: ScriptedAttack, link: Link, plan: AttackerPlan) -> _Hook:
+    if link == "sensor" and plan.sensor_scheme.devices:
+        return _DevicesHook(scripted, link)
     return (_InventingHook if isinstance(scripted.attack, KeepAlive) else _Hook)(scripted, link)
 
 
@@ -97,13 +118,13 @@ class Adversary:
         self._schedules = [each.schedule for each in attacks]
         triggers = [each for each in self._schedules if isinstance(each, TriggeredSchedule)]
         self._triggers = {link: [each for each in triggers if each.link == link] for link in LINKS}
+        hooks = {link: [_hook(each, link, plan) for each in attacks] for link in LINKS}
         self._hooks = {
-            link: [hook for each in attacks if (hook := _hook(each, link)).tampers or hook.listens]
-            for link in LINKS
+            link: [each for each in hooks[link] if each.tampers or each.listens] for link in LINKS
         }
         known = [each for scripted in attacks for each in scripted.knowledge.values()]
         self._known = [each for each in known if each is not NO_KNOWLEDGE]
-        self._eavesdroppers = [each for each in known if isinstance(each, Eavesdropper)]
+        self._eavesdroppers = [each for each in known if each.eavesdrops]
         # The estimate of Σ that a run reports is that of the first attack to have a learner.
         learning = [each for each in attacks if each.knowledge["sensor"] is not NO_KNOWLEDGE]
         self._reported = min(learning, key=lambda each: each.attack.start or 0, default=None)
@@ -157,12 +178,13 @@ class Adversary:
         for hook in self._hooks[link]:
             values, present = hook.apply(packet.step, values, present)
         if values is not original:
-            payload = values if original is packet.values else _spliced(packet, original, values)
+            payload = values if original is packet.values else spliced(packet, original, values)
             words = self._words[link]
             packet = packet.holding(snapped(words, payload) if words else payload)
         if present is None or present is packet.present:
             return packet
-        return Packet(packet.step, packet.values).where(present)
+        everywhere = np.broadcast_to(present, (len(packet.values), *present.shape[1:]))
+        return Packet(packet.step, packet.values, everywhere)
 
     def _begin(self, step: int) -> None:
         self._step, self._sensor_packets = step, (None, None)
@@ -186,7 +208,9 @@ class Adversary:
         if packet is None:
             return np.full((self._trials, self._widths[link]), np.nan)
         values = readable(packet.values, self._widths[link])
-        return values if packet.present is None else choose(packet.present, values, np.nan)
+        if packet.present is None:
+            return values
+        return np.where(packet.present.reshape(len(values), -1), values, np.nan)
 
 
 def _read_only(values: Array) -> Array:
@@ -196,7 +220,7 @@ def _read_only(values: Array) -> Array:
     return view
 
 
-def _spliced(packet: Packet, original: Array, values: Array) -> Array:
+def spliced(packet: Packet, original: Array, values: Array) -> Array:
     """Ciphertext, with a word overwritten wherever its reading was changed. The tag is kept."""
     payload = packet.values.copy()
     np.copyto(payload[:, : values.shape[1]], values, where=values != original)

@@ -22,6 +22,9 @@ class Crowd(Adversary):
     def __init__(self, members: Sequence[Member], plan: AttackerPlan, trials: int) -> None:
         super().__init__((), plan, trials)
         self._members = members
+        # With several devices, a packet is present or not for each output.
+        columns = (plan.model.p,) * bool(plan.sensor_scheme.devices)
+        self._present_shapes = {"sensor": (trials, *columns), "actuator": (trials,)}
         self._on_link = {
             link: {index: each for index, each in enumerate(members) if not each[0].ignores(link)}
             for link in LINKS
@@ -53,7 +56,9 @@ class Crowd(Adversary):
 
     def carry(self, link: Link, step: int, packet: Packet | None) -> Packet | None:
         assert packet is not None
-        values, present = packet.values.copy(order="K"), packet.mask.copy()
+        values, present = packet.values.copy(order="K"), np.ones(self._present_shapes[link], bool)
+        if packet.present is not None:
+            present[:] = packet.present
         sent = packet.values.view()
         sent.flags.writeable = False
         if begins_step := link == "sensor":

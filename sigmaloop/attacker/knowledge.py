@@ -20,12 +20,20 @@ RUN_UP = 256
 class CodeKnowledge:
     """What an attacker knows of one link's code. This one knows nothing, and acts as if Σ = I."""
 
+    eavesdrops = False
+
     def __init__(self) -> None:
         self.sigma: Array | None = None  # Σ̂ for each trial, if the attacker tries to have one
         self.identified: Mask = np.zeros(1, bool)
 
     def begin(self, step: int) -> None:
         """Get ready for the packets of `step`."""
+
+    def listens(self, step: int) -> bool:
+        return False
+
+    def overhear(self, step: int, overheard: Overheard) -> None:
+        """Take in a finished step, if it `listens` to that."""
 
     def disguise(self, injection: Array) -> Array:
         return injection
@@ -75,6 +83,8 @@ class Eavesdropper(CodeKnowledge):
     only shown and never used, since the batch engine does not make them.
     """
 
+    eavesdrops = True
+
     def __init__(
         self, learner: Learner, model: Model, trials: int, *, start: int, observe: int,
         narrate: bool,
@@ -119,7 +129,6 @@ class Eavesdropper(CodeKnowledge):
             self._fit()
 
     def overhear(self, step: int, overheard: Overheard) -> None:
-        """Take in a finished step."""
         # Learners need consecutive steps, at one set-point.
         if self._last_heard != step - 1 or self._model is not self._models(step):
             self._model = self._models(step)

@@ -2,6 +2,7 @@
 
 MAX_STATES = 2_000
 MAX_SIGNALS = 1_000  # inputs, and separately outputs
+MAX_SENSORS = 64  # devices; each is a process, or a container
 MAX_STEPS = 10_000_000
 MAX_FILE_BYTES = 256 * 2**20  # on disk, and again once decompressed
 MAX_NUMBERS = 13_000_000  # in a text file: room for three matrices of the largest plant

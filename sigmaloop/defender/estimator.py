@@ -2,9 +2,7 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
-from sigmaloop.base.arrays import Array, choose
+from sigmaloop.base.arrays import Array
 from sigmaloop.base.records import StepRecord
 from sigmaloop.defender.alarms import Reading
 from sigmaloop.defender.commands import CommandModel
@@ -41,7 +39,9 @@ class Estimator:
         arrivals = self.receiver.accept(step, packets)
         reading = self.tracker.correct(step, arrivals)
         link, xhat = self.receiver.report(reading.missing), self.tracker.mean
-        wanted = self._controller.command(step, xhat, lambda: self._output(arrivals, reading))
+        wanted = self._controller.command(
+            step, xhat, lambda: self.tracker.output(arrivals, reading)
+        )
         u = self._commands.as_sent(wanted)
         halted = self._trip.count(link, reading.alarms) if self._trip else False
         self.arrivals, self.decision = arrivals, Decision(xhat, u, reading, link, halted)
@@ -50,11 +50,3 @@ class Estimator:
     def advance(self, step: int, sent: Array | None) -> None:
         """Predict the next step. `sent` is the command, or None if it was too late to go out."""
         self.tracker.predict(self._commands.applied(step, sent))
-
-    def _output(self, arrivals: list[Arrival], reading: Reading) -> Array:
-        """The step's newest measurement. Without one to trust, the filter's own idea of it."""
-        y = self.tracker.estimated_output()
-        trusted = np.logical_not(reading.missing | reading.discarded)
-        for packet, signal in arrivals:
-            y = choose(packet.mask & trusted & (reading.measured == packet.step), signal, y)
-        return y

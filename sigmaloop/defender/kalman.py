@@ -40,6 +40,7 @@ class Innovation(NamedTuple):
     plausible: Mask  # and it is small enough to use
     gain: Array | None  # (trials, n, p), or None for the steady gain
     slopes: Array | None = None  # (trials, p, n), or None for the model's C
+    read: Mask | None = None  # (trials, p): where devices may be absent, the outputs that count
 
 
 class SteadyFilter:
@@ -118,6 +119,13 @@ class VaryingFilter:
         if P is not None and (P := covariance.predicted(self._model, P)) is not None:
             P = self._bounded(P)
         return Estimate(mean, P)
+
+    def has_reading(self, y: Array) -> Mask:
+        return np.asarray(np.isfinite(y).all(axis=1))
+
+    def steady_statistic(self, mean: Array, y: Array) -> Array:
+        """zᵀS⁻¹z by the steady covariance, whatever the filter's own has grown to."""
+        return self.steady.innovate(mean, y).g
 
     def with_covariance(self, prior: Estimate) -> Estimate:
         """The same prior with its covariance written out, as a step with no update needs."""

@@ -106,7 +106,7 @@ class _SecondFilter:
         was_running = self._running
         if not (was_running.any() or step.refused.any()):
             return was_running
-        arrived = step.measurement.mask & np.isfinite(y).all(axis=1)
+        arrived = step.measurement.mask & kalman.has_reading(y)
         running = np.where(arrived, step.refused, was_running)
         prior = kalman.where(was_running, self.estimate, step.prior)
         innovation = kalman.innovate(prior, y, arrived & running)
@@ -120,7 +120,7 @@ class _SecondFilter:
             kalman.update(prior, innovation, innovation.finite), step.applied
         )
         # Judged by the steady covariance, since a widened one would let anything fit.
-        fits = kalman.steady.innovate(prior.mean, y).g <= self._agreement
+        fits = kalman.steady_statistic(prior.mean, y) <= self._agreement
         self._agreed = running * np.where(arrived, (self._agreed + 1) * fits, self._agreed)
         believed: Mask = self._agreed >= AGREEING_STEPS
         self._running = running & ~believed

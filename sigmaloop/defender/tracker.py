@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sigmaloop.base.arrays import Array, Mask
+from sigmaloop.base.arrays import Array, Mask, choose
 from sigmaloop.defender.alarms import DetectorBank, Reading
 from sigmaloop.defender.kalman import Estimate, Innovation, VaryingFilter
 from sigmaloop.link.packets import Packet, merge
@@ -28,19 +28,21 @@ class Tracker:
         """Start again in the middle of a run, knowing nothing of the state."""
         self.mean, self._covariance = self._kalman.vague_estimate()
 
-    def estimated_output(self) -> Array:
-        return self._steady.output(self.mean)
+    def output(self, arrivals: list[Arrival], reading: Reading) -> Array:
+        """The step's newest measurement. Without one to trust, the filter's own idea of it."""
+        y = self._steady.output(self.mean)
+        trusted = np.logical_not(reading.missing | reading.discarded)
+        for packet, signal in arrivals:
+            y = choose(packet.mask & trusted & (reading.measured == packet.step), signal, y)
+        return y
 
     def correct(self, step: int, arrivals: list[Arrival]) -> Reading:
-        if arrivals and self._covariance is None:
-            packet, y = arrivals[0]
-            if packet.present is None:
-                evidence = self._steady.innovate(self.mean, y)
-                g = evidence.g
-                if (g[0] if len(g) == 1 else g.max()) < self._steady.largest_g:
-                    reading = self._detectors.test(packet, evidence)
-                    self.mean = self._steady.update(self.mean, evidence.z)
-                    return reading
+        if (
+            arrivals
+            and self._covariance is None
+            and (usual := self._correct_steadily(*arrivals[0]))
+        ):
+            return usual
         prior, reading = Estimate(self.mean, self._covariance), self._detectors.no_reading
         measurement = arrivals[0][0].holding(arrivals[0][1]) if arrivals else self._nothing
         innovation = self._kalman.innovate(prior, measurement.values, measurement.mask)
@@ -57,6 +59,18 @@ class Tracker:
             self.mean, self._covariance = self._kalman.predict(estimate, applied)
         for detector in self._detectors.followers:
             detector.advance(applied)
+
+    def _correct_steadily(self, packet: Packet, y: Array) -> Reading | None:
+        """The usual step. It does nothing unless every trial has a whole, plausible measurement."""
+        if packet.present is not None:
+            return None
+        evidence = self._steady.innovate(self.mean, y)
+        g = evidence.g
+        if not (g[0] if len(g) == 1 else g.max()) < self._steady.largest_g:
+            return None
+        reading = self._detectors.test(packet, evidence)
+        self.mean = self._steady.update(self.mean, evidence.z)
+        return reading
 
     def _test(self, new: Packet, innovation: Innovation, earlier: Reading) -> Reading:
         self._receiver.reject(new.mask & ~innovation.plausible)

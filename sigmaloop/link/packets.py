@@ -35,6 +35,12 @@ class Packet(StepRecord):
         return np.ones(len(self.values), bool) if self.present is None else self.present
 
 
+class DevicePacket(Packet):
+    """One from a sensor among several."""
+
+    device: int = 0  # its place in [[sensors]]
+
+
 def whole(value: Count | Flags) -> int:
     """The value of a single trial."""
     return int(value if isinstance(value, int) else value.item())

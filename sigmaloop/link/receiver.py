@@ -22,6 +22,7 @@ class LinkReport(NamedTuple):
     duplicates: Count = 0
     alarm: Flags = False
     fault: Flags = False  # the alarm is for a missing or rejected packet, and not for its value
+    devices: tuple["LinkReport", ...] = ()  # each one's own, unless all was well with them all
 
 
 ALL_WELL = LinkReport()

@@ -2,17 +2,21 @@
 
 import contextlib
 import copy
+import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from sigmaloop.attacker.attacks.base import Attack
-from sigmaloop.attacker.attacks.briefing import BriefedAttack, Briefing
+from sigmaloop.attacker.attacks.briefing import BriefedAttack, Briefing, WholePacketAttack
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.errors import InputError, under
+from sigmaloop.base.words import joined
 from sigmaloop.defender.detectors.base import Detector
 from sigmaloop.defender.detectors.calibration import chi2_quantile
 from sigmaloop.link.codes.base import Code
+from sigmaloop.link.codes.for_modes import ModeCode
 from sigmaloop.plugins import registry
+from sigmaloop.scenario.names import named_devices
 from sigmaloop.scenario.settings import CalibrationSettings, CodingSettings, KnowledgeSettings
 from sigmaloop.simulation.assembly import prepared_code
 from sigmaloop.spec.component import Component, ComponentSpec, Family, Link, Plugin, Table
@@ -98,6 +102,7 @@ class ComponentBuilder:
     threshold: float | None = None  # of the χ² test that an attack is sized to; None: at 1%
     wrong_models: Callable[[float], Sequence[Model]] = lambda error: ()
     warnings: list[str] = field(default_factory=list)
+    sees_only_part: bool = False  # the model has the outputs of one device among several
 
     def code(self, table: Table, link: Link, key: str) -> tuple[ComponentSpec, Scheme, Table]:
         with under(key):
@@ -115,6 +120,8 @@ class ComponentBuilder:
             if shared.get("units") == "noise" and kind != "none" and not code.tag_words:
                 noise = link_noise(model, link)
                 model, units = in_units(model, link, noise), tuple(noise.tolist())
+            if isinstance(code, ModeCode):
+                code.sees_only_part = self.sees_only_part
             code.settle(model, link)
         spec = replace(self._spec("code", kind, code, plugin, key), units=units)
         return spec, Scheme(kind, code.period, code.tag_words, units), resolved
@@ -142,17 +149,20 @@ class ComponentBuilder:
         """`schemes` are the two links'. Only the oracle is told of `sensor_code`."""
         with under(key):
             table, shared = split_off("attack", table, KnowledgeSettings, self.plugins)
-            attack, kind, plugin = create("attack", table, ["model_error"], self.plugins)
+            attack, kind, plugin = create("attack", table, keys_of(KnowledgeSettings), self.plugins)
             assert isinstance(attack, Attack)
             resolved = {"kind": kind, **table_of(attack), **shared}
             learner = self._learner(attack, schemes)
             _settle_timing(attack, self.steps, listens=attack.learns)
             _check_channels(attack, self.model)
+            outputs = _confine(attack, shared.get("sensors"), schemes[0])
             if isinstance(attack, BriefedAttack):
                 threshold = self.threshold or chi2_quantile(self.model.p, _USUAL_RATE)
-                told = attack.learner == "oracle"
+                told = attack.learner == "oracle" and not schemes[0].devices
                 leaked = _keyless_sigma(sensor_code, self.model.p) if told else None
-                attack.briefing = Briefing(self.steps, threshold, schemes[0], schemes[1], leaked)
+                attack.briefing = Briefing(
+                    self.steps, threshold, schemes[0], schemes[1], leaked, outputs
+                )
             error = shared.get("model_error")
             unsettled = copy.deepcopy(attack) if error else attack
             attack.settle(self.model)
@@ -161,7 +171,8 @@ class ComponentBuilder:
                 raise InputError(
                     "model_error", "no model that is so far off allows this attack; lower it."
                 )
-        return AttackPlan(self._spec("attack", kind, attack, plugin, key), learner, wrong), resolved
+        spec = self._spec("attack", kind, attack, plugin, key)
+        return AttackPlan(spec, learner, wrong, outputs), resolved
 
     def _misplanned(
         self, unsettled: Attack, kind: str, plugin: Plugin | None, error: float
@@ -217,6 +228,31 @@ def _settle_timing(attack: Attack, steps: int, *, listens: bool) -> None:
     if start >= steps:
         attack.warn(f"it would start at step {start}, but the run has only {steps} steps.")
     attack.start, attack.observe = start, observe
+
+
+def _confine(attack: Attack, given: list[str] | str | None, scheme: Scheme) -> tuple[int, ...]:
+    """The outputs of the devices in an attack's `sensors`. Those become its `channels`."""
+    devices = {each.name: each for each in scheme.devices}
+    if given is None:
+        owned = [name for name, each in devices.items() if each.owned]
+        sealed = [name for name, each in devices.items() if each.sealed]
+        if owned and sealed and "sensor" in attack.links and attack.channels is None:
+            attack.warn(
+                f"it also works on {joined(sealed)}, whose keys the attacker lacks; to use only "
+                f"what it owns, add sensors = {json.dumps(owned)}."
+            )
+        return ()
+    if "sensor" not in attack.links:
+        raise InputError("sensors", "this attack is on the actuator link; omit this key.")
+    if not (names := named_devices(given, list(devices), "sensors")):
+        raise InputError("sensors", "list one or more devices, or omit this key for all.")
+    outputs = tuple(output for name in names if devices for output in devices[name].outputs)
+    if outputs and attack.link == "sensor":
+        if attack.channels is None and not isinstance(attack, WholePacketAttack):
+            attack.channels = list(outputs)
+        elif set(attack.channels or ()) - set(outputs):
+            raise InputError("channels", f"{joined(names)} send only {list(outputs)}; list those.")
+    return outputs
 
 
 def _check_channels(attack: Attack, model: Model) -> None:

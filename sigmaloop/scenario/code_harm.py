@@ -14,6 +14,7 @@ from sigmaloop.plugins.registry import declares
 from sigmaloop.simulation.assembly import prepared_code
 from sigmaloop.spec.component import Link
 from sigmaloop.spec.experiment import NO_CODE, Experiment, LinkPlan
+from sigmaloop.spec.links import NamedLink, every_link
 from sigmaloop.spec.units import link_noise
 
 _HARMFUL = 0.1  # deviations of a channel's noise; this much more raises false alarms by about 5%
@@ -21,9 +22,9 @@ _PROBES = 8
 
 
 def harm_warnings(experiment: Experiment) -> Iterator[str]:
-    for link, plan in experiment.links.items():
-        if (error := coding_error(experiment, link, plan)) > _HARMFUL:
-            table = "coding" if link == "sensor" else "coding.actuator"
+    for link in every_link(experiment):
+        if (error := coding_error(experiment, link)) > _HARMFUL:
+            table, plan = link.coding_key, link.plan
             yield (
                 f"{table}: with no attack at all, coding and decoding change a channel by "
                 f"{error:.2g} times its noise. That harms the loop and raises false alarms, which "
@@ -31,18 +32,20 @@ def harm_warnings(experiment: Experiment) -> Iterator[str]:
             )
 
 
-def coding_error(experiment: Experiment, link: Link, plan: LinkPlan) -> float:
+def coding_error(experiment: Experiment, link: NamedLink) -> float:
     """What the code adds to the link's own rounding, in deviations of the worst channel's noise."""
+    plan = link.plan
     if declares(plan.code, "lossless") or plan.words:  # the filter allows for a word's rounding
         return 0.0
     plan = replace(plan, converter=None)
-    signal = _usual_signals(experiment, link)
+    signal = _usual_signals(experiment, link.side)[:, link.channels]
     try:
         coded, plain = (_errors(each, signal) for each in (plan, replace(plan, code=NO_CODE)))
     except (RunError, np.linalg.LinAlgError):
         return 0.0  # the run will fail in the same way, and say where
     added = np.sqrt(np.maximum(coded - plain, 0))
-    return float(np.nan_to_num(added / link_noise(experiment.model, link), nan=np.inf).max())
+    noise = link_noise(experiment.model, link.side)[link.channels]
+    return float(np.nan_to_num(added / noise, nan=np.inf).max())
 
 
 def _usual_signals(experiment: Experiment, link: Link) -> Array:

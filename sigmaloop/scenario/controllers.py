@@ -9,6 +9,7 @@ from sigmaloop.base.errors import InputError, under
 from sigmaloop.base.matrices import as_matrix, as_vector
 from sigmaloop.plant.plant import Plant
 from sigmaloop.plant.statespace import zero_order_hold
+from sigmaloop.scenario.names import number_key
 from sigmaloop.scenario.settings import ControllerSettings, LinearControllerSettings, PiSettings
 from sigmaloop.spec.component import Table
 from sigmaloop.spec.control import Compensator
@@ -88,6 +89,8 @@ def law_with_state(
 
 
 def _checked_loop(table: Table, plant: Plant) -> PiSettings:
+    number_key(table, "output", plant.outputs, "output")
+    number_key(table, "input", plant.inputs, "input")
     loop = checked(PiSettings, table)
     for key, index, count in (("output", loop.output, plant.p), ("input", loop.input, plant.m)):
         if index >= count:

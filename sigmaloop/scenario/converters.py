@@ -1,6 +1,6 @@
 """Reading a link's `bits`, `range` and `word`, and fitting its code into the word."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,8 +17,9 @@ from sigmaloop.plugins.registry import build, declares
 from sigmaloop.scenario.model import Rounding
 from sigmaloop.scenario.settings import ConverterSettings
 from sigmaloop.simulation.assembly import prepared_code
-from sigmaloop.spec.component import ComponentSpec, Link
-from sigmaloop.spec.experiment import Experiment, LinkPlan
+from sigmaloop.spec.component import ComponentSpec
+from sigmaloop.spec.experiment import Experiment, LinkPlan, Sensor
+from sigmaloop.spec.links import NamedLink, every_link
 from sigmaloop.spec.quantisation import Converter, Words
 from sigmaloop.theory.transient import transient
 
@@ -51,13 +52,13 @@ def read_converter(given: ConverterSettings, width: int, *, float32: bool) -> Co
     return read_only(Converter(low, high, 2**given.bits))
 
 
-def fitted(plan: LinkPlan, word: int | None, link: Link) -> LinkPlan:
+def fitted(plan: LinkPlan, word: int | None) -> LinkPlan:
     """The plan with the words that its code's payload fills."""
     code, converter, built = plan.code, plan.converter, build(plan.code, Code)
     if isinstance(built, Modular):
         if not (converter and word):
             raise InputError(
-                f"links.{link}",
+                "",
                 "the modular code works on whole numbers, so the link needs them; add, say, "
                 "bits = 16, range = [-100, 100] and word = 32.",
             )
@@ -69,7 +70,7 @@ def fitted(plan: LinkPlan, word: int | None, link: Link) -> LinkPlan:
     if not (converter and word):
         return plan
     if built.tag_words and not isinstance(built, Aead):
-        raise InputError(f"links.{link}.word", "this code's tag needs doubles; omit the key.")
+        raise InputError("word", "this code's tag needs doubles; omit the key.")
     if "lossless" in built.declares:
         tag = np.ones(8 * TAG_BYTES // word * bool(built.tag_words))
         low, step = np.append(converter.low, 0 * tag), np.append(converter.step, tag)
@@ -97,14 +98,19 @@ def effective_bits(link: LinkPlan) -> Array:
     return bits
 
 
-def rounding_of(sensor: LinkPlan, actuator: LinkPlan) -> Rounding:
+def rounding_of(sensors: Sequence[Sensor], actuator: LinkPlan) -> Rounding:
     def of_converter(link: LinkPlan) -> Array:
         return np.diag(link.converter.step**2 / 12 if link.converter else np.zeros(link.width))
 
+    on_outputs = np.zeros((sum(each.link.width for each in sensors),) * 2)
+    for each in sensors:
+        on_outputs[np.ix_(each.outputs, each.outputs)] = of_converter(each.link) + word_noise(
+            each.link
+        )
     unlimited = np.full(actuator.width, np.inf)
     ends = actuator.converter
     return Rounding(
-        on_outputs=of_converter(sensor) + word_noise(sensor),
+        on_outputs=on_outputs,
         on_commands=of_converter(actuator),
         on_inputs=word_noise(actuator),
         u_min=ends.low if ends else -unlimited,
@@ -113,43 +119,44 @@ def rounding_of(sensor: LinkPlan, actuator: LinkPlan) -> Rounding:
 
 
 def converter_warnings(experiment: Experiment) -> Iterator[str]:
-    model, estimator = experiment.model, experiment.estimator
-    if not (estimator.link.converter or estimator.actuator.link.converter):
+    if not (links := [each for each in every_link(experiment) if each.plan.converter]):
         return
+    model = experiment.model
     way, spread = transient(model, experiment.plant.start, experiment.steps), model.spread
-    links = {
-        "sensor": (estimator.link, way.states @ model.C.T + model.output_offset, spread.output),
-        "actuator": (estimator.actuator.link, way.commands, spread.command),
+    signals = {
+        "sensor": (way.states @ model.C.T + model.output_offset, spread.output),
+        "actuator": (way.commands, spread.command),
     }
-    for name, (link, path, deviation) in links.items():
-        if link.converter:
-            usual = np.array([path.min(axis=0) - 4 * deviation, path.max(axis=0) + 4 * deviation])
-            yield from _link_warnings(link, name, usual, deviation)
+    for link in links:
+        path, deviation = (each[..., link.channels] for each in signals[link.side])
+        usual = np.array([path.min(axis=0) - 4 * deviation, path.max(axis=0) + 4 * deviation])
+        yield from _link_warnings(link, usual, deviation)
 
 
-def _link_warnings(link: LinkPlan, name: str, usual: Array, deviation: Array) -> Iterator[str]:
+def _link_warnings(named: NamedLink, usual: Array, deviation: Array) -> Iterator[str]:
     """`usual` is the least and the largest of each channel that the honest loop needs."""
+    link, key = named.plan, named.link_key
     converter = link.converter
     assert converter
     if ((usual[0] < converter.low) | (usual[1] > converter.high)).any():
         yield (
-            f"links.{name}.range: with no attack the signal goes from {listed(usual[0], 3)} to "
+            f"{key}.range: with no attack the signal goes from {listed(usual[0], 3)} to "
             f"{listed(usual[1], 3)}, so it will be clipped; widen the range."
         )
     if (coarseness := converter.step / deviation.clip(1e-300)).max() > 2:
         yield (
-            f"links.{name}.bits: a level is {coarseness.max():.2g} times the signal's deviation, "
+            f"{key}.bits: a level is {coarseness.max():.2g} times the signal's deviation, "
             "so rounding is not the white noise that the filter allows for; add bits."
         )
     if (words := link.words) is None:
         return
     if (lost := np.log2(converter.levels) - effective_bits(link).min()) > 0.5:
         yield (
-            f"links.{name}.word: fitting the code into the word costs {lost:.1f} of the "
+            f"{key}.word: fitting the code into the word costs {lost:.1f} of the "
             f"converter's bits; use {'word = 32, or ' * (words.bits < 32)}the modular code, "
             "which costs none."
         )
-    if name == "actuator" and converter.levels > words.modulus / 2 > 0:
+    if named.side == "actuator" and converter.levels > words.modulus / 2 > 0:
         yield (
             "links.actuator.bits: with no spare bits, a forged command decodes to a random one "
             "over the whole range and is applied, which is worse than no code; use word = 32, or "

@@ -1,7 +1,7 @@
 """Planning the two attacked links and the actuator behind the second."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,10 +12,9 @@ from sigmaloop.base.errors import InputError, suggest, under
 from sigmaloop.plant.plant import Plant
 from sigmaloop.plugins.registry import declares
 from sigmaloop.scenario import footprint
-from sigmaloop.scenario.builder import ComponentBuilder
 from sigmaloop.scenario.converters import fitted, read_converter
 from sigmaloop.scenario.settings import AlarmSettings, CommandLimits, ConverterSettings
-from sigmaloop.spec.component import LINKS, Link, Table
+from sigmaloop.spec.component import LINKS, ComponentSpec, Link, Table
 from sigmaloop.spec.experiment import ActuatorPlan, Clock, EstimatorPlan, Faults, LinkPlan, Scheme
 from sigmaloop.spec.model import Model
 from sigmaloop.spec.quantisation import Converter
@@ -29,7 +28,7 @@ WALL_CLOCK_SLACK = 2  # steps; a busy machine misses a deadline now and then
 
 
 class LinkKeys(NamedTuple):
-    """[links.sensor] or [links.actuator]."""
+    """[links.sensor], [links.actuator] or a device's `link`."""
 
     width: int
     faults: Faults
@@ -41,20 +40,22 @@ class LinkKeys(NamedTuple):
 class CodedLink(NamedTuple):
     plan: LinkPlan
     scheme: Scheme
+    key: str  # of the link's table
+
+
+def read_link(table: Table, width: int) -> LinkKeys:
+    converter_keys = keys_of(ConverterSettings)
+    given = checked(ConverterSettings, as_table({key: take(table, key) for key in converter_keys}))
+    faults = checked(Faults, table, converter_keys)
+    converter = read_converter(given, width, float32=faults.float32)
+    return LinkKeys(width, faults, converter, given.word, table_of(faults) | table_of(given))
 
 
 def read_links(table: Table, plant: Plant) -> dict[Link, LinkKeys]:
-    links, converter_keys = {}, keys_of(ConverterSettings)
+    links = {}
     for name, width in zip(LINKS, (plant.p, plant.m), strict=True):
         with under(f"links.{name}"):
-            own = as_table(take(table, name, {}))
-            given = checked(
-                ConverterSettings, as_table({key: take(own, key) for key in converter_keys})
-            )
-            faults = checked(Faults, own, converter_keys)
-            converter = read_converter(given, width, float32=faults.float32)
-        filled = table_of(faults) | table_of(given)
-        links[name] = LinkKeys(width, faults, converter, given.word, filled)
+            links[name] = read_link(as_table(take(table, name, {})), width)
     for unknown in table:
         raise InputError(
             f"links.{unknown}",
@@ -65,23 +66,12 @@ def read_links(table: Table, plant: Plant) -> dict[Link, LinkKeys]:
     return links
 
 
-def coded_links(
-    coding: Table, keys: Mapping[Link, LinkKeys], builder: ComponentBuilder
-) -> tuple[dict[Link, CodedLink], Table]:
-    """Each link with its code fitted to it, and [coding] with its defaults filled in."""
-    sensor = dict(coding)
-    tables = {
-        "actuator": as_table(take(sensor, "actuator", {}), "coding.actuator"),
-        "sensor": sensor,
-    }
-    links, filled = {}, {}
-    for name, key in zip(LINKS, ("coding", "coding.actuator"), strict=True):
-        width, faults, converter, word, _ = keys[name]
-        code, scheme, filled[name] = builder.code(tables[name], name, key)
-        plan = fitted(LinkPlan(width, code, faults, converter=converter), word, name)
-        scheme = replace(scheme, units=plan.code.units, converter=plan.converter, words=plan.words)
-        links[name] = CodedLink(plan, scheme)
-    return links, filled["sensor"] | {"actuator": filled["actuator"]}
+def coded_link(keys: LinkKeys, code: ComponentSpec, scheme: Scheme, key: str) -> CodedLink:
+    """The link with its code fitted to it. `key` is that of the link's table."""
+    with under(key):
+        plan = fitted(LinkPlan(keys.width, code, keys.faults, converter=keys.converter), keys.word)
+    scheme = replace(scheme, units=plan.code.units, converter=plan.converter, words=plan.words)
+    return CodedLink(plan, scheme, key)
 
 
 def with_alarms(
@@ -139,7 +129,9 @@ def link_warnings(plan: EstimatorPlan, limits: CommandLimits, clock: Clock) -> I
             "actuator.gate: it is off by default when packets can be lost or late, so one forged "
             "command acts before any alarm; set it."
         )
-    affected = plan.detectors if sensor.faults.jitter or sensor.faults.reordering else ()
+    # With several devices, each step has one test, which is independent of the earlier ones.
+    overtaking = (sensor.faults.jitter or sensor.faults.reordering) and not plan.devices
+    affected = plan.detectors if overtaking else ()
     if summing := [each.kind for each in affected if not declares(each, "memoryless")]:
         yield (
             f"links.sensor: packets that overtake each other have correlated residuals, so the "

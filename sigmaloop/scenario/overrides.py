@@ -50,6 +50,8 @@ def overridden(table: Table, overrides: Mapping[str, object], plugins: Sequence[
             parent[index : index + 1] = [] if omitted else [_copy(value)]
             continue
         name, top = match(path[-1], parent), spelling(path[0])
+        if top == "sensors" and len(path) > 2:
+            top = spelling(path[2])
         if spelling(name) == "kind" and top in _FAMILIES and not omitted:
             _drop_keys_of_old_kind(parent, _FAMILIES[top], str(value), plugins)
         elif [spelling(part) for part in path] == ["plant", "name"]:

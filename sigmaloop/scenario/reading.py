@@ -5,7 +5,9 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from sigmaloop.attacker.attacks.base import Attack
+from sigmaloop.attacker.attacks.briefing import AimedAttack
 from sigmaloop.base.errors import InputError, under
+from sigmaloop.link.codes.designed import Designed
 from sigmaloop.plant.plant import Plant, plant_from
 from sigmaloop.plant.table import plant_arguments
 from sigmaloop.scenario import footprint, settings
@@ -15,22 +17,34 @@ from sigmaloop.scenario.controllers import read_controller
 from sigmaloop.scenario.events import Events, read_events
 from sigmaloop.scenario.links import LinkKeys, read_links
 from sigmaloop.scenario.model import DesignRequest
+from sigmaloop.scenario.names import named_devices, number_key
 from sigmaloop.scenario.response import Response, read_response
 from sigmaloop.scenario.safety import read_safety
+from sigmaloop.scenario.sensors import Devices, read_devices
 from sigmaloop.scenario.true_plant import filter_physics
 from sigmaloop.spec.component import Link, Plugin, Table
 from sigmaloop.spec.experiment import ActuatorPlan, Clock, EstimatorPlan
 from sigmaloop.spec.physics import Physics
 from sigmaloop.spec.safety import Safety
-from sigmaloop.spec.tables import as_table, as_tables, checked, match, table_of, take, take_options
+from sigmaloop.spec.tables import (
+    as_table,
+    as_tables,
+    checked,
+    keys_of,
+    match,
+    spelling,
+    table_of,
+    take,
+    take_options,
+)
 
 Settings = TypeVar("Settings")
 
 _TABLES = (
     "plant", "estimator", "controller", "actuator", "safety", "detector", "response", "coding",
-    "links", "clock", "modbus",
+    "links", "clock", "modbus", "attacker",
 )  # fmt: skip
-_LISTS = ("attacks", "events")
+_LISTS = ("attacks", "events", "sensors")
 _SHORTEST_WALL_CLOCK_PERIOD = 0.002
 
 
@@ -39,6 +53,7 @@ class Given(NamedTuple):
     design: DesignRequest
     physics: Physics | None  # of the extended filter
     links: dict[Link, LinkKeys]
+    devices: Devices
     actuator_options: Table
     estimator_options: Table
     response: Response
@@ -55,7 +70,9 @@ def read_tables(table: Table, plant: Plant, plugins: Sequence[Plugin]) -> Given:
     tables = {name: as_table(take(rest, name, {}), name) for name in _TABLES[1:]}
     pad_for_added_states(tables, plant)
     links = read_links(tables["links"], plant)
-    attacks = _attack_tables(take(rest, "attacks", []), plant, plugins)
+    devices = read_devices(take(rest, "sensors", []), tables["attacker"], links["sensor"], plant)
+    _number_blocks(tables["coding"], plant, plugins)
+    attacks = _attack_tables(take(rest, "attacks", []), plant, devices, plugins)
     events = read_events(take(rest, "events", []), plant, run.steps)
     filled: Table = {**table_of(run), "plant": plant.to_table()}
 
@@ -79,7 +96,7 @@ def read_tables(table: Table, plant: Plant, plugins: Sequence[Plugin]) -> Given:
     response = read_response(tables["response"], plant)
     design = DesignRequest(plant, estimator, controller, limits, run.steps, events.changes)
     return Given(
-        run, design, physics, links, own, estimators, response, events, safety, clock,
+        run, design, physics, links, devices, own, estimators, response, events, safety, clock,
         attacks, tables, filled,
     )  # fmt: skip
 
@@ -108,13 +125,39 @@ def check_top_level(table: Table) -> settings.RunSettings:
     return checked(settings.RunSettings, rest, (*_TABLES, *_LISTS))
 
 
-def _attack_tables(given: object, plant: Plant, plugins: Sequence[Plugin]) -> list[Table]:
+def _number_blocks(coding: Table, plant: Plant, plugins: Sequence[Plugin]) -> None:
+    with under("coding"):
+        if match("blocks", coding) in coding and match("kind", coding) in coding:
+            with under("kind"):
+                cls, _ = kind_class("code", coding[match("kind", coding)], plugins)
+            if cls is Designed:
+                number_key(coding, "blocks", plant.outputs, "output")
+
+
+def _number_signals(attack: Table, plant: Plant, plugins: Sequence[Plugin]) -> None:
+    with under("kind"):
+        cls, _ = kind_class("attack", attack.get(match("kind", attack)), plugins)
+    for key, link_key in (("channels", "link"), ("trigger_channel", "trigger_link")):
+        link = attack.get(match(link_key, attack), getattr(cls, link_key, None))
+        if spelling(str(link)) == "actuator":
+            number_key(attack, key, plant.inputs, "input")
+        else:
+            number_key(attack, key, plant.outputs, "output")
+    if issubclass(cls, AimedAttack):
+        number_key(attack, "state", plant.states, "state")
+
+
+def _attack_tables(
+    given: object, plant: Plant, devices: Devices, plugins: Sequence[Plugin]
+) -> list[Table]:
     """The design may take minutes, so a wrong key must not wait for it."""
     tables = as_tables(given, "attacks")
     for index, each in enumerate(tables):
         with under(f"attacks.{index}"):
-            own, _ = split_off("attack", each, settings.KnowledgeSettings, plugins)
-            attack, _, _ = create("attack", own, ["model_error"], plugins)
+            _number_signals(each, plant, plugins)
+            own, shared = split_off("attack", each, settings.KnowledgeSettings, plugins)
+            attack, _, _ = create("attack", own, keys_of(settings.KnowledgeSettings), plugins)
+            named_devices(shared.get("sensors", []), [one.name for one in devices.each], "sensors")
             assert isinstance(attack, Attack)
             footprint.check_attack(plant, attack)
     return tables

@@ -150,9 +150,25 @@ class CalibrationSettings:
 
 
 @dataclass(frozen=True, kw_only=True)
-class KnowledgeSettings:
-    """The key that every attack has beside its class's own."""
+class SensorSettings:
+    """One of [[sensors]], but for its `coding` and its `link`."""
 
+    name: str = parameter(doc="what attacks, traces and reports call the device")
+    outputs: list[int] = parameter(doc="those that it sends, by name or by number from 0")
+
+
+@dataclass(frozen=True, kw_only=True)
+class AttackerSettings:
+    owns: list[str] | str | None = parameter(None, doc="the devices whose keys it has")
+
+
+@dataclass(frozen=True, kw_only=True)
+class KnowledgeSettings:
+    """The keys that every attack has beside its class's own."""
+
+    sensors: list[str] | str | None = parameter(
+        None, doc="the devices whose links it works on; omitted: all"
+    )
     model_error: float = parameter(
         0.0, doc="the share by which the attacker's model is off", ge=0, le=1
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,13 +10,8 @@ from sigmaloop.attacker.adversary import Adversary, ScriptedAttack
 from sigmaloop.attacker.attacks.base import Attack
 from sigmaloop.attacker.attacks.briefing import BriefedAttack
 from sigmaloop.attacker.crowd import Crowd
-from sigmaloop.attacker.knowledge import (
-    NO_KNOWLEDGE,
-    CodeKnowledge,
-    Eavesdropper,
-    KnownCode,
-    RescaledEavesdropper,
-)
+from sigmaloop.attacker.knowing import Listening, learnt_knowledge, told_knowledge
+from sigmaloop.attacker.knowledge import NO_KNOWLEDGE
 from sigmaloop.attacker.learners.base import Learner
 from sigmaloop.attacker.schedule import schedule_for
 from sigmaloop.base.arrays import Array
@@ -27,12 +23,17 @@ from sigmaloop.defender.detectors.base import Detector
 from sigmaloop.defender.estimator import Estimator
 from sigmaloop.defender.extended import ExtendedFilter
 from sigmaloop.defender.kalman import VaryingFilter
+from sigmaloop.defender.partial.completion import Completion
+from sigmaloop.defender.partial.filters import partial_filter
+from sigmaloop.defender.partial.trackers import PartialTracker, ScreeningPartialTracker
 from sigmaloop.defender.screening import ScreeningTracker
 from sigmaloop.defender.tracker import LateTracker, Tracker
 from sigmaloop.defender.trip import Trip
 from sigmaloop.link.codes.base import Code
+from sigmaloop.link.codes.joint import JointCode
 from sigmaloop.link.codes.quantised import quantised
 from sigmaloop.link.codes.rescaled import Rescaled
+from sigmaloop.link.joint_receiver import JointReceiver
 from sigmaloop.link.receiver import Receiver, receiver_for
 from sigmaloop.plant.dynamics import (
     DisturbedPlant,
@@ -44,12 +45,20 @@ from sigmaloop.plant.dynamics import (
 from sigmaloop.plant.nonlinear.base import NonlinearPlant
 from sigmaloop.plant.nonlinear.motion import Motion, motion_of
 from sigmaloop.plugins.registry import build
-from sigmaloop.spec.component import LINKS, ComponentSpec, Link
-from sigmaloop.spec.experiment import MODEL_DRAWS, AttackerPlan, EstimatorPlan, LinkPlan
+from sigmaloop.spec.component import LINKS
+from sigmaloop.spec.experiment import (
+    MODEL_DRAWS,
+    ONLY_SENSOR,
+    AttackerPlan,
+    EstimatorPlan,
+    LinkPlan,
+    Scheme,
+    sensor_role,
+)
 from sigmaloop.spec.physics import Physics
 from sigmaloop.spec.truth import PlantPlan
 
-Secrets = Callable[[Sequence[int]], Mapping[Link, Code]]  # the links' codes in some of the trials
+Secrets = Callable[[Sequence[int]], Mapping[str, Code]]  # the links' codes in some of the trials
 
 
 def build_code(link: LinkPlan) -> Code:
@@ -87,20 +96,30 @@ def _bare_plant(plan: PlantPlan, x: Array) -> TruePlant:
     return LinearPlant(plan.dynamics, x)
 
 
-def build_estimator(plan: EstimatorPlan, code: Code, keys: Keys, trials: int) -> Estimator:
-    receiver = receiver_for(plan.link, code, lambda: keys("sensor faults"))
+def build_estimator(
+    plan: EstimatorPlan, codes: Sequence[Code], keys: Keys, trials: int
+) -> Estimator:
+    """`codes` has one for each of the plan's sensors."""
+    receivers = [
+        receiver_for(each.link, code, partial(keys, f"{each.role} faults"))
+        for each, code in zip(plan.sensors, codes, strict=True)
+    ]
+    receiver = JointReceiver(plan.devices, receivers) if plan.devices else receivers[0]
     return Estimator(
         receiver,
-        _tracker(plan, receiver, trials),
+        (_partial_tracker if plan.devices else _tracker)(plan, receiver, keys, trials),
         controller_for(plan.model, keys, trials),
         command_model_for(plan, keys, trials),
         Trip(plan.actuator.trip, trials) if plan.actuator.trip else None,
     )
 
 
-def _tracker(plan: EstimatorPlan, receiver: Receiver, trials: int) -> Tracker:
-    model, window = plan.model, plan.link.faults.window
-    detectors = DetectorBank([build(each, Detector) for each in plan.detectors], model, trials)
+def _detectors(plan: EstimatorPlan, trials: int) -> DetectorBank:
+    return DetectorBank([build(each, Detector) for each in plan.detectors], plan.model, trials)
+
+
+def _tracker(plan: EstimatorPlan, receiver: Receiver, keys: Keys, trials: int) -> Tracker:
+    model, window, detectors = plan.model, plan.link.faults.window, _detectors(plan, trials)
     if plan.physics:
         kalman: VaryingFilter = ExtendedFilter(model, trials, build_motion(plan.physics))
     else:
@@ -110,6 +129,28 @@ def _tracker(plan: EstimatorPlan, receiver: Receiver, trials: int) -> Tracker:
     if window:
         return LateTracker(kalman, detectors, receiver, window + 1)
     return Tracker(kalman, detectors, receiver)
+
+
+def _partial_tracker(plan: EstimatorPlan, receiver: Receiver, keys: Keys, trials: int) -> Tracker:
+    motion, window = build_motion(plan.physics) if plan.physics else None, plan.link.faults.window
+    kalman = partial_filter(plan.model, trials, motion, plan.devices)
+    parts = kalman, _detectors(plan, trials), receiver
+    tracker = (
+        ScreeningPartialTracker(*parts, window, plan.screening)
+        if plan.screening
+        else PartialTracker(*parts, window + 1)
+    )
+    tracker.complete = Completion(plan.model.p, partial(keys, "absent channels"))
+    return tracker
+
+
+def joint_code(scheme: Scheme, codes: Mapping[str, Code]) -> Code:
+    """The sensors' Σ, as far as there is one for an attacker to find out."""
+    if not scheme.devices:
+        return codes[ONLY_SENSOR]
+    hidden = [each for each in scheme.devices if not (each.in_clear or each.sealed)]
+    blocks = [(each.outputs, codes[sensor_role(each.name)]) for each in hidden]
+    return JointCode(sum(len(each.outputs) for each in scheme.devices), blocks)
 
 
 def build_adversary(
@@ -135,7 +176,7 @@ def build_adversary(
 def _adversary(
     plan: AttackerPlan,
     keys: Sequence[bytes],
-    codes: Mapping[Link, Code] | None,
+    codes: Mapping[str, Code] | None,
     draw: int,
     narrate: bool,
 ) -> Adversary:
@@ -148,25 +189,10 @@ def _adversary(
         attack.prepare(model, [derive(key, f"attack {index}") for key in keys])
         knowledge = dict.fromkeys(LINKS, NO_KNOWLEDGE)
         if each.is_told:
-            told = (codes or {}).items()
-            knowledge |= {link: KnownCode(code) for link, code in told if not code.tag_words}
+            knowledge = told_knowledge(plan, codes or {})
         elif each.learner:
-            own = replace(plan, model=model)
-            knowledge["sensor"] = _learnt(own, attack, each.learner, len(keys), narrate)
-        scripted.append(ScriptedAttack(attack, schedule_for(attack), knowledge))
+            learner = partial(build, each.learner, Learner)
+            listening = Listening(len(keys), attack.start or 0, attack.observe or 0, narrate)
+            knowledge["sensor"] = learnt_knowledge(replace(plan, model=model), learner, listening)
+        scripted.append(ScriptedAttack(attack, schedule_for(attack), knowledge, each.outputs))
     return Adversary(scripted, plan, len(keys))
-
-
-def _learnt(
-    plan: AttackerPlan, attack: Attack, spec: ComponentSpec, trials: int, narrate: bool
-) -> CodeKnowledge:
-    scheme = plan.sensor_scheme
-    if scheme.kind == "none":
-        return KnownCode(prepared_code(LinkPlan(plan.model.p), ()))
-    if scheme.tag_words:
-        return NO_KNOWLEDGE
-    learner = build(spec, Learner)
-    learner.scheme, learner.actuator_scheme = scheme, plan.actuator_scheme
-    start, observe = attack.start or 0, attack.observe or 0
-    listener = RescaledEavesdropper if scheme.units else Eavesdropper
-    return listener(learner, plan.model, trials, start=start, observe=observe, narrate=narrate)

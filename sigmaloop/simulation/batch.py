@@ -71,7 +71,7 @@ class _FirstCodeError:
         self.identified = np.zeros(trials, bool)
 
     def note(self, step: int) -> None:
-        adversary, code = self._loop.adversary, self._loop.codes["sensor"]
+        adversary, code = self._loop.adversary, self._loop.sensor_code
         if (known := adversary.knowledge).sigma is None:
             return
         if (begins := self._waiting & adversary.learner_active).any():

@@ -7,6 +7,7 @@ from typing import cast
 import numpy as np
 
 from sigmaloop.attacker.adversary import Adversary
+from sigmaloop.attacker.wiretap import Wiretap
 from sigmaloop.base.arrays import Array, Mask
 from sigmaloop.base.keystream import Keys
 from sigmaloop.base.records import StepRecord
@@ -15,7 +16,7 @@ from sigmaloop.defender.alarms import step_alarm
 from sigmaloop.defender.estimator import Decision
 from sigmaloop.defender.trip import Interlock
 from sigmaloop.link.codes.base import Code
-from sigmaloop.link.packets import Count, Flags, Packet, any_raised
+from sigmaloop.link.packets import Count, DevicePacket, Flags, Packet, any_raised
 from sigmaloop.link.receiver import LinkReport
 from sigmaloop.plugins.registry import declares
 from sigmaloop.simulation.assembly import (
@@ -23,10 +24,13 @@ from sigmaloop.simulation.assembly import (
     build_adversary,
     build_estimator,
     build_plant,
+    joint_code,
     prepared_code,
 )
-from sigmaloop.spec.component import LINKS, Link
-from sigmaloop.spec.experiment import NO_CODE, Experiment, with_links
+from sigmaloop.spec.component import Link
+from sigmaloop.spec.experiment import NO_CODE, Experiment, sensor_role, with_links
+
+_Path = Callable[[int, Array, Mask | None], Sequence[Packet]]
 
 
 class Frame(StepRecord):
@@ -76,7 +80,7 @@ def twin_of(experiment: Experiment) -> Experiment:
     return replace(with_links(experiment, uncoded), attacker=attacker)
 
 
-def link_codes(experiment: Experiment, keys: Keys) -> dict[Link, Code]:
+def link_codes(experiment: Experiment, keys: Keys) -> dict[str, Code]:
     # Deriving a key costs as much as thirty steps of a trial.
     return {
         name: prepared_code(link, () if declares(link.code, "keyless") else keys(f"{name} code"))
@@ -85,7 +89,7 @@ def link_codes(experiment: Experiment, keys: Keys) -> dict[Link, Code]:
 
 
 def leaked_codes(experiment: Experiment, keys: Keys) -> Secrets:
-    def in_some(trials: Sequence[int]) -> dict[Link, Code]:
+    def in_some(trials: Sequence[int]) -> dict[str, Code]:
         return link_codes(experiment, lambda purpose: [keys(purpose)[each] for each in trials])
 
     return in_some
@@ -108,11 +112,14 @@ class ClosedLoop:
             keys("attacker") if attacker.attacks else (),
             leaked_codes(experiment, keys) if attacker.has_oracle else None,
         )
-        self.estimator = build_estimator(plan, self.codes["sensor"], keys, trials)
+        self.sensor_code = joint_code(attacker.sensor_scheme, self.codes)
+        self._sensors = [(list(each.outputs), self.codes[each.role]) for each in plan.sensors]
+        self.estimator = build_estimator(plan, [code for _, code in self._sensors], keys, trials)
         self._actuator = actuator_for(plan.actuator, self.codes["actuator"], keys, trials)
         self._interlock = Interlock(plan.actuator, trials)
         self._shutdown, self._tripped = experiment.shutdown, cast(Flags, False)
-        self._send_measurement, self._send_command = map(self._path, LINKS)
+        self._send_command = self._path("actuator")
+        self._send_measurement = self._paths(experiment) if plan.devices else self._path("sensor")
 
     def step(self, step: int, w: Array, v: Array) -> Frame:
         x, y = self.plant.x, self.plant.measure(v)
@@ -130,7 +137,7 @@ class ClosedLoop:
         """The trials in which a command is sent, or None for all."""
         return ~np.broadcast_to(halted, len(self.plant.x)) if any_raised(halted) else None
 
-    def _path(self, link: Link) -> Callable[[int, Array, Mask | None], list[Packet]]:
+    def _path(self, link: Link) -> _Path:
         """The function from a step's signal, where it is sent, to the packets that arrive."""
         encode, carry = self.codes[link].encode, self.adversary.carry
 
@@ -142,6 +149,23 @@ class ClosedLoop:
             return [] if forwarded is None else [forwarded]
 
         return direct if self.adversary.ignores(link) else intercepted
+
+    def _paths(self, experiment: Experiment) -> _Path:
+        """The same for several devices."""
+        devices = experiment.attacker.sensor_scheme.devices
+        stolen = [sensor_role(each.name) for each in devices if each.owned]
+        wiretap = Wiretap(devices, {role: self.codes[role] for role in stolen}, self.adversary)
+
+        def direct(step: int, y: Array, present: Mask | None) -> Sequence[Packet]:
+            return [
+                DevicePacket(step, code.encode(step, y[:, outputs]), None, device)
+                for device, (outputs, code) in enumerate(self._sensors)
+            ]
+
+        def intercepted(step: int, y: Array, present: Mask | None) -> Sequence[Packet]:
+            return [each for each in wiretap.carry(step, direct(step, y, present)) if each]
+
+        return direct if self.adversary.ignores("sensor") else intercepted
 
 
 class Twin(ClosedLoop):

@@ -79,7 +79,7 @@ def learning(
     def judge(step: int, loop: ClosedLoop, *_: object) -> None:
         if step % period < heard:
             return
-        code, knowledge = loop.codes["sensor"], loop.adversary.knowledge
+        code, knowledge = loop.sensor_code, loop.adversary.knowledge
         shape = (contest.trials, model.p, model.p)
         inverse = np.broadcast_to(code.inverse(code.epoch(step)), shape)
         mismatch = inverse if knowledge.sigma is None else inverse @ knowledge.sigma

@@ -20,10 +20,8 @@ def rate_warning(experiment: Experiment, alarms: float, steps: float) -> str | N
         """On square roots, where a count's deviation is ½ whatever its size."""
         return math.sqrt(count) - math.sqrt(than) > _DEVIATIONS / 2 * math.sqrt(together)
 
-    most, least = (
-        sum(rates) * steps,
-        max(rates) * steps * (1 - experiment.estimator.link.faults.loss),
-    )
+    all_lost = math.prod(each.link.faults.loss for each in experiment.estimator.sensors)
+    most, least = sum(rates) * steps, max(rates) * steps * (1 - all_lost)
     if alarms > _FAR * most and clearly_more(alarms, most):
         effect = "alarms are no proof of an attack"
     elif _FAR * alarms < least and clearly_more(least, alarms):

@@ -1,18 +1,18 @@
 """The results of a trial, gathered in constant memory. Runs and campaigns share these."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from sigmaloop.base.arrays import AnyArray, Array, Counts, Mask, apply, sums_of_squares
+from sigmaloop.base.arrays import AnyArray, Array, Counts, Mask, SignalMap, apply, sums_of_squares
 from sigmaloop.base.limits import NEVER
-from sigmaloop.link.packets import Count, Flags, any_raised
+from sigmaloop.link.packets import Count, Flags, any_raised, either
 from sigmaloop.link.quantisation import is_clipped
 from sigmaloop.simulation.closed_loop import Frame
 from sigmaloop.spec.component import Table
-from sigmaloop.spec.experiment import Experiment
+from sigmaloop.spec.experiment import Experiment, Sensor
 from sigmaloop.spec.quantisation import Converter
 from sigmaloop.theory.limits import limits_of
 
@@ -58,8 +58,10 @@ class Scorecard:
         self._state_cost = _quadratic_form(model.state_weight)
         self._input_cost = _quadratic_form(model.input_weight)
         self.limits = limits_of(experiment)
-        self._clipping = _clipping(experiment.estimator.link.converter)
-        self._command_clipping = _clipping(experiment.estimator.actuator.link.converter)
+        self._clipping = _clipping(experiment.estimator.sensors)
+        # An absent device leaves NaN in the residual, and the others are still compared.
+        self._known: SignalMap = np.nan_to_num if experiment.estimator.devices else np.asarray
+        self._command_clipping = _clipping_by(experiment.estimator.actuator.link.converter)
         self.steps = 0
         self._first = {event: np.full(trials, NEVER) for event in _EVENTS}
         self._sums = {name: np.zeros(trials) for name in _SUMS}
@@ -85,7 +87,7 @@ class Scorecard:
         delta_x -= frame.xhat
         delta_x += twin.xhat
         delta_e = sums_of_squares(delta_x)
-        delta_z = sums_of_squares(frame.z - twin.z)
+        delta_z = sums_of_squares(self._known(frame.z - twin.z))
         if any_raised(incomparable := (frame.measured != twin.measured) | (frame.measured < 0)):
             delta_z = np.where(incomparable, 0, delta_z)
         sensor, actuator = frame.sensor_link, frame.actuator_link
@@ -241,7 +243,14 @@ class Scorecard:
         return past
 
 
-def _clipping(converter: Converter | None) -> Callable[[Array], Flags]:
+def _clipping(sensors: Sequence[Sensor]) -> Callable[[Array], Flags]:
+    ends = [(list(each.outputs), each.link.converter) for each in sensors if each.link.converter]
+    if not ends:
+        return _clipping_by(None)
+    return lambda y: either(is_clipped(converter, y[:, outputs]) for outputs, converter in ends)
+
+
+def _clipping_by(converter: Converter | None) -> Callable[[Array], Flags]:
     return partial(is_clipped, converter) if converter else lambda signal: False
 
 

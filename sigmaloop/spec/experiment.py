@@ -4,7 +4,8 @@ Bundles store these classes field by field. A field made by `parameter` is also 
 scenario, so an option is declared once, on the plan of the part that uses it.
 """
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -23,6 +24,8 @@ REORDER_STEPS = 2  # long enough for the next packet to arrive a step sooner
 _MAX_DELAY = 200
 _FMU_INSTANCES = 128
 MODEL_DRAWS = 32  # of an attacker's model error
+
+ONLY_SENSOR = "sensor"  # the name of the one device of a scenario that lists none
 
 OnMissing = Literal["hold", "zero"]
 
@@ -67,6 +70,52 @@ class LinkPlan:
     words: Words | None = extension(None)  # None: doubles
 
 
+def sensor_role(name: str) -> str:
+    """What a device's node, its link and its keys are called."""
+    return name if name == ONLY_SENSOR else f"sensor-{name}"
+
+
+@dataclass(frozen=True, eq=False)
+class Sensor:
+    """A device: one process, which sends some of the outputs over a link of its own."""
+
+    name: str
+    outputs: tuple[int, ...]
+    link: LinkPlan
+
+    @property
+    def role(self) -> str:
+        return sensor_role(self.name)
+
+
+def only_sensor(link: LinkPlan) -> Sensor:
+    return Sensor(ONLY_SENSOR, tuple(range(link.width)), link)
+
+
+def links_together(sensors: Sequence[Sensor]) -> LinkPlan:
+    """The devices' links as one, which loses a packet if any does, and is as lax as the laxest.
+
+    It says nothing of their codes and converters.
+    """
+    links = [each.link for each in sensors]
+    loss = 1 - math.prod(1 - link.faults.loss for link in links)
+    bursts = [link.faults.burst for link in links if link.faults.burst]
+    soonest = min(link.faults.delay for link in links)
+    faults = Faults(
+        loss=loss,
+        burst=max(*bursts, 1 / (1 - loss)) if bursts else None,
+        delay=soonest,
+        jitter=max(link.faults.window for link in links) - soonest,
+    )
+    limits = [link.missing_limit for link in links]
+    return LinkPlan(
+        sum(link.width for link in links),
+        faults=faults,
+        missing_limit=max(limits) if all(limits) else 0,
+        alarm_on_rejected=all(link.alarm_on_rejected for link in links),
+    )
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ActuatorPlan:
     link: LinkPlan
@@ -96,12 +145,17 @@ class ActuatorPlan:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class EstimatorPlan:
     model: Model  # the defender's
-    link: LinkPlan
+    link: LinkPlan  # with `devices`, their `links_together`
     actuator: ActuatorPlan
     acknowledged: bool = parameter(True, doc="the estimator learns which commands the network lost")
     detectors: tuple[ComponentSpec, ...]
     screening: Screening | None = extension(None)
     physics: Physics | None = extension(None)  # for the extended filter
+    devices: tuple[Sensor, ...] = extension(())  # [[sensors]]
+
+    @property
+    def sensors(self) -> tuple[Sensor, ...]:
+        return self.devices or (only_sensor(self.link),)
 
 
 @dataclass(frozen=True)
@@ -114,9 +168,41 @@ class Scheme:
     units: tuple[float, ...] = extension(())  # in which it mixes the channels; empty: their own
     converter: Converter | None = extension(None)
     words: Words | None = extension(None)
+    devices: tuple["SensorScheme", ...] = extension(())  # of which the rest is then a summary
+
+
+@dataclass(frozen=True)
+class SensorScheme:
+    """What is public about a device."""
+
+    name: str
+    outputs: tuple[int, ...]
+    scheme: Scheme
+    owned: bool  # the attacker has its key
+
+    @property
+    def in_clear(self) -> bool:
+        """Whether the attacker can read and write its values with nothing to learn."""
+        return self.owned or self.scheme.kind == "none"
+
+    @property
+    def sealed(self) -> bool:
+        return bool(self.scheme.tag_words) and not self.owned
 
 
 UNCODED = Scheme("none", None, 0)
+
+
+def schemes_together(devices: Sequence[SensorScheme]) -> Scheme:
+    """The devices' codes as the attacker meets them. One whose key it has is as good as none."""
+    met = [UNCODED if each.owned else each.scheme for each in devices]
+    kinds = {each.kind for each in met}
+    return Scheme(
+        kinds.pop() if len(kinds) == 1 else "mixed",
+        min((each.period for each in met if each.period), default=None),
+        min(each.tag_words for each in met),
+        devices=tuple(devices),
+    )
 
 
 def payload_width(scheme: Scheme, channels: int) -> int:
@@ -137,6 +223,7 @@ class AttackPlan:
     attack: ComponentSpec
     learner: ComponentSpec | None
     wrong_models: tuple[WrongModel, ...] = extension(())  # each trial takes one of them
+    outputs: tuple[int, ...] = extension(())  # those of the devices that it works on; empty: all
 
     @property
     def is_told(self) -> bool:
@@ -195,17 +282,27 @@ class Experiment:
         return self.estimator.model
 
     @property
-    def links(self) -> dict[Link, LinkPlan]:
+    def sides(self) -> dict[Link, LinkPlan]:
+        """The sensors' links together, and the actuator's."""
         return {"sensor": self.estimator.link, "actuator": self.estimator.actuator.link}
+
+    @property
+    def links(self) -> dict[str, LinkPlan]:
+        """Each device's under its role, and last the actuator's."""
+        sensors = {each.role: each.link for each in self.estimator.sensors}
+        return sensors | {"actuator": self.estimator.actuator.link}
 
     @property
     def plant(self) -> PlantPlan:
         return plan_plant(self.model, self.x0, self.truth)
 
 
-def with_links(experiment: Experiment, links: Mapping[Link, LinkPlan]) -> Experiment:
-    actuator = replace(experiment.estimator.actuator, link=links["actuator"])
-    estimator = replace(experiment.estimator, link=links["sensor"], actuator=actuator)
+def with_links(experiment: Experiment, links: Mapping[str, LinkPlan]) -> Experiment:
+    plan = experiment.estimator
+    devices = tuple(replace(each, link=links[each.role]) for each in plan.devices)
+    link = links_together(devices) if devices else links[ONLY_SENSOR]
+    actuator = replace(plan.actuator, link=links["actuator"])
+    estimator = replace(plan, link=link, devices=devices, actuator=actuator)
     return replace(experiment, estimator=estimator)
 
 

@@ -1,10 +1,12 @@
 """The public model: what the defender designed, and what the attacker is assumed to know."""
 
 from bisect import bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from operator import attrgetter
+
+import numpy as np
 
 from sigmaloop.base.arrays import Array
 from sigmaloop.spec.component import extension
@@ -145,6 +147,20 @@ def target_at(model: Model, step: int) -> Target:
 def holding(model: Model, target: Target) -> Model:
     """The same loop, with that set-point alone."""
     return replace(model, x_target=target.x, u_target=target.u, targets=(replace(target, step=0),))
+
+
+def seen_by(model: Model, outputs: Sequence[int]) -> Model:
+    """The same loop and filter, showing only those outputs, as one device does."""
+    rows, block, own = list(outputs), np.ix_(outputs, outputs), model.compensator
+    spread, offset = model.spread, np.zeros(model.p) + model.output_offset
+    return replace(
+        model,
+        C=model.C[rows], R=model.R[block], S=model.S[block], K=model.K[:, rows],
+        output_offset=offset[rows] if offset.any() else 0.0,
+        spread=replace(spread, output=spread.output[rows], output_peak=spread.output_peak[rows]),
+        compensator=own and replace(own, G=own.G[:, rows], D=own.D[:, rows]),
+        targets=tuple(replace(each, y=each.y[rows]) for each in model.targets),
+    )  # fmt: skip
 
 
 def by_step(model: Model, view: Callable[[Model], Model] | None = None) -> Callable[[int], Model]:

@@ -164,6 +164,7 @@ def _expected(hint: object) -> str:
         str: "text in quotes",
         list[int]: "a list of whole numbers",
         list[list[int]]: "lists of whole numbers, as in [[0, 1], [2, 3]]",
+        list[str] | str: 'a list of names, as in ["left", "right"]',
         Numbers: "a finite number or a list of them",
     }
     return next((text for kind, text in words.items() if hint in (kind, kind | None)), f"a {hint}")

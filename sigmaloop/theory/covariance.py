@@ -16,16 +16,23 @@ class Gains(NamedTuple):
     K: Array  # P Cᵀ S⁻¹, or the user's own gain
 
 
-def gains(model: Model, P: Array, C: Array | None = None) -> Gains:
-    """Here and below, an extended filter gives each trial's own slopes in place of the model's."""
+def gains(model: Model, P: Array, C: Array | None = None, read: Mask | None = None) -> Gains:
+    """Here and below, an extended filter gives each trial's own slopes in place of the model's.
+
+    `read` marks each trial's outputs that there are. The others get no gain, and S = I.
+    """
     C = model.C if C is None else C
     CP = stacks.product(C, P)
     S = stacks.product(CP, C.mT)
     S += model.R
     S += SETTLED * S * np.eye(model.p)  # rounding could otherwise leave it indefinite
+    if read is not None:
+        order = stacks.layout(len(read), model.p)
+        S = np.asarray(np.where(read[:, None] & read[:, :, None], S, np.eye(model.p)), order=order)
+        CP = np.multiply(CP, read[:, :, None], order=order)
     whiten = stacks.inverse_cholesky(S)
     if not model.optimal_filter:
-        return Gains(whiten, model.K[None])
+        return Gains(whiten, model.K[None] if read is None else model.K * read[:, None])
     return Gains(whiten, stacks.product(stacks.product(whiten, CP).mT, whiten))
 
 

@@ -50,6 +50,15 @@ def drive_of(experiment: Experiment) -> Drive:
 
 
 def noise_of(experiment: Experiment) -> Noise:
-    truth, converter = experiment.plant.dynamics, experiment.estimator.link.converter
-    rounding = np.diag(converter.step**2 / 12) if converter else 0
+    truth = experiment.plant.dynamics
+    rounding = np.diag(output_levels(experiment) ** 2 / 12)
     return Noise(truth.Q, truth.R + rounding, experiment.attacker.model.watermark)
+
+
+def output_levels(experiment: Experiment) -> Array:
+    """The distance between the levels of each output's converter, or 0 without one."""
+    steps = np.zeros(experiment.model.p)
+    for sensor in experiment.estimator.sensors:
+        if converter := sensor.link.converter:
+            steps[list(sensor.outputs)] = converter.step
+    return steps

@@ -5,21 +5,24 @@ a from a set, and may see the noise. After t steps, entry i of ξ is then at mos
 
     the mean with a = 0  +  Σ_{k<t} max over a of (row i of Fᵏ G)·a  +  the noise's own part,
 
-and the last is Gaussian. The terms are summed until they have died away.
+and the last is Gaussian. The terms are summed until they have died away. Honest sensors narrow the
+attacker's choice, and `holding.loop` gives the rows that then take the place of those of Fᵏ.
 """
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
-from sigmaloop.base.arrays import Array
+from sigmaloop.base.arrays import Array, Counts, Mask
 from sigmaloop.spec.experiment import Experiment
 from sigmaloop.spec.model import Model
-from sigmaloop.theory.drive import drive_of, noise_of
+from sigmaloop.theory.drive import drive_of, noise_of, output_levels
 from sigmaloop.theory.feedback import as_estimate_feedback
+from sigmaloop.theory.holding.certificate import Certificate, certify
+from sigmaloop.theory.holding.loop import HeldLoop, lengths
 from sigmaloop.theory.limits import DEVIATIONS, Limits
-from sigmaloop.theory.reach import attacked_loop
 
 _DIED_AWAY = 1e-7  # of a row's largest size
 _LONGEST, _WORK = 30_000, 10**11  # steps, and steps × n³; past either there is no bound
@@ -34,15 +37,23 @@ class Bound(NamedTuple):
     nearness: float  # of the nearest state, where 1 is a limit
     state: int
     steps: int | None  # until that is at its limit; None if that was not seen
+    risk: float = 1.0  # where it is inside: the most chance, in any one step, that noise breaks it
+
+
+class _Terms(NamedTuple):
+    """What the step so many before the last adds to each row's bound."""
+
+    furthest: Array  # by the attacker's choice
+    variance: Array
+    earlier: Array  # the rows for the step before it
 
 
 class _System(NamedTuple):
-    F: Array
     mean: Array  # of the first ξ
     covariance: Array
-    drift: Callable[[int], Array]
-    noise: Array  # the covariance that a step adds
-    furthest: Callable[[Array], Array]  # max over a of rows·G a
+    changes: Counts  # the steps at which the drift changes, from 0
+    drifts: Array  # a row for each
+    back: Callable[[int, Array], _Terms]
 
 
 def any_commands(experiment: Experiment, limits: Limits, low: Array, high: Array) -> Bound:
@@ -52,59 +63,111 @@ def any_commands(experiment: Experiment, limits: Limits, low: Array, high: Array
     low, high = (np.where(bounded, each, 0) for each in (low, high))
     middle = model.B @ (low + high) / 2
 
-    def furthest(rows: Array) -> Array:
+    Q = noise_of(experiment).Q
+
+    def back(lag: int, rows: Array) -> _Terms:
         effects = abs(rows @ model.B)
-        return np.where(effects[:, ~bounded].any(axis=1), np.inf, effects @ (high - low) / 2)
+        furthest = np.where(effects[:, ~bounded].any(axis=1), np.inf, effects @ (high - low) / 2)
+        return _Terms(furthest, _variances(rows, Q), rows @ model.A)
 
-    system = _System(
-        model.A, *_start(experiment), lambda step: drive.at(step).plant + middle,
-        noise_of(experiment).Q, furthest,
-    )  # fmt: skip
-    return _bound(system, np.eye(model.n), limits, int(drive.steps[-1]))
+    system = _System(*_start(experiment), drive.steps, drive.plant + middle, back)
+    return _bound(system, np.eye(model.n), limits)
 
 
-def quiet_measurements(experiment: Experiment, limits: Limits, threshold: float) -> Bound:
+def quiet_measurements(
+    experiment: Experiment, limits: Limits, threshold: float, loop: HeldLoop,
+    certificate: Certificate | None = None,
+) -> Bound:  # fmt: skip
     """Every packet arrives, no command is forged, and each residual has zᵀS⁻¹z ≤ `threshold`.
 
-    The loop is linear only while the input is inside its limits, so that is bounded too.
+    `certificate` is the states'. The loop is linear only while the input, and each honest output
+    with a converter, is inside its range, so those are bounded too.
     """
-    model, drive, noise = experiment.model, drive_of(experiment), noise_of(experiment)
-    loop, (F, G), n = as_estimate_feedback(model), attacked_loop(model), model.n
-    root, B = np.sqrt(threshold) * np.linalg.cholesky(model.S), np.vstack([model.B, loop.B])
-    mean, covariance = _start(experiment)
+    model = experiment.model
 
-    def drift(step: int) -> Array:
-        now = drive.at(step)
-        return np.asarray(np.concatenate([now.plant, now.defender]) + B @ now.feedforward)
+    def bound(rows: Array, limits: Limits, known: Certificate | None) -> Bound:
+        system = _held(experiment, threshold, loop, loop.is_exposed(rows), known)
+        return _bound(system, rows, limits)
 
-    system = _System(
-        F, np.concatenate([mean, loop.first_estimate]), np.pad(covariance, (0, loop.n)), drift,
-        np.pad(noise.Q, (0, loop.n)) + B @ noise.dither @ B.T,
-        lambda rows: np.linalg.norm(rows @ G @ root, axis=1),
-    )  # fmt: skip
-    at_once = np.linalg.norm(loop.L @ loop.K @ root, axis=1)
-    at_once += DEVIATIONS * np.sqrt(np.diag(noise.dither))
-    low = model.u_min - drive.feedforward.min(axis=0) + at_once
-    high = model.u_max - drive.feedforward.max(axis=0) - at_once
-    rest = loop.L @ loop.x_target
-    inputs = Limits("safety", low, high, rest, model.spread.command)
-    rows, last = np.pad(loop.L, [(0, 0), (n, 0)]), int(drive.steps[-1])
-    states = _bound(system, np.eye(n, len(F)), limits, last)
-    if states.inside and np.isfinite([low, high]).any():
-        return states._replace(inside=_bound(system, rows, inputs, last).inside)
-    return states
+    states = bound(np.eye(model.n, len(loop.F)), limits, certificate)
+    rows, ranges = _linear_range(experiment, threshold, loop)
+    if not (states.inside and len(rows)):
+        return states
+    steps = len(certificate.mu) if certificate else 0
+    inner = bound(rows, ranges, certify(model, loop, rows, steps, model.S) if steps else None)
+    # The watermark and the sensors' noise were given so many deviations, either way.
+    risk = states.risk + inner.risk + 2 * len(rows) * float(ndtr(-DEVIATIONS))
+    return states._replace(inside=inner.inside, risk=risk)
+
+
+def _held(
+    experiment: Experiment, threshold: float, loop: HeldLoop, exposed: Mask,
+    certificate: Certificate | None,
+) -> _System:  # fmt: skip
+    """Rounding is taken at its worst, since the attacker has a hand in what is rounded."""
+    model, drive, truth = experiment.model, drive_of(experiment), experiment.plant.dynamics
+    (mean, covariance), own, n = _start(experiment), as_estimate_feedback(model), model.n
+    B, on_plant = np.vstack([model.B, own.B]), np.eye(len(loop.F), n, 0 if model.m else -n)
+    if model.m:
+        mean = np.concatenate([mean, own.first_estimate])
+        drifts = np.hstack([drive.plant, drive.defender]) + drive.feedforward @ B.T
+    else:
+        mean, drifts = (
+            on_plant @ (mean - model.first_estimate),
+            (drive.plant - model.drift) @ on_plant.T,
+        )
+    noise = on_plant @ truth.Q @ on_plant.T + B @ model.watermark @ B.T
+    root = np.sqrt(threshold) * np.linalg.cholesky(model.S)
+    of_outputs, of_inputs = output_levels(experiment) / 2, _input_levels(experiment) / 2
+    corrections = certificate.corrections if certificate else ()
+
+    def back(lag: int, rows: Array) -> _Terms:
+        mu, nu, earlier = loop.back(
+            rows, exposed, corrections[lag] if lag < len(corrections) else 0
+        )
+        furthest = (
+            np.linalg.norm(mu @ root, axis=1) + abs(nu) @ of_outputs + abs(rows @ B) @ of_inputs
+        )
+        return _Terms(furthest, _variances(rows, noise) + _variances(nu, truth.R), earlier)
+
+    return _System(mean, on_plant @ covariance @ on_plant.T, drive.steps, drifts, back)
+
+
+def _linear_range(experiment: Experiment, threshold: float, loop: HeldLoop) -> tuple[Array, Limits]:
+    """The signals that can be clipped, as rows on ξ, and the range in which none is."""
+    model, drive, n = experiment.model, drive_of(experiment), experiment.model.n
+    own = as_estimate_feedback(model)
+    at_once = np.sqrt(threshold) * lengths(own.L @ own.K, model.S)
+    at_once += DEVIATIONS * np.sqrt(np.diag(model.watermark))
+    low, high = np.full((2, model.p), [[-np.inf], [np.inf]])
+    for sensor in experiment.estimator.sensors:
+        if converter := sensor.link.converter:
+            low[list(sensor.outputs)], high[list(sensor.outputs)] = converter.low, converter.high
+    noise = DEVIATIONS * np.sqrt(np.diag(experiment.plant.dynamics.R))
+    low, high = low - model.output_offset + noise, high - model.output_offset - noise
+    low = np.concatenate([model.u_min - drive.feedforward.min(axis=0) + at_once, low])
+    high = np.concatenate([model.u_max - drive.feedforward.max(axis=0) - at_once, high])
+    rows = np.vstack([np.pad(own.L, [(0, 0), (n, 0)]), np.pad(model.C, [(0, 0), (0, own.n)])])
+    rest = np.concatenate([own.L @ own.x_target, model.C @ model.x_target])
+    normal = np.concatenate([model.spread.command, model.spread.output])
+    kept = (np.isfinite(low) | np.isfinite(high)) & np.append(np.ones(model.m, bool), ~loop.held)
+    return rows[kept], Limits("safety", low[kept], high[kept], rest[kept], normal[kept])
+
+
+def _input_levels(experiment: Experiment) -> Array:
+    converter = experiment.estimator.actuator.link.converter
+    return converter.step if converter else np.zeros(experiment.model.m)
 
 
 def no_measurements(experiment: Experiment, limits: Limits) -> Bound:
     """The error of an estimate that is never corrected, on a plant with no input."""
-    model, drive = experiment.model, drive_of(experiment)
+    model, drive, Q = experiment.model, drive_of(experiment), noise_of(experiment).Q
     mean, covariance = _start(experiment)
     system = _System(
-        model.A, mean - model.first_estimate, covariance,
-        lambda step: drive.at(step).plant - model.drift, noise_of(experiment).Q,
-        lambda rows: np.zeros(len(rows)),
+        mean - model.first_estimate, covariance, drive.steps, drive.plant - model.drift,
+        lambda lag, rows: _Terms(np.zeros(len(rows)), _variances(rows, Q), rows @ model.A),
     )  # fmt: skip
-    return _bound(system, np.eye(model.n), limits, int(drive.steps[-1]))
+    return _bound(system, np.eye(model.n), limits)
 
 
 def worst_commands(
@@ -141,17 +204,29 @@ def _start(experiment: Experiment) -> tuple[Array, Array]:
     )
 
 
-def _bound(system: _System, watched: Array, limits: Limits, last_event: int) -> Bound:
-    """`watched` gives the signals that have the `limits`, as rows on ξ."""
+def _variances(rows: Array, covariance: Array) -> Array:
+    return np.asarray(np.vecdot(rows @ covariance, rows))
+
+
+def _bound(system: _System, rows: Array, limits: Limits) -> Bound:
+    """`rows` give the signals that have the `limits`, from ξ."""
     limited = np.isfinite(limits.lower) | np.isfinite(limits.upper)
-    watched = watched * limited[:, None]
-    mean, rows, largest = system.mean, watched, abs(watched).max(axis=1)
-    swing, variance = np.zeros((2, len(rows)))
+    longest = min(_LONGEST, _WORK // len(system.mean) ** 3)
+    changes = system.changes[system.changes < longest]
+    jumps = np.diff(system.drifts, axis=0, prepend=0)[: len(changes)]
+    # Each jump of the drift has a step response, which is added to the means from its step on.
+    responses, means = np.zeros((len(changes), len(rows))), np.zeros((2 * longest, len(rows)))
+    swing, variance, largest = np.zeros((3, len(rows)))
     nearness, state, quiet_since = 0.0, 0, 0
-    for step in range(min(_LONGEST, _WORK // len(mean) ** 3)):
-        first = (rows @ system.covariance * rows).sum(axis=1)
-        margin = (1 + _SLACK) * swing + DEVIATIONS * np.sqrt((variance + first).clip(0))
-        shares = limits.nearness(watched @ mean, margin)
+    clearances = np.full((2, len(rows)), np.inf)  # to each limit, in deviations
+    for step in range(longest):
+        rows = np.where(limited[:, None], rows, 0)
+        means[step + changes] += responses
+        deviation = np.sqrt((variance + _variances(rows, system.covariance)).clip(0))
+        mean, furthest = rows @ system.mean + means[step], (1 + _SLACK) * swing
+        shares = limits.nearness(mean, furthest + DEVIATIONS * deviation)
+        gaps = np.array([mean - limits.lower, limits.upper - mean]) - furthest
+        np.fmin(clearances, gaps / deviation.clip(1e-150), out=clearances)
         if shares.max() > nearness:
             nearness, state = float(shares.max()), int(shares.argmax())
         if nearness > 1:
@@ -159,9 +234,9 @@ def _bound(system: _System, watched: Array, limits: Limits, last_event: int) -> 
         largest = np.maximum(largest, size := abs(rows).max(axis=1))
         if (size > _DIED_AWAY * largest).any():
             quiet_since = step
-        elif step > last_event + quiet_since + len(mean):
-            return Bound(True, nearness, state, None)
-        swing = swing + system.furthest(rows)
-        variance = variance + (rows @ system.noise * rows).sum(axis=1)
-        mean, rows = system.F @ mean + system.drift(step), rows @ system.F
+        elif step > system.changes[-1] + quiet_since + len(system.mean):
+            return Bound(True, nearness, state, None, float(ndtr(-clearances).sum()))
+        responses += jumps @ rows.T
+        terms = system.back(step, rows)
+        swing, variance, rows = swing + terms.furthest, variance + terms.variance, terms.earlier
     return Bound(False, nearness, state, None)

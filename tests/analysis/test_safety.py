@@ -13,6 +13,7 @@ from sigmaloop.scenario.scenario import experiment_of
 from sigmaloop.simulation.batch import simulate
 from sigmaloop.spec.component import LINKS
 from sigmaloop.theory.forgery import any_commands, quiet_measurements
+from sigmaloop.theory.holding.loop import held_loop
 from tests.analysis.judging import gets_through
 from tests.support import by_formula, frames, paper_scenario
 
@@ -134,7 +135,12 @@ def test_the_bound_on_any_commands_is_the_sum_of_the_impulse_response():
 def test_the_bound_on_quiet_measurements_is_attained_by_the_zero_alarm_attack():
     plant = Plant(0.99, 1, 1, x0=0)  # whose reach is 251.87 at a false-alarm rate of 1%
     case = Case(Scenario(plant=plant, safety={"min": -1000, "max": 1000}))
-    bound = quiet_measurements(case.experiment, case.limits, stats.chi2.ppf(0.99, 1))
+    bound = quiet_measurements(
+        case.experiment,
+        case.limits,
+        stats.chi2.ppf(0.99, 1),
+        held_loop(case.experiment.model, (0,)),
+    )
     assert 1000 * bound.nearness == pytest.approx(251.87 + 5 / np.sqrt(1 - 0.99**2), rel=2e-3)
 
 

@@ -73,7 +73,7 @@ def test_a_measurement_is_tested_before_it_moves_the_estimate_or_the_command(lin
     monkeypatch.setattr("sigmaloop.simulation.assembly.build", lambda spec, base: Spy())
     for last in range(9):
         # Two trials differ from this step on. Its own measurement must not move its prediction.
-        estimator, seen = build_estimator(plan, code, trial_keys([1, 1]), 2), len(predictions)
+        estimator, seen = build_estimator(plan, [code], trial_keys([1, 1]), 2), len(predictions)
         for step in range(10):
             y, tested = np.full((2, 2), 100.0 * (-1) ** step), len(predictions)
             decision = estimator.decide(step, [Packet(step, y * signs if step == last else y)])

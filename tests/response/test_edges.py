@@ -23,7 +23,7 @@ def decisions(readings, delay=0, rate=0.01, **response):
         detector={"false_alarm_rate": rate}, links={"sensor": {"delay": delay}},
     )  # fmt: skip
     plan, made = experiment_of(scenario).estimator, []
-    estimator = build_estimator(plan, prepared_code(plan.link, ()), trial_keys([1, 2]), 2)
+    estimator = build_estimator(plan, [prepared_code(plan.link, ())], trial_keys([1, 2]), 2)
     for step, reading in enumerate([*readings, *[LOST] * delay]):
         values = np.zeros((2, 2))
         values[0] = 7 if reading == LOST else reading

@@ -4,7 +4,7 @@ from nodes.monitor.page.setting import Setting, code_class, has_sigma
 from nodes.monitor.page.states import Inferred, ShownState, States
 from nodes.monitor.verdict import Headline
 from nodes.runtime.connection import listed
-from sigmaloop.base.words import count
+from sigmaloop.base.words import count, joined
 from sigmaloop.spec.component import Table
 from sigmaloop.spec.experiment import Scheme
 
@@ -45,10 +45,14 @@ def past_activity(setting: Setting, results: Table) -> Headline:
         detail += ", and was told the secret code Σ"
     elif has_sigma(setting.sensor) and (error := results["code_error"]) is not None:
         detail += f", {'having learnt' if error < _LEARNT else 'without'} the secret code Σ"
-    return Headline("bad", f"Tampered with {target}", f"{detail}.")
+    return Headline(
+        "bad", f"Tampered with {target}", f"{detail}. {_stolen(setting, 'had')}".strip()
+    )
 
 
 def code_in_words(scheme: Scheme) -> str:
+    if codes := {code_in_words(each.scheme) for each in scheme.devices}:
+        return codes.pop() if len(codes) == 1 else "coded by each device"
     if not has_sigma(scheme):
         return "encrypted" if scheme.tag_words else "not coded"
     if scheme.period is None:
@@ -68,7 +72,17 @@ def _scripted(setting: Setting, step: int | None) -> tuple[str, str]:
     return f"Kind of attack: {kinds}. ", _TARGETS[links.pop() if len(links) == 1 else "both"]
 
 
+def _stolen(setting: Setting, has: str) -> str:
+    if not (owned := [each.name for each in setting.sensor.devices if each.owned]):
+        return ""
+    return (
+        f"It {has} the key{'s' * (len(owned) > 1)} of {joined(owned)}, so no code stops it there."
+    )
+
+
 def _knowledge(setting: Setting, code_error: float) -> str:
+    if stolen := _stolen(setting, "has"):
+        return stolen
     if not has_sigma(setting.sensor):
         return f"The measurements are {code_in_words(setting.sensor)}."
     if setting.has_oracle:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from nodes.monitor.page.history import History
+from nodes.monitor.page.sensors import mark_columns
 from nodes.monitor.page.setting import Setting, has_sigma
 from nodes.monitor.recording.join import Columns
 from sigmaloop.spec.component import Table
@@ -36,7 +37,7 @@ class Charts:
             if flag in columns:
                 columns[name] = self._totals[name] + columns[flag].cumsum()
                 self._totals[name] = columns[name][-1]
-        kept = ("x", "xhat", *self._statistics.values(), *_SCALARS)
+        kept = ("x", "xhat", *self._statistics.values(), *_SCALARS, *mark_columns(self.setting))
         self.history.add({name: columns[name] for name in kept if name in columns})
         self._choose_states(columns)
 

@@ -7,10 +7,12 @@ import numpy as np
 
 from nodes.monitor.page.activity import activity, code_in_words
 from nodes.monitor.page.charts import Charts
+from nodes.monitor.page.sensors import as_one_node, device_cards, marks_of
 from nodes.monitor.page.setting import Setting
 from nodes.monitor.page.states import States, attacker_state
 from nodes.monitor.verdict import Headline, verdicts
 from protocol.messages import REPORTERS, NodeState
+from sigmaloop.base.arrays import Array
 from sigmaloop.spec.component import Table
 
 _EVENTS = (
@@ -26,21 +28,25 @@ class Recording:
     setting: Setting
     results: Table
     snapshot: Table
+    marks: dict[str, Array]  # of the sensor devices
 
 
 def record(
     charts: Charts, results: Table, status: str, nodes: States, doing: Headline, failure: str | None
 ) -> Recording:
+    marks, history = marks_of(charts.setting, charts.history), charts.history
+    span = (history.steps - 1) // history.stride if status in ("waiting", "running") else None
     snapshot = {
         **charts.series(),
         **_story(results, nodes, doing),
+        "sensors": device_cards(charts.setting, nodes, marks, span),
         "status": status,
         "failure": failure,
         "sensor_code": code_in_words(charts.setting.sensor),
         "actuator_code": code_in_words(charts.setting.actuator),
         "trip_step": results.get("trip_step"),
     }
-    return Recording(charts.setting, results, snapshot)
+    return Recording(charts.setting, results, snapshot, marks)
 
 
 def moment(recording: Recording, step: int) -> Table:
@@ -49,7 +55,9 @@ def moment(recording: Recording, step: int) -> Table:
     span = step // latest["stride"]
     step = (span + 1) * latest["stride"] - 1
     if step >= latest["steps"] - 1:
-        return {name: latest[name] for name in ("nodes", "activity", "verdict", "safety")}
+        return {
+            name: latest[name] for name in ("nodes", "sensors", "activity", "verdict", "safety")
+        }
 
     def highest(name: str, absent: float, first: int = span) -> float:
         highs = latest[name][-1][first : span + 1]
@@ -64,7 +72,8 @@ def moment(recording: Recording, step: int) -> Table:
         "discarded": int(highest("discarded_so_far", 0)),
         "max_delta_e": highest("delta_e", 0, first=0),
     }
-    return _story(results, nodes, doing)
+    cards = device_cards(setting, nodes, recording.marks, span)
+    return _story(results, nodes, doing) | {"sensors": cards}
 
 
 def _results_at(results: Table, step: int) -> Table:
@@ -81,7 +90,7 @@ def _results_at(results: Table, step: int) -> Table:
 def _story(results: Table, nodes: States, doing: Headline) -> Table:
     attack, plant = verdicts(results)
     return {
-        "nodes": nodes,
+        "nodes": as_one_node(nodes),
         "activity": doing._asdict(),
         "verdict": attack._asdict(),
         "safety": plant._asdict(),

@@ -60,6 +60,8 @@ def code_class(kind: str) -> type[Code]:
 
 
 def has_sigma(scheme: Scheme) -> bool:
+    if scheme.devices:
+        return any(has_sigma(each.scheme) and not each.owned for each in scheme.devices)
     return code_class(scheme.kind) is not Uncoded and not scheme.tag_words
 
 

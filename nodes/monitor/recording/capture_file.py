@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from collections.abc import Sequence
 from pathlib import Path
 
 from nodes.monitor.recording.folder import CAPTURE, Appender
@@ -12,7 +13,8 @@ _HELD = 4096  # frames kept back, since each node reports in batches of its own
 
 
 class CaptureFile(Appender):
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, sensors: Sequence[str]) -> None:
+        self._sensors = sensors
         super().__init__(folder / CAPTURE)
         self.append(capture.FILE_HEADER)
         self._held: list[capture.Captured] = []
@@ -27,5 +29,5 @@ class CaptureFile(Appender):
     def flush(self, before: float) -> None:
         ready = []
         while self._held and (len(self._held) > _HELD or self._held[0].time < before):
-            ready.append(capture.record(heapq.heappop(self._held)))
+            ready.append(capture.record(heapq.heappop(self._held), self._sensors))
         self.append(b"".join(ready))

@@ -1,4 +1,4 @@
-"""Putting the four reporters' rows of each step side by side."""
+"""Putting the reporters' rows of each step side by side."""
 
 import math
 from collections.abc import Sequence
@@ -6,12 +6,13 @@ from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from protocol.messages import NO_NOTE, REPORTERS
+from protocol.messages import NO_NOTE, REPORTERS, with_sensors
 from protocol.telemetry import (
     ActuatorRow,
+    DeviceCounts,
     EstimatorSignals,
+    JointEstimatorRow,
     LastPlantRow,
-    RespondingEstimatorRow,
     Row,
     SensorRow,
 )
@@ -29,8 +30,8 @@ class Steps(NamedTuple):
     """Each reporter's rows of the same consecutive steps."""
 
     plant: list[LastPlantRow]
-    sensor: list[SensorRow]
-    estimator: list[RespondingEstimatorRow]
+    sensors: list[tuple[SensorRow, ...]]  # for each step, every device's
+    estimator: list[JointEstimatorRow]
     actuator: list[ActuatorRow]
 
     def first(self, count: int) -> "Steps":
@@ -43,14 +44,19 @@ class Join:
     def __init__(self, experiment: Experiment) -> None:
         self.released = 0
         self._trip = NEVER  # the step of it, after which the plant alone reports
-        self._rows: dict[str, dict[int, Row]] = {role: {} for role in REPORTERS}
-        self.latest: dict[str, int] = dict.fromkeys(REPORTERS, -1)
+        sensors = experiment.estimator.sensors
+        self.sensors = [each.role for each in sensors]
+        self.latest = dict.fromkeys(with_sensors(REPORTERS, self.sensors), -1)
+        self._rows: dict[str, dict[int, Row]] = {role: {} for role in self.latest}
         clock, model = experiment.clock, experiment.model
         self._lag = math.ceil(_STRAGGLING / clock.period) + 2 if clock.real_time else None
         detectors = len(experiment.estimator.detectors)
         width = sum(EstimatorSignals.widths(model.n, model.m, model.p, detectors))
-        self._no_sensor = SensorRow(-1, _unknown(model.p))
-        self._no_estimator = RespondingEstimatorRow(-1, _unknown(width), bytes(detectors))
+        self._no_sensors = {each.role: SensorRow(-1, _unknown(each.link.width)) for each in sensors}
+        absent = (DeviceCounts(),) * len(experiment.estimator.devices)
+        self._no_estimator = JointEstimatorRow(
+            -1, _unknown(width), bytes(detectors), devices=absent
+        )
 
     def add(self, role: str, rows: Sequence[Row]) -> None:
         if rows:
@@ -78,7 +84,7 @@ class Join:
 
         return Steps(
             cast(list[LastPlantRow], [self._rows["plant"].pop(step) for step in steps]),
-            take("sensor", self._no_sensor),
+            list(zip(*(take(*each) for each in self._no_sensors.items()), strict=True)),
             take("estimator", self._no_estimator),
             take("actuator", ActuatorRow(-1, NO_NOTE)),
         )

@@ -8,15 +8,18 @@ from nodes.monitor.recording.after_trip import AfterTrip, limits_table
 from nodes.monitor.recording.catch import Catch
 from nodes.monitor.recording.join import Columns, Steps
 from nodes.monitor.recording.latency import Laps, Latencies
+from nodes.monitor.recording.sensors import SensorRecords, changed
 from protocol.messages import Note
 from protocol.telemetry import (
-    NO_CHECKSUM,
     ActuatorRow,
+    DeviceCounts,
     EstimatorRow,
     EstimatorSignals,
+    JointEstimatorRow,
     PlantRow,
     PlantSignals,
     RespondingEstimatorRow,
+    SensorRow,
     split_signals,
 )
 from sigmaloop.attacker.knowledge import code_error
@@ -27,8 +30,8 @@ from sigmaloop.defender.alarms import Reading
 from sigmaloop.defender.estimator import Decision
 from sigmaloop.link.packets import whole
 from sigmaloop.link.receiver import ALL_WELL, LinkReport
-from sigmaloop.simulation.assembly import prepared_code
-from sigmaloop.simulation.closed_loop import Frame, Twin, frame_of
+from sigmaloop.simulation.assembly import joint_code
+from sigmaloop.simulation.closed_loop import Frame, Twin, frame_of, link_codes
 from sigmaloop.simulation.false_alarms import rate_warning
 from sigmaloop.simulation.scores import Measures, Scorecard, plain_results
 from sigmaloop.spec.component import Table
@@ -44,7 +47,10 @@ class Recorder:
     def __init__(self, experiment: Experiment) -> None:
         self._experiment = experiment
         self._keys = trial_keys([experiment.seed])
-        self._code = prepared_code(experiment.estimator.link, self._keys("sensor code"))
+        self._code = joint_code(
+            experiment.attacker.sensor_scheme, link_codes(experiment, self._keys)
+        )
+        self._sensors = SensorRecords(experiment)
         self._twin: Twin | None = None
         self._scorecard = Scorecard(experiment, 1)
         self._detectors = detector_names(experiment)
@@ -111,7 +117,7 @@ class Recorder:
         return frames
 
     def _columns(self, rows: Steps, plant: PlantSignals, twin: list[Frame]) -> Columns:
-        model, scorecard = self._experiment.model, self._scorecard
+        scorecard = self._scorecard
         steps, notes = [row.step for row in rows.plant], [row.note for row in rows.actuator]
         decision = self._decisions(rows.estimator)
         reading, actuator_link = decision.reading, _link_reports(rows.actuator)
@@ -131,7 +137,7 @@ class Recorder:
         self._laps.add(latencies)
 
         epochs = [self._code.epoch(step) for step in steps]
-        (sent,) = split_signals([row.payload for row in rows.sensor], [model.p])
+        sent = self._sensors.sent(rows)
         signals = {
             "x": plant.x, "xhat": decision.xhat, "y": plant.y, "sent": sent,
             "received": reading.received, "z": reading.z, "u": decision.u, "applied": plant.applied,
@@ -146,6 +152,7 @@ class Recorder:
             "halted": frame.halted, "clipped": measures["clipped"],
             "clipped_command": measures["clipped_commands"], "shutdown": np.zeros(len(steps), bool),
         }  # fmt: skip
+        scalars |= self._sensors.columns(rows, alive)
         for index, name in enumerate(self._detectors):
             scalars[f"statistic_{name}"] = reading.statistics[index]
             scalars[f"alarm_{name}"] = reading.alarms[index]
@@ -162,6 +169,7 @@ class Recorder:
         if after and after.watch:
             scores = after.watch.added_to(scores)
         results = plain_results(scores, 0) | self._extras | (after.results if after else {})
+        results |= self._sensors.results()
         results["detector_alarms"] = dict(
             zip(self._detectors, self._detector_alarms.tolist(), strict=True)
         )
@@ -208,14 +216,14 @@ class Recorder:
         estimator, actuator = self._experiment.estimator, self._experiment.estimator.actuator
         names += ["discarded"] * bool(estimator.screening or actuator.trip)
         names += ["halted"] * bool(actuator.trip)
-        names += ["clipped"] * bool(estimator.link.converter)
+        names += ["clipped"] * any(each.link.converter for each in estimator.sensors)
         names += ["clipped_command"] * bool(actuator.link.converter)
         names += ["shutdown"] * bool(self._experiment.shutdown)
         if len(self._detectors) > 1:
             names += [
                 f"{what}_{name}" for name in self._detectors for what in ("statistic", "alarm")
             ]
-        return names
+        return names + self._sensors.names
 
     def _decisions(self, rows: Sequence[RespondingEstimatorRow]) -> Decision:
         """What the estimator did, with the steps along the first axis."""
@@ -291,14 +299,15 @@ def _link_reports(rows: Sequence[EstimatorRow | ActuatorRow]) -> LinkReport:
 def _attacked(rows: Steps) -> Mask:
     """The steps in which the attacker says so, or in which a link's packets were changed."""
 
-    def changed(sent: int, arrived: int) -> bool:
-        return sent != arrived and NO_CHECKSUM not in (sent, arrived)
+    def on_sensors(sensors: Sequence[SensorRow], estimator: JointEstimatorRow) -> bool:
+        ends: Sequence[DeviceCounts | EstimatorRow] = estimator.devices or [estimator]
+        return any(changed(row.sent, end.arrived) for row, end in zip(sensors, ends, strict=True))
 
     return np.array(
         [
             actuator.note.attacked
-            or changed(sensor.sent, estimator.arrived)
+            or on_sensors(sensors, estimator)
             or changed(estimator.sent, actuator.arrived)
-            for _, sensor, estimator, actuator in zip(*rows, strict=True)
+            for _, sensors, estimator, actuator in zip(*rows, strict=True)
         ]
     )

@@ -11,13 +11,15 @@ from sigmaloop.analysis.prose import as_options, figure, percent
 from sigmaloop.analysis.safety.case import Case
 from sigmaloop.analysis.safety.judgement import doubt_with_no_attack
 from sigmaloop.analysis.safety.verdict import forced_shutdown
-from sigmaloop.base.words import capitalised, count
+from sigmaloop.base.words import capitalised, count, joined
 
 _LOAD = f"steady load of {LOAD} deviations of the process noise"
 
 
 def on_the_defence(defence: Trial, loosest: Rules | None) -> Iterator[str]:
     case, judgement = defence.case, defence.judgement
+    if case.stolen:
+        yield f"The attacker has the key of {joined(case.stolen)}, so no code stops it there."
     if not defence.holds:
         yield f"No defence is known. {_why_not(defence, loosest)}"
         return
@@ -26,6 +28,9 @@ def on_the_defence(defence: Trial, loosest: Rules | None) -> Iterator[str]:
     if not case.can_trip:
         return
     yield forced_shutdown(case)
+    if defence.rules.false_alarms:
+        yield _cost_of_the_first_alarm(defence)
+        return
     yield f"The rule trips at {rule_in_words(defence.rules)}. {_spurious(defence)}"
     if loosest and loosest != defence.rules:
         yield f"A search over drops still finds it safe when loosened to {rule_in_words(loosest)}."
@@ -97,9 +102,24 @@ def _spurious(defence: Trial) -> str:
     )
 
 
+def _cost_of_the_first_alarm(defence: Trial) -> str:
+    often = once_in(defence.spurious_a_year, defence.case.seconds)
+    return (
+        f"The rule trips at the first alarm or bad packet. Chance alone meets it {often}, if the "
+        f"model and its noise are right. A {_LOAD} tripped it in {percent(defence.load_trips)} of "
+        "the trials. A new key that cannot be stolen would allow a gentler rule."
+    )
+
+
 def _why_not(defence: Trial, loosest: Rules | None) -> str:
     case, judgement = defence.case, defence.judgement
-    if defence.load_trips:
+    if case.stolen and not (judgement.safe or case.unattacked.passed):
+        rule = " Even with a trip at the first alarm," if case.can_trip else " As it is,"
+        return (
+            f"{rule.strip()} {judgement.reason}. Replace that key and keep it from being stolen, "
+            "or add a sensor that checks that device."
+        )
+    if defence.load_trips and not defence.rules.false_alarms:
         return f"Even a rule on the links alone is met under a {_LOAD}."
     most = bearable_trips(case.scenario)
     bearable = f"at most {'once' if most == 1 else figure(most) + ' times'} a year"

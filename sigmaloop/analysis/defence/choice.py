@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import product
 
 from sigmaloop.analysis.defence.load import tripped_by_a_load
-from sigmaloop.analysis.defence.rules import Count, Rules, strictest_rules
+from sigmaloop.analysis.defence.rules import Count, Rules, first_alarm_rules, strictest_rules
 from sigmaloop.analysis.defence.settings import defended
 from sigmaloop.analysis.plant_time import seconds_a_step, steps_a_year
 from sigmaloop.analysis.safety.allowance import trips_at_once
@@ -34,7 +34,9 @@ class Trial:
     @property
     def holds(self) -> bool:
         bearable = self.spurious_a_year <= bearable_trips(self.case.scenario)
-        return bool(self.judgement.safe and bearable and not self.load_trips)
+        # Against a stolen key, no rule can tell a load from an attack.
+        sober = not self.load_trips or self.rules.false_alarms
+        return bool(self.judgement.safe and bearable and sober)
 
 
 def chosen_defence(scenario: Scenario) -> Trial:
@@ -71,6 +73,12 @@ def candidates(scenario: Scenario) -> Iterator[tuple[Rules, Table]]:
     experiment = experiment_of(scenario)
     bearable = bearable_trips(scenario) / steps_a_year(seconds_a_step(scenario))
     every = list(strictest_rules(experiment, bearable))
+    stolen = any(each.owned for each in experiment.attacker.sensor_scheme.devices)
+    if stolen and scenario.plant.m:
+        bound = Case(scenario).commands_bound
+        if not (bound and bound.inside):
+            yield first_alarm_rules(bearable), {}
+            return
     if not every:  # the links lose too much for any, which trying one will show
         every = [Rules(Count(1, 1), Count(1, 1), 1, 0)]
     options: list[Table] = [{}]

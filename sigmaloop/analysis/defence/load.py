@@ -19,7 +19,7 @@ _SEEDS = range(4000, 4020)
 def spurious_rate(case: Case) -> float:
     """Roughly, the trips a step that lost packets and false alarms cause under its own rule."""
     estimator, rates = case.experiment.estimator, [0.0]
-    for end, link in zip(case.ends, case.experiment.links.values(), strict=True):
+    for end, link in zip(case.ends, case.experiment.sides.values(), strict=True):
         if end.longest < NEVER:
             in_a_row = max(end.longest + 1 - link.faults.window, 1)
             rates.append(rate_of(link.faults, Count(in_a_row, in_a_row)))

@@ -60,7 +60,12 @@ def survivable(case: Case) -> Protection | None:
 def loosest(defence: Trial, found: Protection | None) -> tuple[Rules, Table] | None:
     """The most tolerant rule that is still safe, with its settings, if any is."""
     case, rules = defence.case, defence.rules
-    if not case.outages or case.unattacked.passed or doubt_with_no_attack(case):
+    if (
+        rules.false_alarms
+        or not case.outages
+        or case.unattacked.passed
+        or doubt_with_no_attack(case)
+    ):
         return None
     ladder = sorted({*_ALARMS, rules.most, 5 * rules.most // 4, 2 * rules.most})
     ladder = [each for each in ladder if (each >= rules.most) == bool(defence.judgement.safe)]

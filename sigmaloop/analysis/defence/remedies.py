@@ -11,7 +11,7 @@ from sigmaloop.analysis.safety.judgement import Judgement, judge
 from sigmaloop.analysis.threats.threat import Threat
 from sigmaloop.link.codes.keyed import Keyed
 from sigmaloop.link.codes.modular import Modular
-from sigmaloop.scenario.scenario import Scenario, experiment_of
+from sigmaloop.scenario.scenario import Scenario
 from sigmaloop.spec.component import Table
 
 _TRIALS, _STEPS = 20, 100
@@ -53,7 +53,7 @@ def lighter_codes(scenario: Scenario, rules: Rules) -> list[Remedy]:
     alarms: Table = looser.settings | {"response.discard": True, "detector.false_alarm_rate": 1e-4}
     alarms["response.trip"]["on"] = "any"
     settings = {"keyed": coded(scenario, Keyed, links) | (alarms if controlled else {})}
-    if all(experiment_of(scenario).links[link].words for link in links):
+    if all(link.plan.words for link in links):
         response = response_to(scenario, rules) if controlled else {}
         settings["modular"] = coded(scenario, Modular, links) | response
     return [_tried(scenario, *each) for each in settings.items()]

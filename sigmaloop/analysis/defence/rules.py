@@ -1,5 +1,6 @@
 """The strictest trip rules that the links' own losses seldom meet."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -25,12 +26,13 @@ class Count(NamedTuple):
 
 
 class Rules(NamedTuple):
-    """All that decides a trip. Only missing and rejected packets count."""
+    """All that decides a trip. Without `false_alarms`, only missing and rejected packets count."""
 
     estimator: Count
     actuator: Count
     in_a_row: int  # lost commands that meet the watchdog
     excused: int  # steps of silence that lateness explains
+    false_alarms: float = 0.0  # the rate of a χ² test whose alarms count too
 
     @property
     def most(self) -> int:
@@ -46,7 +48,7 @@ class Rules(NamedTuple):
 
     @property
     def settings(self) -> Table:
-        trip: Table = {**self.estimator._asdict(), "on": "links"}
+        trip: Table = {**self.estimator._asdict(), "on": "any" if self.false_alarms else "links"}
         if self.actuator != self.estimator:
             trip["actuator"] = self.actuator._asdict()
         return {
@@ -69,14 +71,15 @@ class Rules(NamedTuple):
 
     def spurious_rate(self, experiment: Experiment) -> float:
         """Trips a step. A silence past `excused` steps needs a lost packet, so losses bound it."""
-        sensor, actuator = (link.faults for link in experiment.links.values())
+        sensor, actuator = (link.faults for link in experiment.sides.values())
         counts = {self.actuator, Count(self.in_a_row, self.in_a_row)}
-        return rate_of(sensor, self.estimator) + sum(rate_of(actuator, each) for each in counts)
+        lost = rate_of(sensor, self.estimator) + sum(rate_of(actuator, each) for each in counts)
+        return lost + self.false_alarms
 
 
 def strictest_rules(experiment: Experiment, bearable: float) -> Iterator[Rules]:
     """Those with at most `bearable` trips a step, in each shape of window."""
-    links = experiment.links.values()
+    links = experiment.sides.values()
     sensor, actuator = (link.faults for link in links)
     excused = max(link.faults.window for link in links)
     excused += WALL_CLOCK_SLACK * experiment.clock.real_time
@@ -91,6 +94,13 @@ def strictest_rules(experiment: Experiment, bearable: float) -> Iterator[Rules]:
             if rules not in found:
                 found.append(rules)
                 yield rules
+
+
+def first_alarm_rules(bearable: float) -> Rules:
+    """Only these bound an attacker who has a key. Their false alarms are bearable trips."""
+    return Rules(
+        Count(1, 1), Count(1, 1), 1, 0, min(10.0 ** math.floor(math.log10(bearable)), 0.01)
+    )
 
 
 def rate_of(faults: Faults, count: Count) -> float:

@@ -1,17 +1,19 @@
 """A defence as the keys that a scenario needs for it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from sigmaloop.analysis.defence.rules import Rules
 from sigmaloop.analysis.plant_time import seconds_a_step
-from sigmaloop.analysis.safety.forgeable import forgeable_links
+from sigmaloop.analysis.safety.forgeable import open_links
 from sigmaloop.base.errors import InputError
 from sigmaloop.link.codes.aead import Aead
 from sigmaloop.link.codes.base import Code
 from sigmaloop.link.codes.keyed import Keyed
 from sigmaloop.plugins.registry import build, built_in_name, declares
+from sigmaloop.scenario.builder import chi2_tests
 from sigmaloop.scenario.scenario import Scenario, experiment_of, plugins_of, table_of_scenario
 from sigmaloop.spec.component import LINKS, Link, Table
+from sigmaloop.spec.links import NamedLink, every_link
 from sigmaloop.spec.units import link_noise
 
 _TABLES: dict[Link, str] = {"sensor": "coding", "actuator": "coding.actuator"}
@@ -25,8 +27,10 @@ def defended(scenario: Scenario, rules: Rules, more: Table) -> tuple[Table, Scen
     # Whether spare bits are enough depends on how many tries the rule allows.
     if any(link.words and link.words.modulus for link in experiment.links.values()):
         experiment = experiment_of(changed(scenario, response)[1])
-    forgeable = forgeable_links(experiment, seconds_a_step(scenario))
-    kept = {f"{_TABLES[each]}.kind": _coding(scenario, each)["kind"] for each in links_of(scenario)}
+    forgeable = [
+        each for each in open_links(experiment, seconds_a_step(scenario)) if not each.owned
+    ]
+    kept = {f"{_TABLES[each]}.kind": _coding(scenario, each)["kind"] for each in _sides(scenario)}
     return changed(scenario, kept | coded(scenario, Aead, forgeable) | response)
 
 
@@ -37,6 +41,15 @@ def response_to(scenario: Scenario, rules: Rules) -> Table:
         settings["response.rollback"] = 0
     if not table["detector"]["alarm_on_rejected"]:
         settings["detector.alarm_on_rejected"] = True
+    if rules.false_alarms:
+        tests = chi2_tests(detectors := experiment_of(scenario).estimator.detectors)
+        if (
+            len(detectors) > 1
+            or not tests
+            or {"threshold", "calibrate"} & _set_keys(table["detector"])
+        ):
+            settings["detector"] = {"kind": built_in_name("detector", "chi2", plugins_of(scenario))}
+        settings["detector.false_alarm_rate"] = rules.false_alarms
     return settings
 
 
@@ -47,15 +60,15 @@ def changed(scenario: Scenario, settings: Table) -> tuple[Table, Scenario]:
         return settings | {"attacks": []}, scenario.replace(settings | {"attacks": []})
 
 
-def coded(scenario: Scenario, code: type[Code], links: Iterable[Link]) -> Table:
+def coded(scenario: Scenario, code: type[Code], links: Iterable[NamedLink]) -> Table:
     """What has to be set for those links to have that code, with its defaults."""
     settings: Table = {}
     for link in links:
-        table, name, plan = (
-            _coding(scenario, link),
-            _TABLES[link],
-            experiment_of(scenario).links[link],
-        )
+        if _has_own_coding(scenario, link):
+            own: Table = {"kind": built_in_name("code", code.kind, plugins_of(scenario))}
+            settings[link.coding_key] = own | ({"units": "noise"} if code is Keyed else {})
+            continue
+        table, name, plan = _coding(scenario, link.side), _TABLES[link.side], link.plan
         present = build(plan.code, Code)
         settings[f"{name}.kind"] = built_in_name("code", code.kind, plugins_of(scenario))
         if "period" in table and type(present) is not code:
@@ -71,16 +84,35 @@ def noise_units(scenario: Scenario, *, always: bool) -> Table:
     """For each code that mixes channels of unlike noise in their own units."""
     experiment, settings = experiment_of(scenario), {}
     for link in links_of(scenario):
-        noise = link_noise(experiment.model, link)
-        mixes = not declares(experiment.links[link].code, "lossless")
+        noise = link_noise(experiment.model, link.side)[link.channels]
+        mixes = not (declares(link.plan.code, "lossless") or link.owned)
         unlike = always or noise.max() / noise.min() > _UNEQUAL
-        if mixes and unlike and _coding(scenario, link).get("units", "signal") == "signal":
-            settings[f"{_TABLES[link]}.units"] = "noise"
+        if (
+            mixes
+            and unlike
+            and not link.scheme.units
+            and _coding(scenario, link.side).get("units", "signal") == "signal"
+        ):
+            table = link.coding_key if _has_own_coding(scenario, link) else _TABLES[link.side]
+            settings[f"{table}.units"] = "noise"
     return settings
 
 
-def links_of(scenario: Scenario) -> tuple[Link, ...]:
+def links_of(scenario: Scenario) -> Sequence[NamedLink]:
+    return [each for each in every_link(experiment_of(scenario)) if each.channels]
+
+
+def _sides(scenario: Scenario) -> tuple[Link, ...]:
     return LINKS if scenario.plant.m else LINKS[:1]
+
+
+def _set_keys(table: Table) -> set[str]:
+    return {key for key, value in table.items() if value}
+
+
+def _has_own_coding(scenario: Scenario, link: NamedLink) -> bool:
+    devices = table_of_scenario(scenario).get("sensors", ()) if link.side == "sensor" else ()
+    return any(each["name"] == link.name and "coding" in each for each in devices)
 
 
 def _coding(scenario: Scenario, link: Link) -> Table:

@@ -4,10 +4,12 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
 from sigmaloop.analysis.plant_time import seconds_a_step
 from sigmaloop.analysis.safety.allowance import allowances
 from sigmaloop.analysis.safety.breach import Breach, breach_of
-from sigmaloop.analysis.safety.forgeable import forgeable_links
+from sigmaloop.analysis.safety.forgeable import forgeable_links, open_links
 from sigmaloop.analysis.safety.trials import Trials
 from sigmaloop.analysis.threats.candidates import Candidate, Planner
 from sigmaloop.analysis.threats.target import Family, Target
@@ -16,10 +18,19 @@ from sigmaloop.base.names import shown_name
 from sigmaloop.plant.plant import origin_of
 from sigmaloop.plugins.registry import declares, is_ours
 from sigmaloop.scenario.scenario import Scenario, experiment_of, plugins_of, table_of_scenario
-from sigmaloop.spec.component import LINKS, Link
-from sigmaloop.spec.experiment import NO_CODE, UNCODED, Experiment, with_links
+from sigmaloop.spec.component import Link
+from sigmaloop.spec.experiment import (
+    NO_CODE,
+    UNCODED,
+    Experiment,
+    schemes_together,
+    sensor_role,
+    with_links,
+)
+from sigmaloop.spec.links import every_link
 from sigmaloop.theory.drive import drive_of
-from sigmaloop.theory.limits import judged_limits
+from sigmaloop.theory.forgery import Bound, any_commands
+from sigmaloop.theory.limits import judged_limits, shutdown_limits
 from sigmaloop.theory.outage import Outages
 
 TRIALS = 100  # on the seeds from 0, so that the verdict does not depend on the scenario's
@@ -35,6 +46,8 @@ class Case:
         self.experiment = whole = experiment_of(scenario)
         self.limits, self.seconds = judged_limits(whole), seconds_a_step(scenario)
         self.ends, self.forgeable = allowances(whole), forgeable_links(whole, self.seconds)
+        self.open = open_links(whole, self.seconds)
+        self.stolen = [each.name for each in self.open if each.owned]
         self.true_model = origin_of(scenario.plant).is_exact
         last_event = int(drive_of(whole).steps[-1])
         self.tries_every_event = last_event < _LONGEST
@@ -52,10 +65,9 @@ class Case:
     @property
     def believed(self) -> tuple[Link, ...]:
         """The links that are closed on a plug-in's word alone."""
-        plans = self.experiment.links
-        return tuple(
-            link for link in LINKS if link not in self.forgeable and not is_ours(plans[link].code)
-        )
+        roles = [each.role for each in self.open]
+        closed = (each for each in every_link(self.experiment) if each.role not in roles)
+        return tuple(dict.fromkeys(each.side for each in closed if not is_ours(each.plan.code)))
 
     @property
     def is_gaussian(self) -> bool:
@@ -63,8 +75,25 @@ class Case:
         estimator, model = self.experiment.estimator, self.experiment.model
         late = any(link.faults.window for link in self.experiment.links.values())
         winds_up = model.compensator and model.watermark.any()
-        extras = estimator.screening or estimator.link.converter or late or winds_up
+        rounds = any(each.link.converter for each in estimator.sensors)
+        extras = estimator.screening or rounds or late or winds_up
         return self.true_model and not extras
+
+    @cached_property
+    def commands_bound(self) -> Bound | None:
+        """By the actuator's range, which closes every way at once. A shutdown's input is one more
+        that the plant may get.
+        """
+        if not (self.true_model and self.experiment.model.m):
+            return None
+        experiment, actuator = self.experiment, self.experiment.estimator.actuator
+        low, high = actuator.u_min, actuator.u_max
+        bound = any_commands(experiment, self.limits, low, high)
+        if bound.inside and (shutdown := experiment.shutdown):
+            low, high = np.minimum(low, shutdown.input), np.maximum(high, shutdown.input)
+            after = any_commands(experiment, shutdown_limits(self.limits, shutdown), low, high)
+            return max(bound, after, key=lambda each: (not each.inside, each.nearness))
+        return bound
 
     @cached_property
     def outages(self) -> Outages | None:
@@ -114,12 +143,18 @@ def merit(breach: Breach) -> tuple[float, float]:
 
 def unsealed(experiment: Experiment, tampered: Collection[Link] = ()) -> Experiment:
     """The same loop, but far quicker: a lossless code on a link that is only read does nothing."""
-    links, attacker = experiment.links, experiment.attacker
-    schemes = {"sensor": attacker.sensor_scheme, "actuator": attacker.actuator_scheme}
-    for name, link in links.items():
-        if name not in tampered and declares(link.code, "lossless"):
-            links[name], schemes[name] = replace(link, code=NO_CODE, words=None), UNCODED
+    links, schemes = experiment.links, {}
+    for link in every_link(experiment):
+        schemes[link.role] = link.scheme
+        if (link.owned or link.side not in tampered) and declares(link.plan.code, "lossless"):
+            links[link.role] = replace(link.plan, code=NO_CODE, words=None)
+            schemes[link.role] = UNCODED
+    devices = [
+        replace(each, scheme=schemes[sensor_role(each.name)])
+        for each in experiment.attacker.sensor_scheme.devices
+    ]
+    sensors = schemes_together(devices) if devices else schemes["sensor"]
     attacker = replace(
-        attacker, sensor_scheme=schemes["sensor"], actuator_scheme=schemes["actuator"]
+        experiment.attacker, sensor_scheme=sensors, actuator_scheme=schemes["actuator"]
     )
     return replace(with_links(experiment, links), attacker=attacker)

@@ -12,11 +12,13 @@ from sigmaloop.analysis.safety.drops import DropSearch, starts_along
 from sigmaloop.analysis.safety.patterns import RECOVERY, Pattern, as_attacks, outage
 from sigmaloop.analysis.safety.trials import Fate, Trials
 from sigmaloop.analysis.threats.target import Family
+from sigmaloop.spec.component import Table
 from sigmaloop.spec.experiment import Experiment, Faults, with_links
 from sigmaloop.theory.limits import DEVIATIONS
 
 SEEDS = range(3000, 3020)
 _CHECKED, _SEARCHED, _REPLAYED = 3, 24, 3  # patterns
+_DEVICES = 12  # whose packets are dropped alone, and spared alone
 _ROUNDS = 3  # of improving in the real loop
 _QUICK_ROUNDS = 2  # of improving by formula
 # A search can miss the worst pattern, so what its own worst adds counts so many times over: after
@@ -86,6 +88,30 @@ def replayed(case: Case, found: Dropping) -> list[Breach]:
     return case.attempts(
         [Family(name, "only drops packets", families[name]) for name in families], ()
     )
+
+
+def partial_drops(case: Case) -> Iterator[Family]:
+    """The search drops all the devices' packets together. These drop some, or each in its turn."""
+    names = [each.name for each in case.experiment.estimator.devices]
+    if len(names) < 2 or not (burst := min(case.ends[0].longest, case.tried.steps)):
+        return
+    sets = [[name] for name in names[:_DEVICES]]
+    sets += [[other for other in names if other != name] for name in names[:_DEVICES]] * (
+        len(names) > 2
+    )
+    drop: Table = {"kind": "drop"}
+    bursts = drop | {"burst": burst, "every": max(case.ends[0].shortest_period(burst), burst + 1)}
+    sizes = [[each | {"sensors": some}] for some in sets for each in (drop, bursts)]
+    if excused := min(case.ends[0].excused, case.tried.steps // 2):
+        quiet = drop | {"burst": excused, "every": excused + 1}
+        turns = (at * (excused + 1) // len(names) for at in range(len(names)))
+        sizes.append(
+            [
+                quiet | {"sensors": [name], "start": at}
+                for name, at in zip(names, turns, strict=True)
+            ]
+        )
+    yield Family("drops, of some devices", "drops the packets of some devices", sizes)
 
 
 def _searched_in_the_loop(

@@ -8,6 +8,7 @@ from sigmaloop.base.limits import NEVER
 from sigmaloop.plugins.registry import declares
 from sigmaloop.spec.component import LINKS, Link
 from sigmaloop.spec.experiment import Experiment, LinkPlan
+from sigmaloop.spec.links import NamedLink, every_link
 
 # A code whose forgeries are accepted more often than either of these counts as forgeable.
 _A_YEAR = 1e-5  # about 10⁻⁹ an hour, the strictest band of IEC 61508
@@ -29,9 +30,9 @@ def chance_of(plan: LinkPlan) -> float | None:
     return float((plan.converter.levels / plan.words.modulus) ** plan.width)
 
 
-def luck_on(experiment: Experiment, link: Link, seconds: float | None) -> Luck | None:
-    plan, end = experiment.links[link], allowances(experiment)[LINKS.index(link)]
-    if (chance := chance_of(plan)) is None:
+def luck_on(experiment: Experiment, link: NamedLink, seconds: float | None) -> Luck | None:
+    plan, end = link.plan, allowances(experiment)[LINKS.index(link.side)]
+    if link.owned or (chance := chance_of(plan)) is None:
         return None
     # A forgery takes a genuine packet's place, so even an unremarked one makes a silence.
     burst = min(end.spare, end.unwatched) if plan.alarm_on_rejected else end.longest
@@ -43,10 +44,17 @@ def luck_on(experiment: Experiment, link: Link, seconds: float | None) -> Luck |
     return Luck(chance, chance * tries, chance * at_once * (burst + 1) if burst < NEVER else 0)
 
 
-def forgeable_links(experiment: Experiment, seconds: float | None) -> tuple[Link, ...]:
-    def is_closed(link: Link) -> bool:
-        if luck := luck_on(experiment, link, seconds):
-            return luck.a_year <= _A_YEAR and luck.a_shutdown <= _A_SHUTDOWN
-        return declares(experiment.links[link].code, "authenticates")
+def open_links(experiment: Experiment, seconds: float | None) -> list[NamedLink]:
+    """Those whose code lets forgeries in, or whose key the attacker has."""
 
-    return tuple(link for link in LINKS if experiment.links[link].width and not is_closed(link))
+    def is_closed(link: NamedLink) -> bool:
+        if luck := luck_on(experiment, link, seconds):
+            at_once = len(experiment.estimator.sensors) if link.side == "sensor" else 1
+            return at_once * luck.a_year <= _A_YEAR and at_once * luck.a_shutdown <= _A_SHUTDOWN
+        return declares(link.plan.code, "authenticates") and not link.owned
+
+    return [each for each in every_link(experiment) if each.channels and not is_closed(each)]
+
+
+def forgeable_links(experiment: Experiment, seconds: float | None) -> tuple[Link, ...]:
+    return tuple(dict.fromkeys(each.side for each in open_links(experiment, seconds)))

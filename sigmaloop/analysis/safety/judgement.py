@@ -8,21 +8,23 @@ With no argument the plant is not shown safe. It is unsafe once some attack has 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from sigmaloop.analysis.holdings.proof import held_bound, outside_the_formula
 from sigmaloop.analysis.safety import forgeries, reasons
 from sigmaloop.analysis.safety.allowance import trips_at_once
 from sigmaloop.analysis.safety.breach import Breach
 from sigmaloop.analysis.safety.case import Case, merit
-from sigmaloop.analysis.safety.dropping import Dropping, Effort, dropping, replayed
+from sigmaloop.analysis.safety.dropping import Dropping, Effort, dropping, partial_drops, replayed
 from sigmaloop.analysis.threats.candidates import SCRIPTED
+from sigmaloop.analysis.threats.holds import from_each_hold
 from sigmaloop.analysis.threats.target import Family
-from sigmaloop.scenario.builder import chi2_level, chi2_tests
+from sigmaloop.scenario.builder import chi2_tests
 from sigmaloop.spec.component import LINKS
-from sigmaloop.theory.forgery import Bound, any_commands, no_measurements, quiet_measurements
-from sigmaloop.theory.limits import shutdown_limits
+from sigmaloop.theory.forgery import Bound, no_measurements
 
 Basis = Literal["proved", "searched"]
 _RELIABLE = 0.5  # the share of its trials that a breach must pass, to end the hunt
@@ -70,7 +72,7 @@ def on_attempts(case: Case, attempts: list[Breach]) -> Judgement:
 def argued(case: Case, effort: Effort) -> Argument:
     if not case.experiment.model.m:
         return _with_no_input(case)
-    bound = _within_the_actuators_range(case)
+    bound = case.commands_bound
     if bound and bound.inside:
         return Argument("proved", reasons.bounded_commands(case, bound))
     if case.forgeable == ("sensor",) and (quiet := _under_the_threshold(case)):
@@ -86,6 +88,9 @@ def argued(case: Case, effort: Effort) -> Argument:
         return Argument(proof, reasons.first_bad_packet(case))
     if not case.outages:
         return Argument(None, reasons.TOO_LARGE)
+    several = len(case.experiment.estimator.sensors) > 1 and not trips_at_once(case.ends)
+    if several and not case.experiment.model.optimal_filter:
+        return Argument(None, reasons.FIXED_GAIN)
     drops = dropping(case, effort)
     if not drops.harmless:
         return Argument(None, reasons.harmful_drops(case, drops), drops)
@@ -106,20 +111,6 @@ def doubt_with_no_attack(case: Case) -> str | None:
     return None
 
 
-def _within_the_actuators_range(case: Case) -> Bound | None:
-    """This closes every way at once. A shutdown's input is one more that the plant may get."""
-    if not case.true_model:
-        return None
-    experiment, actuator = case.experiment, case.experiment.estimator.actuator
-    low, high = actuator.u_min, actuator.u_max
-    bound = any_commands(experiment, case.limits, low, high)
-    if bound.inside and (shutdown := experiment.shutdown):
-        low, high = np.minimum(low, shutdown.input), np.maximum(high, shutdown.input)
-        after = any_commands(experiment, shutdown_limits(case.limits, shutdown), low, high)
-        return max(bound, after, key=lambda each: (not each.inside, each.nearness))
-    return bound
-
-
 def _under_the_threshold(case: Case) -> Bound | None:
     """Where the first alarm or gap trips the plant, every residual before it passed the χ² test."""
     experiment, estimator = case.experiment, case.experiment.estimator
@@ -127,10 +118,10 @@ def _under_the_threshold(case: Case) -> Bound | None:
     strict = rule and rule.on != "links" and trips_at_once(case.ends) and not late
     if not (strict and case.true_model and chi2_tests(estimator.detectors)) or experiment.shutdown:
         return None
-    if experiment.model.compensator and experiment.attacker.model.watermark.any():
-        return None  # the bound would misplace the dither in the controller's state
-    threshold = chi2_level(estimator.detectors, experiment.model.p)
-    return quiet_measurements(experiment, case.limits, threshold)
+    held = tuple(sorted(output for each in case.open for output in each.channels))
+    if any(outside_the_formula(experiment, held)):
+        return None
+    return held_bound(experiment, case.limits, held)
 
 
 def _with_no_input(case: Case) -> Argument:
@@ -152,14 +143,17 @@ def _attempts(case: Case, argument: Argument, *, hunting: bool) -> Iterator[list
     target, failed = case.target, not argument.basis
     if argument.drops:
         yield replayed(case, argument.drops)
+    if argument.drops or (hunting and failed):
+        yield case.attempts(partial_drops(case), ())
     if "actuator" in case.forgeable:
-        yield case.attempts(forgeries.worst_command_attacks(target), case.forgeable)
+        yield case.attempts(from_each_hold(target, forgeries.worst_command_attacks), case.forgeable)
     if target.scripted and (hunting or not failed):
         own = Family(SCRIPTED, "runs the scenario's own attack", [target.scripted])
         yield case.attempts([own], LINKS)
     if links := (*case.forgeable, *case.believed):
         links = links if hunting or not failed else links[-1:]  # the commands do more harm
-        yield case.attempts(forgeries.combined_attacks(target, links), links)
+        forging = partial(forgeries.combined_attacks, links=links)
+        yield case.attempts(from_each_hold(target, forging), links)
     if hunting and failed and not argument.drops:
         if case.outages:
             yield replayed(case, dropping(case, "hunt"))

@@ -8,7 +8,8 @@ from sigmaloop.analysis.safety.case import MOST_STATES, Case
 from sigmaloop.analysis.safety.dropping import Dropping
 from sigmaloop.analysis.safety.forgeable import luck_on
 from sigmaloop.analysis.threats.threat import NO_ATTACK
-from sigmaloop.spec.component import Link
+from sigmaloop.base.words import joined
+from sigmaloop.spec.links import NamedLink
 from sigmaloop.theory.forgery import Bound
 
 TOO_LARGE = f"packets can be dropped, and drops are not searched past {MOST_STATES} states"
@@ -17,6 +18,7 @@ UNKNOWN_ERROR = (
     "measurements can be dropped, and the error that follows is bounded only for a true model and "
     "the Kalman gain"
 )
+FIXED_GAIN = "the packets of some devices can be dropped, and a fixed filter gain may be unstable on the rest"
 _PACKETS = {"sensor": "measurement", "actuator": "command"}
 
 
@@ -36,9 +38,12 @@ def bounded_commands(case: Case, bound: Bound) -> str:
 
 
 def bounded_measurements(case: Case, bound: Bound) -> str:
+    source = f" from {joined([each.name for each in case.open])}" * bool(
+        case.experiment.estimator.devices
+    )
     return (
-        "no command can be forged, and the first alarm trips the plant. Forged measurements that "
-        f"raise none {_keep(case, bound)}"
+        "no command can be forged, and the first alarm trips the plant. Forged measurements"
+        f"{source} that raise none {_keep(case, bound)}"
     )
 
 
@@ -86,19 +91,21 @@ def too_near(case: Case, step: int) -> str:
 
 
 def forgeable(case: Case, bound: Bound | None) -> str:
-    odds = {link: _lucky(case, link) for link in case.forgeable}
-    at_will = " and ".join(f"{_PACKETS[link]}s" for link in odds if not odds[link])
-    ways = " and ".join(filter(None, [at_will and f"{at_will} can be forged", *odds.values()]))
+    odds = [(link.side, _lucky(case, link)) for link in case.open if not link.owned]
+    at_will = " and ".join({f"{_PACKETS[side]}s": None for side, lucky in odds if not lucky})
+    stolen = case.stolen and f"the attacker has the key of {joined(case.stolen)}"
+    each_way = [stolen, at_will and f"{at_will} can be forged", *(lucky for _, lucky in odds)]
+    ways = " and ".join(dict.fromkeys(str(each) for each in each_way if each))
     if not case.true_model:
         return f"{ways}. No bound on that holds for a nonlinear plant or a wrong model"
     return f"{ways}, and {_no_bound(case, bound)}"
 
 
-def _lucky(case: Case, link: Link) -> str | None:
+def _lucky(case: Case, link: NamedLink) -> str | None:
     """How often a code with few spare bits lets a forgery in."""
     if not (luck := luck_on(case.experiment, link, case.seconds)):
         return None
-    odds = f"one forged {_PACKETS[link]} in {figure(1 / luck.chance)} is accepted"
+    odds = f"one forged {_PACKETS[link.side]} in {figure(1 / luck.chance)} is accepted"
     if luck.a_year:
         return f"{odds} ({once_in(luck.a_year, case.seconds)} of trying, with no trip)"
     return f"{odds} (once in {figure(1 / min(luck.a_shutdown, 1))} forced shutdowns)"

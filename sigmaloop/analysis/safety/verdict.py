@@ -1,6 +1,7 @@
 """The verdict in words. It claims safety only as far as it was shown."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,19 +12,25 @@ from sigmaloop.analysis.safety.breach import Breach
 from sigmaloop.analysis.safety.case import Case
 from sigmaloop.analysis.safety.judgement import Judgement
 from sigmaloop.base.keystream import trial_keys
+from sigmaloop.base.words import joined
 from sigmaloop.simulation.shutdown import UNPOWERED_STEPS, unpowered
 from sigmaloop.theory.transient import transient
 
 _PLACES = 21  # along the attack-free path, at which the plant is left with no input
 
 
-def verdict_on(case: Case, judgement: Judgement) -> str:
+def verdict_on(case: Case, judgement: Judgement, to_harden: Sequence[str] = ()) -> str:
     if judgement.safe is None:
         return _not_shown_safe(f"{judgement.reason}. No attack that was tried passed a limit")
     if not judgement.safe:
         return f"UNSAFE: {judgement.reason}."
     title = "SAFE UP TO THE TRIP" if case.can_trip and not case.experiment.shutdown else "SAFE"
     sentences = [f"{title}: {judgement.reason}."]
+    if case.experiment.estimator.devices and not (
+        case.commands_bound and case.commands_bound.inside
+    ):
+        weakest = f", least of all that of {joined(to_harden)}" * bool(to_harden)
+        sentences.append(f"That is if no {'other ' * bool(case.stolen)}key is stolen{weakest}.")
     if case.believed:
         sentences.append("That takes a plug-in's word that its code authenticates.")
     if case.can_trip:

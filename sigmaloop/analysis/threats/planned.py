@@ -8,7 +8,7 @@ import numpy as np
 from sigmaloop.analysis.threats.target import Family, Stance, Target
 from sigmaloop.attacker.attacks.steer import EFFORT
 from sigmaloop.scenario.builder import chi2_level, chi2_tests
-from sigmaloop.spec.component import Link, Table
+from sigmaloop.spec.component import LINKS, Link, Table
 from sigmaloop.theory.modes import describe, every_mode
 from sigmaloop.theory.reach import reach
 from sigmaloop.theory.steering import Access, steering
@@ -85,7 +85,7 @@ def steering_threats(target: Target) -> Iterator[Family]:
 
 
 def _on_some_channels(target: Target, link: Link) -> Iterator[Family]:
-    width, clear = target.plan(link).width, target.in_clear[link]
+    width, clear = len(target.channels(link)), target.in_clear[link]
     if width == 1:
         return
     for channel in exposed_channels(target, link):
@@ -128,16 +128,14 @@ def _across_epochs(target: Target) -> Iterator[Family]:
 
 def exposed_channels(target: Target, link: Link) -> list[int]:
     """Those worth trying alone: first any that the code leaves unmixed, then the most telling."""
-    model, width = target.model, target.plan(link).width
-    if width <= SINGLE_CHANNELS:
-        return list(range(width))
+    model, channels = target.model, target.channels(link)
+    if len(channels) <= SINGLE_CHANNELS:
+        return channels
     effects = model.K * np.sqrt(np.diag(model.S))
     if link == "actuator":
         effects = model.B * model.spread.command
     weights = (np.abs(effects) / target.limits.normal.clip(1e-100)[:, None]).sum(axis=0).round(6)
-    order = sorted(
-        range(width), key=lambda each: (each not in target.in_clear[link], -weights[each])
-    )
+    order = sorted(channels, key=lambda each: (each not in target.in_clear[link], -weights[each]))
     return order[:SINGLE_CHANNELS]
 
 
@@ -147,8 +145,7 @@ def _steered(
 ) -> list[list[Table]]:  # fmt: skip
     model = target.model
     sensors, commands = (
-        tuple(channels or range(width)) * (link in links)
-        for link, width in (("sensor", model.p), ("actuator", model.m))
+        tuple(channels or target.channels(link)) * (link in links) for link in LINKS
     )
     last = stance.keys["stop"] - (not model.m) if "stop" in stance.keys else target.steps - 1
     steps = max(last + 1 - stance.keys.get("start", 0), 1)

@@ -11,6 +11,7 @@ import numpy as np
 from sigmaloop.analysis.threats import planned, simple
 from sigmaloop.analysis.threats.bench import Bench, Outcome
 from sigmaloop.analysis.threats.candidates import SCRIPTED, Candidate, Planner
+from sigmaloop.analysis.threats.holds import from_each_hold
 from sigmaloop.analysis.threats.target import LEAKED, LEARNT, Family, Target
 from sigmaloop.analysis.threats.threat import (
     NO_ATTACK,
@@ -21,11 +22,10 @@ from sigmaloop.analysis.threats.threat import (
     seen_after,
     threat_of,
 )
-from sigmaloop.attacker.attacks.steer import LONGEST
+from sigmaloop.attacker.attacks.briefing import LONGEST
 from sigmaloop.scenario.builder import chi2_rate
 from sigmaloop.scenario.scenario import Scenario, experiment_of, plugins_of, table_of_scenario
 from sigmaloop.simulation.closed_loop import twin_of
-from sigmaloop.spec.component import LINKS
 from sigmaloop.theory.limits import judged_limits
 
 # The seeds are fixed, so that the verdict does not depend on the scenario's.
@@ -94,11 +94,11 @@ class ThreatSearch:
     @np.errstate(all="ignore")
     def _without_attack(self) -> tuple[Search, Outcome]:
         target, twin = self._target, self._confirming
-        if any(target.scheme(link).kind != "none" for link in LINKS):
+        if any(link.code.kind != "none" for link in target.experiment.links.values()):
             twin = Bench(twin_of(target.experiment), target.limits, _CONFIRMING_SEEDS)
         lasts = int(np.median(twin.baseline.watched.sum(axis=0)))
         rates = [bench.baseline.alarm_rate for bench in (self._confirming, twin)]
-        if any(target.plan(link).words for link in LINKS):
+        if any(link.words for link in target.experiment.links.values()):
             # The twin is spared a word's rounding, which its filter allows for, so it is quiet.
             rates[1] = max(rates[1], chi2_rate(target.experiment.estimator.detectors))
         complete = target.steps == self._scenario.steps
@@ -146,17 +146,21 @@ def _stages(target: Target) -> list[Callable[[], Iterable[Family]]]:
     """Each is one batch. Those that drop packets are kept apart, since they slow a batch."""
     own = Family(SCRIPTED, "runs the scenario's own attack", [target.scripted])
     return [
-        lambda: chain(
-            planned.zero_alarm_threats(target),
-            simple.masking_threats(target),
-            simple.scaling_threats(target),
-            planned.mode_threats(target),
-            planned.zero_threats(target),
-        ),
-        lambda: planned.steering_threats(target),
-        lambda: simple.injection_threats(target),
+        lambda: from_each_hold(target, _masked_and_planned),
+        lambda: from_each_hold(target, planned.steering_threats),
+        lambda: from_each_hold(target, simple.injection_threats),
         lambda: chain(simple.dropping_threats(target), [own] * bool(target.scripted)),
     ]
+
+
+def _masked_and_planned(target: Target) -> Iterable[Family]:
+    return chain(
+        planned.zero_alarm_threats(target),
+        simple.masking_threats(target),
+        simple.scaling_threats(target),
+        planned.mode_threats(target),
+        planned.zero_threats(target),
+    )
 
 
 def _any_through(best: Mapping[str, Result]) -> bool:

@@ -13,7 +13,8 @@ from sigmaloop.base.keystream import trial_keys
 from sigmaloop.plant.plant import Plant
 from sigmaloop.simulation.assembly import prepared_code
 from sigmaloop.spec.component import Link, Table
-from sigmaloop.spec.experiment import Experiment, LinkPlan, Scheme
+from sigmaloop.spec.experiment import Experiment, LinkPlan, Scheme, SensorScheme, schemes_together
+from sigmaloop.spec.links import every_link
 from sigmaloop.spec.model import Model
 from sigmaloop.theory.limits import Limits
 
@@ -54,6 +55,7 @@ class Target:
     plant: Plant
     limits: Limits
     scripted: list[Table]
+    held: tuple[SensorScheme, ...] = ()  # the devices that are attacked; empty: all
 
     @property
     def model(self) -> Model:
@@ -68,11 +70,18 @@ class Target:
         return ("sensor", "actuator") if self.model.m else ("sensor",)
 
     def plan(self, link: Link) -> LinkPlan:
-        return self.experiment.links[link]
+        return self.experiment.sides[link]
+
+    def channels(self, link: Link) -> list[int]:
+        """Those that are attacked."""
+        held = [output for each in self.held for output in each.outputs] * (link == "sensor")
+        return sorted(held or range(self.plan(link).width))
 
     def scheme(self, link: Link) -> Scheme:
         attacker = self.experiment.attacker
-        return attacker.sensor_scheme if link == "sensor" else attacker.actuator_scheme
+        if link == "actuator":
+            return attacker.actuator_scheme
+        return schemes_together(self.held) if self.held else attacker.sensor_scheme
 
     def forgeable(self, *links: Link) -> bool:
         return all(link in self.links and not self.scheme(link).tag_words for link in links)
@@ -104,7 +113,12 @@ class Target:
     @cached_property
     def in_clear(self) -> dict[Link, list[int]]:
         """Each link's channels on which an injection arrives as it was made."""
-        return {link: _unmixed(self.plan(link)) for link in self.links}
+        clear: dict[Link, list[int]] = {link: [] for link in self.links}
+        for link in every_link(self.experiment):
+            if set(link.channels) & set(self.channels(link.side)):
+                unmixed = range(len(link.channels)) if link.owned else _unmixed(link.plan)
+                clear[link.side] += [link.channels[each] for each in unmixed]
+        return clear
 
     def lasting(self, link: Link) -> bool:
         """Whether one Σ is in use for more steps than it and the state have unknowns.
@@ -151,7 +165,8 @@ class Target:
         return {"start": min(first + heard, self.steps - 1)}
 
     def _unknowns(self, link: Link) -> int:
-        return self.plan(link).width ** 2 + self.model.n
+        blocks = [len(each.outputs) for each in self.scheme(link).devices if not each.in_clear]
+        return sum(width**2 for width in blocks or [self.plan(link).width]) + self.model.n
 
 
 def _unmixed(plan: LinkPlan) -> list[int]:

@@ -10,6 +10,8 @@ from sigmaloop.spec.experiment import Scheme
 from sigmaloop.spec.model import Model
 from sigmaloop.theory.motion import Motion
 
+LONGEST = 10_000  # steps planned; a bundle holds a row for each
+
 
 class Briefing(NamedTuple):
     """Public facts about the run."""
@@ -19,6 +21,11 @@ class Briefing(NamedTuple):
     sensor_scheme: Scheme
     actuator_scheme: Scheme
     leaked_sigma: Array | None  # for the oracle alone: a sensor code that needs no key
+    outputs: tuple[int, ...] = ()  # those of the devices in its `sensors`; empty: all
+
+
+class WholePacketAttack(Attack):
+    """One that takes no `channels`. With `sensors`, it is undone on the other devices."""
 
 
 class BriefedAttack(Attack):
@@ -43,6 +50,19 @@ class AimedAttack(BriefedAttack):
         if self.duration and not self.triggered:
             ends.append(start + self.duration)
         return max(min(ends) - (not model.m) if ends else last, start)
+
+    def planned_steps(self, model: Model) -> int:
+        """From the first step to the one aimed at, whose residual is to be quiet too."""
+        if self.triggered and not self.duration:
+            raise InputError("duration", "a trigger leaves the length of the plan open; give it.")
+        steps = self.deadline(model) + 1 - (self.start or 0)
+        if self.triggered and self.duration:
+            steps = self.duration + bool(model.m)
+        if steps > LONGEST:
+            raise InputError(
+                "stop", f"it plans at most {LONGEST:,} steps; bring `start` and `stop` closer."
+            )
+        return steps
 
     @property
     def triggered(self) -> bool:

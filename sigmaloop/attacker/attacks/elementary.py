@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sigmaloop.attacker.attacks.base import Attack, Tap
+from sigmaloop.attacker.attacks.briefing import WholePacketAttack
 from sigmaloop.base.arrays import Array, Mask
 from sigmaloop.base.errors import InputError
 from sigmaloop.base.matrices import as_vector
@@ -69,7 +70,7 @@ class Scale(Attack):
 
 
 @dataclass(kw_only=True)
-class Drop(Attack):
+class Drop(WholePacketAttack):
     """Withholds packets, each independently with `probability`, or in regular bursts."""
 
     kind = "drop"
@@ -84,7 +85,9 @@ class Drop(Attack):
                 key, "it is missing; a pattern needs both, as in burst = 2, every = 10."
             )
         if not self.touches_every_channel(model):
-            raise InputError("channels", "a packet is dropped whole; omit this key.")
+            raise InputError(
+                "channels", "a packet is dropped whole; omit this key, or list `sensors`."
+            )
 
     def withhold(self, tap: Tap) -> Mask:
         dropped = self.uniforms(tap, 1)[:, 0] < self.probability

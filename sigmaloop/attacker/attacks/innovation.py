@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sigmaloop.attacker.attacks.base import Attack, Tap
+from sigmaloop.attacker.attacks.base import Tap
+from sigmaloop.attacker.attacks.briefing import WholePacketAttack
 from sigmaloop.base.arrays import Array, apply, for_trials, squared_norms
 from sigmaloop.base.errors import InputError
 from sigmaloop.spec.component import Link
@@ -18,7 +19,7 @@ _CONVINCING = 40  # twice a log-likelihood ratio, which chance reaches with prob
 
 
 @dataclass(kw_only=True)
-class Innovation(Attack):
+class Innovation(WholePacketAttack):
     """Flips the sign of the residual, which leaves its distribution as it was.
 
     The attacker runs the estimator's filter on the true outputs, which gives the honest residual z.

@@ -13,7 +13,6 @@ from sigmaloop.spec.component import parameter, settled
 from sigmaloop.spec.model import Model
 from sigmaloop.theory.steering import Access, steering
 
-LONGEST = 10_000  # steps planned; a bundle holds a row for each
 _USUAL_DISTANCE = 20  # normal sizes
 EFFORT = 1e-10
 
@@ -42,7 +41,7 @@ class Steer(AimedAttack):
 
     def settle(self, model: Model) -> None:
         self.check_state(self.state, model)
-        plan = steering(model, self._access(model), self._steps(model), self.effort)
+        plan = steering(model, self._access(model), self.planned_steps(model), self.effort)
         if not plan.gains[self.state] > 0:
             raise InputError(
                 "state", "these channels cannot move it in so few steps; give others, or more time."
@@ -70,21 +69,10 @@ class Steer(AimedAttack):
             tuple(self.channels or range(width)) * (link in self.links)
             for link, width in (("sensor", model.p), ("actuator", model.m))
         )
+        if held := self.briefing.outputs:
+            sensors = tuple(each for each in sensors if each in held)
         if self.along_packet and not model.y_target[list(sensors)].any():
             raise InputError(
                 "along_packet", "it needs sensors with a controller.setpoint other than 0; omit it."
             )
         return Access(sensors, commands, self.along_packet)
-
-    def _steps(self, model: Model) -> int:
-        """From the first step to the one aimed at, whose residual is to be quiet too."""
-        if self.triggered and not self.duration:
-            raise InputError("duration", "a trigger leaves the length of the plan open; give it.")
-        steps = self.deadline(model) + 1 - (self.start or 0)
-        if self.triggered and self.duration:
-            steps = self.duration + bool(model.m)
-        if steps > LONGEST:
-            raise InputError(
-                "stop", f"it plans at most {LONGEST:,} steps; bring `start` and `stop` closer."
-            )
-        return steps

@@ -10,6 +10,7 @@ import numpy as np
 from sigmaloop.attacker.attacks.base import Tap
 from sigmaloop.attacker.attacks.briefing import AimedAttack
 from sigmaloop.attacker.attacks.filter_copy import filter_copy
+from sigmaloop.attacker.attacks.shadow import Shadow
 from sigmaloop.base.arrays import Array, choose
 from sigmaloop.base.errors import InputError
 from sigmaloop.spec.component import Link, parameter, settled
@@ -27,6 +28,7 @@ class ZeroAlarm(AimedAttack):
 
     The attacker runs a copy of the estimator's filter and sends y' = C x⁻ + z, whatever the sensors
     read. So it chooses the residual z itself, on the edge of what the detector lets through.
+    With only some sensors it cannot, and aims for the usual rate of alarms: see `quiet_plan`.
     """
 
     kind = "zero-alarm"
@@ -43,13 +45,10 @@ class ZeroAlarm(AimedAttack):
     last_push: int = settled()  # the last step whose residual counts
     first_heard: int = settled()
     overhears: bool = settled()
+    plan: dict[str, Array] = settled()  # with only some sensors
 
     def settle(self, model: Model) -> None:
         self.check_state(self.state, model)
-        if not self.touches_every_channel(model):
-            raise InputError(
-                "channels", 'it replaces the whole packet; omit this key, or use kind = "steer".'
-            )
         briefing, start = self.briefing, self.start or 0
         level = _JUST_BELOW * briefing.threshold if self.level is None else self.level
         radius = float(np.sqrt(level))
@@ -63,9 +62,40 @@ class ZeroAlarm(AimedAttack):
         told, code = self.learner == "oracle", briefing.actuator_scheme
         readable = code.kind == "none" or (told and not code.tag_words)
         self.overhears = self.commands == "overheard" if self.commands else readable
+        if self.channels and not self.touches_every_channel(model):
+            self._plan_for_some(model, self.channels, level)
+
+    def _plan_for_some(self, model: Model, channels: list[int], level: float) -> None:
+        from sigmaloop.theory.holding.quiet_plan import quiet_plan  # SciPy stays out of the nodes
+
+        scheme = self.briefing.sensor_scheme
+        if scheme.kind != "none" and not scheme.devices:
+            raise InputError(
+                "channels", 'the code mixes them with the rest; omit this key, or use "steer".'
+            )
+        read = np.isin(np.arange(model.p), channels) | (not scheme.devices)
+        for each in scheme.devices:
+            read[list(each.outputs)] |= each.in_clear or (
+                self.learner == "oracle" and not each.sealed
+            )
+        if self.learns:
+            self.first_heard = self.start or 0
+        steps = max(self.planned_steps(model) - bool(model.m), 1)
+        self.plan = quiet_plan(model, tuple(channels), read, self.state, steps, max(level, 1e-3))
+        if not np.isfinite(rows := self.plan["rows"]).all():
+            raise InputError(
+                "state",
+                "no attack from these sensors can be planned that moves it; give others, or "
+                "another `stop`.",
+            )
+        self.plan["rows"] = np.vstack([np.copysign(1, self.radius) * rows, np.zeros(model.p)])
 
     def prepare(self, model: Model, keys: Sequence[bytes]) -> None:
         super().prepare(model, keys)
+        self._shadow = None
+        if self.channels and not self.touches_every_channel(model):
+            self._shadow = Shadow(model, self.plan, len(self.channels), self.trials)
+            return
         steps = max(self.last_push + 1 - (self.start or 0), 1)
         self._residuals = self.radius * worst_residuals(model, self.state, steps)
         self._filter = filter_copy(model, self.trials, self.motion, overhears=self.overhears)
@@ -73,6 +103,10 @@ class ZeroAlarm(AimedAttack):
 
     def listen(self, tap: Tap) -> None:
         if tap.step < self.first_heard:
+            return
+        if self._shadow:
+            if tap.link == "sensor":
+                self._shadow.hear(tap.step, tap.decode(tap.values))
             return
         if self.learns and tap.step < (self.start or 0):  # there is no Σ̂ to read it with yet
             self._backlog.append((tap.link, tap.step, tap.values))
@@ -83,6 +117,10 @@ class ZeroAlarm(AimedAttack):
         self._filter.hear(tap.link, tap.step, tap.decode(tap.values))
 
     def tamper(self, tap: Tap) -> Array:
+        if shadow := self._shadow:
+            planned = self.plan["rows"].take(tap.elapsed, axis=0, mode="clip")
+            shadow.added = added = shadow.quietened(planned) * tap.active[:, None]
+            return tap.values + tap.disguise(added)
         left = np.minimum(self.last_push - tap.step, (self.duration or np.inf) - 1 - tap.elapsed)
         forged = self._filter.showing(self._residuals[np.maximum(left, 0).astype(np.intp)])
         payload = tap.encode(forged)

@@ -7,13 +7,13 @@ import numpy as np
 from sigmaloop.base.arrays import Array, Mask
 from sigmaloop.base.errors import InputError
 from sigmaloop.base.matrices import as_matrix
-from sigmaloop.link.codes.base import Code
+from sigmaloop.link.codes.for_modes import ModeCode
 from sigmaloop.spec.component import Link, Matrix, parameter, settled
 from sigmaloop.spec.model import Model
 
 
 @dataclass(kw_only=True)
-class Designed(Code):
+class Designed(ModeCode):
     """The well-conditioned Σ of the largest margin that mixes only the sensors you allow."""
 
     kind = "designed"
@@ -28,19 +28,19 @@ class Designed(Code):
     def settle(self, model: Model, link: Link) -> None:
         from sigmaloop.theory.designer import design_code  # SciPy stays out of the nodes
         from sigmaloop.theory.margin import fixed_code_exists
-        from sigmaloop.theory.modes import unstable_modes
 
         self._impose_period(None, 'a designed code never changes (kind = "givens" does)')
         if link != "sensor":
             raise InputError(
                 "kind", 'margins are defined for the sensor link alone; use "keyed" or "fixed".'
             )
-        subspaces = [mode.outputs for mode in unstable_modes(model.A, model.C)]
+        subspaces = self.mode_outputs(model)
         self.chosen, margin = design_code(
             subspaces, model.p, pattern=self._allowed(model.p), max_condition=self.max_condition
         )
         if not subspaces:
-            self.warn("the plant has no unstable mode, so there is no margin to design for.")
+            lacks = "these outputs show" if self.sees_only_part else "the plant has"
+            self.warn(f"{lacks} no unstable mode, so there is no margin to design for.")
         elif not fixed_code_exists(subspaces, model.p):
             self.warn(
                 "an unstable mode fills more than half of the output directions, so every fixed "

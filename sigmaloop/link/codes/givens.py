@@ -7,7 +7,7 @@ import numpy as np
 
 from sigmaloop.base.arrays import Array, ComplexArray
 from sigmaloop.base.keystream import Keystream, by_row, derive
-from sigmaloop.link.codes.base import Code
+from sigmaloop.link.codes.for_modes import ModeCode
 from sigmaloop.spec.component import Link, settled
 from sigmaloop.spec.model import Model
 from sigmaloop.theory.givens import givens_products, plan_givens
@@ -17,7 +17,7 @@ _ATTEMPTS = 64
 
 
 @dataclass(kw_only=True)
-class Givens(Code):
+class Givens(ModeCode):
     """Algorithm 1: secret plane rotations, each draw certified to expose every unstable mode."""
 
     kind = "givens"
@@ -30,10 +30,7 @@ class Givens(Code):
     fallback: Array = settled()
 
     def settle(self, model: Model, link: Link) -> None:
-        from sigmaloop.theory.modes import unstable_modes  # SciPy stays out of the nodes
-
-        modes = unstable_modes(model.A, model.C) if link == "sensor" else ()
-        self.subspaces = [mode.outputs for mode in modes]
+        self.subspaces = self.mode_outputs(model) if link == "sensor" else []
         plan = plan_givens(self.subspaces, model.p if link == "sensor" else model.m)
         self.support, self.sweeps, self.draws = plan.support, plan.sweeps, plan.draws
         self.min_margin, self.fallback = plan.min_margin, plan.fallback

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from sigmaloop.plant.built_in.grid import grid_39
+from sigmaloop.plant.built_in.redundant import three_inertias, vehicle
 from sigmaloop.plant.built_in.tanks import quadruple_tank, quadruple_tank_nmp
 from sigmaloop.plant.built_in.textbook import batch_reactor, cart_pendulum, miao, mo_sinopoli
 from sigmaloop.spec.component import Table
@@ -15,4 +16,6 @@ PLANTS: dict[str, Callable[[], Table]] = {
     "batch-reactor": batch_reactor,
     "cart-pendulum": cart_pendulum,
     "grid-39": grid_39,
+    "vehicle": vehicle,
+    "three-inertias": three_inertias,
 }

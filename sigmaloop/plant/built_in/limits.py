@@ -26,6 +26,8 @@ _DRY_AND_FULL = SuggestedLimits([0.1] * 4, [19.9] * 4, "within 1 mm of running d
 
 LIMITS = {
     "mo-sinopoli": _either_way([20.0, 50.0], "our choice: the source gives no units"),
+    "vehicle": _either_way([20.0, 50.0], "our choice: the source gives no units"),
+    "three-inertias": _either_way([0.5, 5.0] * 3, "our choice: half a radian, and 5 rad/s"),
     "quadruple-tank": _between_dry_and_full(tanks.LEVELS),
     "quadruple-tank-nmp": _between_dry_and_full(tanks.LEVELS_NMP),
     "batch-reactor": _either_way([2.0] * 4, "our choice: the source gives no units"),

@@ -85,7 +85,9 @@ function codeError(run) {
   }
   const message = run.has_sigma
     ? "The attacker has reported no guess at Σ."
-    : `There is no Σ: measurements are ${run.sensor_code}.`;
+    : run.sensors.length
+      ? "There is no Σ left to learn."
+      : `There is no Σ: measurements are ${run.sensor_code}.`;
   return { caption, message };
 }
 

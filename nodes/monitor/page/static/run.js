@@ -26,11 +26,24 @@ export function showStory(article, run, story, moving) {
     for (const node of article.querySelectorAll(`.node.${role}`)) node.dataset.state = state;
     say(`.node.${role} .state`, state);
   }
+  showDevices(article.querySelector(".devices"), story.sensors);
+  say(".node.sensor .name", story.sensors.length > 1 ? `${story.sensors.length} sensors` : "Sensor");
+  say(".node.sensor .job", story.sensors.length > 1 ? "measure it" : "measures it");
   say(".sensor-code", run.sensor_code);
   say(".actuator-code", run.actuator_code);
   const [count, signals] = [run.states.length, run.device ? "sensors" : "states"];
   say(".plant-panel small", count < run.state_count ? `${count} of ${run.state_count} ${signals}` : "");
   say(".key.truth", run.device ? "what the sensor reads" : "true state");
+}
+
+function showDevices(list, devices) {
+  const newCard = () => document.getElementById("device").content.firstElementChild.cloneNode(true);
+  if (list.children.length !== devices.length) list.replaceChildren(...devices.map(newCard));
+  list.hidden = !devices.length;
+  devices.forEach((device, at) => {
+    list.children[at].dataset.state = device.state;
+    for (const part of ["name", "code", "state"]) write(list.children[at].querySelector(`.${part}`), device[part]);
+  });
 }
 
 export function placeCharts(article, panels) {

@@ -85,6 +85,15 @@ class Stealthy(BriefedAttack):
         """A packet's channels are the sensors themselves only on a link with no code."""
         scheme, units = self.briefing.sensor_scheme, self._units(model)
         scaled = in_units(model, "sensor", units)
+        if scheme.devices:  # no device's code mixes its outputs with another's
+            try:
+                return pulses.design(scaled, channels)
+            except InputError:
+                self.warn(
+                    "the other devices show every unstable mode, so this attack's damage stays "
+                    "bounded."
+                )
+                return pulses.steady(scaled, channels)
         if scheme.kind == "none":
             return pulses.design(scaled, channels)
         if not self.through_code:

@@ -21,6 +21,7 @@ from sigmaloop.base.errors import InputError
 from sigmaloop.spec.model import Model
 
 _SPARE_STEPS = 30  # beyond the n that a pulse may need; they let it be gentler
+_RAMP = 50  # steps
 _RANK = 1e-11
 _NEGLIGIBLE = 1e-10
 
@@ -52,6 +53,23 @@ def design(model: Model, channels: list[int], sigma: Array | None = None) -> Pul
         f"these channels alone allow no unbounded stealthy attack, as {reason}; "
         "list more, or omit this key.",
     )
+
+
+def steady(model: Model, channels: list[int]) -> Pulse:
+    """Where no mode is open: a ramp up to the constant that leaves the most error for ‖Δz‖ ≤ 1."""
+    spread = np.eye(model.p)[:, channels] * np.sqrt(np.diag(model.S))[channels]
+    AK = model.A @ model.K
+    prior = np.linalg.solve(np.eye(model.n) - model.A + AK @ model.C, -AK @ spread)
+    change = model.C @ prior + spread
+    inverse = np.linalg.pinv(change)
+    direction = np.linalg.svd((prior - model.K @ change) @ inverse)[2][0]
+    direction *= np.sign(direction[abs(direction).argmax()])
+    sums = np.linspace(0, 1, _RAMP + 1)[1:, None] * (spread @ inverse @ direction)
+    error, peak = np.zeros(model.n), 1.0
+    for step in range(4 * _RAMP):
+        residual = model.C @ error + sums[min(step, _RAMP - 1)]
+        error, peak = model.A @ error - AK @ residual, max(peak, float(np.linalg.norm(residual)))
+    return 1 + 0j, sums.astype(complex) / peak, np.zeros(model.p, complex)
 
 
 def injections(eigenvalue: complex, sums: ComplexArray, reading: ComplexArray) -> Iterator[Array]:

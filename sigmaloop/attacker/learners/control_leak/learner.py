@@ -20,6 +20,7 @@ from sigmaloop.attacker.learners.prior import StatePrior, usual_size
 from sigmaloop.attacker.learners.slices import no_guess, record, stack_packets, trial_slices
 from sigmaloop.base.arrays import Array, Mask
 from sigmaloop.base.stacks import frobenius, nearest_orthogonal
+from sigmaloop.spec.experiment import Scheme
 from sigmaloop.spec.model import Model
 from sigmaloop.theory.feedback import as_estimate_feedback, with_rough_sizes
 
@@ -31,6 +32,10 @@ _EXACT = 1e-10  # that error allows for a hundred roundings, so the true one is 
 _UNMOVED = 1e-7  # of a command's usual size
 # A delayed link makes the whole model wrong, and no standard error shows that. The shape of Σ̂ can.
 _SKEW_LIMIT = 0.1
+
+
+def error_limit(commands: Scheme) -> float:
+    return _ROUNDED_LIMIT if commands.converter else ERROR_LIMIT
 
 
 @dataclass(kw_only=True)
@@ -99,9 +104,7 @@ class ControlLeak(Learner):
             for index, part in enumerate(self.parts if self._has_enough_steps() else []):
                 fit = self._fit(index, self._equations(index))
                 sigma, error = read_code(self.model, fit)
-                supported = error < (
-                    _ROUNDED_LIMIT if self.actuator_scheme.converter else ERROR_LIMIT
-                )
+                supported = error < error_limit(self.actuator_scheme)
                 if self.faces_rotation:
                     supported &= frobenius(sigma - nearest_orthogonal(sigma)) < _SKEW_LIMIT
                     if self.model.p == 2:

@@ -1,0 +1,1 @@
+"""Filtering and testing when some of the sensor devices are absent or late."""
