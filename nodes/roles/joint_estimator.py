@@ -24,6 +24,7 @@ from sigmaloop.link.receiver import ALL_WELL
 
 class JointEstimatorNode(EstimatorNode):
     receiver: JointReceiver
+    _greetings: dict[Role, tuple[Hello, bool]]  # each device's latest, and whether it is ready
 
     def on_hello(self, hello: Hello, now: float) -> Outgoing:
         if (link_end := self._ends.get(hello.origin)) is None:
@@ -74,7 +75,7 @@ class JointEstimatorNode(EstimatorNode):
             for each in part.plan.devices
         }
         self._gathering = Gathering(self._ends, self.bundle.clock)
-        self._greetings: dict[Role, tuple[Hello, bool]] = {}
+        self._greetings = {}
         self._last_heard = dict.fromkeys(self._ends, -1)
         self._envelopes: dict[Role, Envelope] = {}  # of the last step that had any
         self._next_step = 0

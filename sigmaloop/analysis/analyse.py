@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from sigmaloop.analysis.by_trial import Progress, by_trial
 from sigmaloop.analysis.harm import Harm, departs, is_exact, possible_harm
 from sigmaloop.analysis.headline import untried_verdict
-from sigmaloop.analysis.holdings.sets import check_tolerate, holdings_of
+from sigmaloop.analysis.holdings import check_tolerate, holdings_of
 from sigmaloop.analysis.links import link_figures
 from sigmaloop.analysis.margins import judge, mode_verdict
 from sigmaloop.analysis.plant_time import seconds_a_step

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
 from sigmaloop.analysis.findings import Findings
-from sigmaloop.analysis.holdings.words import outcome, worst_first
+from sigmaloop.analysis.holdings_report import outcome, worst_first
 from sigmaloop.analysis.prose import percent
 from sigmaloop.analysis.threats.threat import RISK
 from sigmaloop.base.names import shown_name

@@ -8,7 +8,7 @@ import numpy as np
 from sigmaloop.analysis.defence.protection import Protection
 from sigmaloop.analysis.defence.remedies import Remedy
 from sigmaloop.analysis.exposure import Exposure
-from sigmaloop.analysis.holdings.sets import Holding
+from sigmaloop.analysis.holdings import Holding
 from sigmaloop.analysis.links import LinkFigures
 from sigmaloop.analysis.safety.breach import Breach
 from sigmaloop.analysis.safety.judgement import Basis

@@ -2,9 +2,9 @@
 
 from pprint import pformat
 
+from sigmaloop.analysis import holdings_report as holdings
 from sigmaloop.analysis import report
 from sigmaloop.analysis.findings import Findings
-from sigmaloop.analysis.holdings import words as holdings
 from sigmaloop.analysis.prose import MOST_ROWS, TextTable, as_options, inline
 from sigmaloop.base.words import capitalised
 from sigmaloop.display.page import Exhibit, Page

@@ -4,9 +4,9 @@ import math
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping
 
+from sigmaloop.analysis import holdings_report as holdings
 from sigmaloop.analysis import modes_report
 from sigmaloop.analysis.findings import Findings
-from sigmaloop.analysis.holdings import words as holdings
 from sigmaloop.analysis.links import link_in_words
 from sigmaloop.analysis.period_report import period_section
 from sigmaloop.analysis.plant_time import steps_in_words

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from sigmaloop.analysis.findings import Findings
-from sigmaloop.analysis.holdings.sets import Holding
+from sigmaloop.analysis.holdings import Holding
 from sigmaloop.analysis.page import analysis_page
 from sigmaloop.analysis.prose import prose
 from sigmaloop.analysis.report import report

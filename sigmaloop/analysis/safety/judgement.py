@@ -13,12 +13,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from sigmaloop.analysis.holdings.proof import held_bound, outside_the_formula
 from sigmaloop.analysis.safety import forgeries, reasons
 from sigmaloop.analysis.safety.allowance import trips_at_once
 from sigmaloop.analysis.safety.breach import Breach
 from sigmaloop.analysis.safety.case import Case, merit
 from sigmaloop.analysis.safety.dropping import Dropping, Effort, dropping, partial_drops, replayed
+from sigmaloop.analysis.safety.held import held_bound, outside_the_formula
 from sigmaloop.analysis.threats.candidates import SCRIPTED
 from sigmaloop.analysis.threats.holds import from_each_hold
 from sigmaloop.analysis.threats.target import Family

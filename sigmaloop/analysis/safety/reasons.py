@@ -18,7 +18,7 @@ UNKNOWN_ERROR = (
     "measurements can be dropped, and the error that follows is bounded only for a true model and "
     "the Kalman gain"
 )
-FIXED_GAIN = "the packets of some devices can be dropped, and a fixed filter gain may be unstable on the rest"
+FIXED_GAIN = "a device can be silenced, and a fixed filter gain may be unstable on the rest"
 _PACKETS = {"sensor": "measurement", "actuator": "command"}
 
 

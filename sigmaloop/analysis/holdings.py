@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from sigmaloop.analysis.holdings import proof
 from sigmaloop.analysis.plant_time import seconds_a_step
+from sigmaloop.analysis.safety import held as proof
 from sigmaloop.base.arrays import AnyArray, Array
 from sigmaloop.base.errors import ArgumentError
 from sigmaloop.plant.plant import origin_of

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from sigmaloop.analysis.findings import Findings
-from sigmaloop.analysis.holdings.sets import Holding, share_of_limits
+from sigmaloop.analysis.holdings import Holding, share_of_limits
 from sigmaloop.analysis.prose import MOST_ROWS, TextTable, bullets, figure, percent, prose, table
 from sigmaloop.base.names import shown_name
 from sigmaloop.base.words import count, joined
@@ -55,9 +55,9 @@ def holdings_table(analysis: Findings) -> TextTable:
 def legend(analysis: Findings) -> str:
     return (
         "The reach is the furthest that an attacker with those devices' keys moves a state in "
-        f"{count(analysis.holdings[0].steps, 'step')} with no χ² alarm, whatever their code. The room "
-        "is the way from rest to the limit. The bound is the share of that way which can be "
-        "covered in a run of any length, noise included."
+        f"{count(analysis.holdings[0].steps, 'step')} with no χ² alarm, whatever their code. "
+        "The room is the way from rest to the limit. The bound is the share of that way which "
+        "can be covered in a run of any length, noise included."
     )
 
 
@@ -89,13 +89,14 @@ def _on_the_proof(analysis: Findings) -> Iterator[str]:
 def _on_hardening(analysis: Findings) -> str:
     most = max(len(each.sensors) for each in analysis.holdings)
     sets = "any one" if most == 1 else f"any {most}"
-    once = " once the assumptions are met" * bool(analysis.proof_lacks)
+    once = ", once the assumptions are met" * bool(analysis.proof_lacks)
+    stays = f"keeps the limits up to the first alarm{once}"
     if not analysis.protect:
-        return f"No device needs hardening: a theft of {sets} stays within the limits up to the first alarm{once}."
+        return f"No device needs hardening: a theft of {sets} {stays}."
     harden = f"Harden {joined(analysis.protect)}, so that no key can be stolen there."
     if len(analysis.protect) == sum(len(each.sensors) == 1 for each in analysis.holdings):
         return f"{harden} That is every device."
-    return f"{harden} A theft of {sets} of the rest then stays within the limits up to the first alarm{once}."
+    return f"{harden} A theft of {sets} of the rest then {stays}."
 
 
 def _rounded_up(risk: float) -> str:
