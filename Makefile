@@ -24,12 +24,13 @@ demo: $(VENV)/.product
 	@$(BIN)/sigmaloop demo
 
 # A container for each of a scenario's [[sensors]]. The image itself says which, so Docker is enough.
+COMPOSE ?= docker compose
 SCENARIO ?= $(or $(SIGMALOOP_SCENARIO),vehicle)
 compose: export SIGMALOOP_SCENARIO = $(SCENARIO)
 compose:
-	docker compose build provision
-	docker compose run --rm --no-deps -T provision python -m launch.compose.devices -- "$(SCENARIO)" > .sensors.json
-	docker compose -f docker-compose.yml -f .sensors.json up --remove-orphans $(UP)
+	$(COMPOSE) build provision
+	$(COMPOSE) run --rm --no-deps -T provision python -m launch.compose.devices -- "$(SCENARIO)" > .sensors.json
+	$(COMPOSE) -f docker-compose.yml -f .sensors.json up --remove-orphans $(UP)
 
 install: $(VENV)/.test
 

@@ -7,7 +7,7 @@ import numpy as np
 import psutil
 
 from launch.engines.local import MemoryRing
-from launch.provisioning import default_addresses, provision, write_bundles
+from launch.provisioning import default_addresses, provision, roles_of, write_bundles
 from nodes.runtime.reporter import take_telemetry
 from protocol import wire
 from protocol.addresses import Address
@@ -16,7 +16,7 @@ from tests.support import started
 
 
 def memory_ring(scenario):
-    return MemoryRing(provision(scenario, default_addresses(), curve=False))
+    return MemoryRing(provision(scenario, default_addresses(roles=roles_of(scenario)), curve=False))
 
 
 def play(ring, meddle=lambda role, message: [message]):

@@ -23,6 +23,7 @@ from sigmaloop.theory.limits import Limits
 
 MOST_SETS = 2500
 _EXACT = 1e-3  # the gap between the reach and an attack that comes near it, as a share
+_LEAST_RISK = 1e-15  # no real noise is Gaussian so far out
 _BYTES_KEPT = 2**28  # of multipliers; later sets keep none
 
 
@@ -114,7 +115,7 @@ def _holding(
         proved=proved,
         inside=bound.inside,
         nearness=bound.nearness if bound.inside else None,
-        risk=min(experiment.steps * bound.risk, 1.0) if proved else None,
+        risk=float(np.clip(experiment.steps * bound.risk, _LEAST_RISK, 1)) if proved else None,
         exact=bool((unmoved | (certificate.attained >= (1 - _EXACT) * certificate.reach)).all()),
         steps=steps,
     )

@@ -100,4 +100,4 @@ def _on_hardening(analysis: Findings) -> str:
 
 
 def _rounded_up(risk: float) -> str:
-    return f"1e{math.ceil(math.log10(max(risk, 1e-15)))}" if risk < 0.01 else f"{risk:.2g}"
+    return f"1e{math.ceil(math.log10(risk) - 1e-9)}" if risk < 0.01 else f"{risk:.2g}"

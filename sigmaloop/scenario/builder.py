@@ -120,8 +120,8 @@ class ComponentBuilder:
             if shared.get("units") == "noise" and kind != "none" and not code.tag_words:
                 noise = link_noise(model, link)
                 model, units = in_units(model, link, noise), tuple(noise.tolist())
-            if isinstance(code, ModeCode):
-                code.sees_only_part = self.sees_only_part
+            if isinstance(code, ModeCode) and self.sees_only_part:
+                code.sees_only_part = True
             code.settle(model, link)
         spec = replace(self._spec("code", kind, code, plugin, key), units=units)
         return spec, Scheme(kind, code.period, code.tag_words, units), resolved

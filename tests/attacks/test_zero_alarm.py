@@ -96,7 +96,7 @@ def test_engines_agree_under_a_trigger_and_a_learner(tmp_path):
     assert_engines_agree(paper_scenario(steps=60, coding=coding, attacks=attack(**keys)), tmp_path)
 
 
-@pytest.mark.parametrize("keys", [{"state": 2}, {"channels": [0]}, {"link": "actuator"}])
+@pytest.mark.parametrize("keys", [{"state": 2}, {"channels": [2]}, {"link": "actuator"}])
 def test_bad_keys_are_named(keys):
     with pytest.raises(InputError) as raised:
         Scenario(plant="miao", attacks=attack(**keys))

@@ -21,7 +21,7 @@ PATIENCE = 300  # seconds
 _CLONED = ("sigmaloop", "protocol", "nodes", "launch", "examples")
 _CLONED_FILES = (
     "Dockerfile", "docker-compose.yml", ".dockerignore", "pyproject.toml", "constraints.txt",
-    "README.md",
+    "README.md", "Makefile",
 )  # fmt: skip
 
 
@@ -74,6 +74,14 @@ class Project:
         """Returns the folder of the run that this starts."""
         before = self.runs()
         self.compose("up", "--detach", scenario=scenario, keys=keys)
+        (folder,) = self.wait_until(lambda: self.runs() - before)
+        return folder
+
+    def make_compose(self, scenario):
+        """Returns the folder of the run that this starts."""
+        before, program = self.runs(), f"{compose_program()} --project-name {self.name}"
+        line = ["make", "compose", f"SCENARIO={scenario}", f"COMPOSE={program}", "UP=--detach"]
+        _run(line, check=True, cwd=self.folder, env=self._environment)
         (folder,) = self.wait_until(lambda: self.runs() - before)
         return folder
 

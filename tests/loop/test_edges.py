@@ -171,7 +171,7 @@ def test_before_any_command_both_ends_hold_the_operating_points_input():
 
 def actuator_of(trials, **tables):
     plan = plan_of(plant=TWO_INPUTS, **tables).actuator
-    return actuator_for(plan, [prepared_code(plan.link, ())], trial_keys(range(trials)), trials)
+    return actuator_for(plan, prepared_code(plan.link, ()), trial_keys(range(trials)), trials)
 
 
 def test_each_trials_command_may_grow_a_thousandfold_on_its_own_last_input():

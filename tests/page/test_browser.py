@@ -7,6 +7,7 @@ from selenium.webdriver import ActionChains, Keys
 
 from nodes.monitor.page.feed import Feed
 from nodes.monitor.page.server import PageServer
+from sigmaloop import Scenario
 from tests.page.viewing import LEARNING, STEALTHY, Show, chromium
 from tests.support import paper_scenario, wait_until
 
@@ -202,3 +203,15 @@ def test_a_long_run_is_drawn_and_a_lost_monitor_is_noticed(tab):
     tab.server.close()
     wait_until(lambda: tab.read("#offline", "node.checkVisibility()") == [True])
     assert tab.read("#status") == ["step 600 of 1,000,000"]
+
+
+def test_each_device_is_drawn_and_the_attacked_one_is_marked(tab):
+    show = Show(Scenario.load("vehicle", {"seed": 1, "steps": 70}))
+    tab.show("step 60 of 70", show.play(60).recording())
+    tab.wait_for(".devices .name", "wheel", "radar", "gps")
+    tab.wait_for(".devices .state", "running", "running", "attacked")
+    assert "key of gps" in tab.read(".activity p")[0]
+    tab.show("completed after 70 steps", show.play().recording())
+    tab.wait_for(".devices .state", "finished", "finished", "was attacked")
+    tab.scrub(10)
+    tab.wait_for(".devices .state", "running", "running", "running")

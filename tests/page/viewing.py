@@ -10,10 +10,9 @@ from urllib.parse import urlsplit
 import numpy as np
 import pytest
 
-from launch.engines.local import MemoryRing
-from launch.provisioning import default_addresses, provision
 from nodes.monitor.page.feed import encode
 from nodes.monitor.page.view import View
+from tests.rings import memory_ring
 
 STEALTHY = {"kind": "stealthy", "start": 50, "bound": 0.5}
 LEARNING = STEALTHY | {"learner": "control-leak", "observe": 20}
@@ -23,7 +22,7 @@ class Show:
     """A run in this process, a few steps at a time. Its clock is `now`, which only tests move."""
 
     def __init__(self, scenario):
-        self.ring = MemoryRing(provision(scenario, default_addresses(), curve=False))
+        self.ring = memory_ring(scenario)
         self.view = View(self.ring.monitor)
         self.now = 0.0
         self.ring.wake("plant", self.now)

@@ -6,7 +6,7 @@ import pytest
 from launch.provisioning import default_addresses, provision, reuse_warning, write_bundles
 from nodes.runtime.spent_keys import KeyMark
 from sigmaloop import Code, Detector, Evidence, InputError
-from sigmaloop.analysis.defence.settings import coded
+from sigmaloop.analysis.defence.settings import coded, links_of
 from sigmaloop.analysis.safety.case import Case
 from sigmaloop.link.codes.modular import Modular
 from sigmaloop.plugins import registry
@@ -95,7 +95,7 @@ def test_the_advice_names_our_modular_code_where_a_plug_in_has_the_name():
         coding={"kind": "modular"}, links={"sensor": WORDS}, plugins=[own_code("modular")]
     )
     assert "uniformly drawn" not in str(by_formula(scenario))
-    advised = coded(scenario, Modular, ("sensor",))
+    advised = coded(scenario, Modular, links_of(scenario)[:1])
     assert advised == {"coding.kind": "sigmaloop.modular"}
     assert "uniformly drawn" in str(by_formula(scenario.replace(advised)))
 

@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 
 import launch
-from nodes.roles.build import build_node
 from protocol import capture, wire
 from protocol.messages import Envelope, Hello
 from sigmaloop import RunError
-from tests.rings import joined, memory_ring, node_processes, play
+from tests.rings import memory_ring, node_processes, play
 from tests.support import PATIENCE, paper_scenario, rows_written, started, wait_until
+from tests.time_line import PERIOD, TimeLine
 
-PERIOD = 0.1
 RESTARTABLE = ["sensor", "attacker", "estimator", "actuator"]
 SCENARIO = paper_scenario(
     steps=80,
@@ -21,53 +20,8 @@ SCENARIO = paper_scenario(
 )
 
 
-class TimeLine:
-    """Ten instants a step. `delay(role, message, now)` holds a message back, or None loses it."""
-
-    def __init__(self, scenario=SCENARIO):
-        self.ring, self.blocks, self.sent = memory_ring(scenario), [], []
-        self.instant, self.held = 0, []
-
-    def run_to(self, step, delay=lambda role, message, now: 0):
-        ring = self.ring
-        while self.instant < 10 * step:
-            now = self.instant * PERIOD / 10 * (1 + 1e-9)
-            for role, node in ring.nodes.items():
-                if now >= node.due and node.state != "finished":
-                    ring.wake(role, now)
-            while ring.frames or any(due <= now for due, *_ in self.held):
-                for role, frame in ring.frames:
-                    self.sent.append((role, message := wire.decode(frame)))
-                    if (late := delay(role, message, now)) is not None:
-                        self.held.append((now + late, role, frame))
-                ring.frames.clear()
-                if ready := next((each for each in self.held if each[0] <= now), None):
-                    self.held.remove(ready)
-                    ring.frames.append(ready[1:])
-                    ring.deliver(now)
-            self.blocks += ring.report(now)
-            self.instant += 1
-        return self
-
-    def restart(self, role):
-        self.ring.nodes[role] = build_node(self.ring.nodes[role].bundle)
-
-    def finish(self, **options):
-        self.run_to(85, **options)
-        last = self.ring.monitor.release(final=True)
-        return joined(self.blocks + [last] * bool(last)), self.ring.monitor.summary(over=True)
-
-    def coded_steps(self, origin):
-        return [
-            message.step
-            for role, message in self.sent
-            if role == "attacker" and isinstance(message, Envelope)
-            if message.origin == origin and message.packets
-        ]
-
-
 def test_with_no_delay_it_is_the_lock_step_run():
-    trace, summary = TimeLine().finish()
+    trace, summary = TimeLine(SCENARIO).finish()
     lock_step = play(memory_ring(SCENARIO.replace({"clock": {}})))
     np.testing.assert_array_equal(trace["x"], lock_step["x"])
     assert summary["missed_deadlines"] == 0
@@ -79,7 +33,7 @@ def test_a_late_command_is_missed_and_its_latency_is_measured():
             return 0
         return 0.125 if message.step % 8 == 3 else 0.025
 
-    trace, summary = TimeLine().finish(delay=delay)
+    trace, summary = TimeLine(SCENARIO).finish(delay=delay)
     late = trace["step"] % 8 == 3
     np.testing.assert_array_equal(trace["missed"], late)
     np.testing.assert_array_equal(trace["applied"], np.where(late[:, None], 0, trace["u"]))
@@ -93,14 +47,14 @@ def test_holding_envelopes_back_cannot_keep_the_estimator_in_an_old_epoch():
     def delay(role, message, now):
         return 1.0 if role == "estimator" and 2 <= now < 4 else 0
 
-    trace, _ = TimeLine().finish(delay=delay)
+    trace, _ = TimeLine(SCENARIO).finish(delay=delay)
     assert trace["missing"].nonzero()[0].tolist() == list(range(20, 40))
     assert trace["alarm"][22:40].all() and trace["rejected"].sum() == 20
 
 
 @pytest.mark.parametrize("role", RESTARTABLE)
 def test_a_restarted_node_rejoins_and_no_step_is_coded_twice(role):
-    line = TimeLine().run_to(20)
+    line = TimeLine(SCENARIO).run_to(20)
     line.restart(role)
     line.run_to(30, lambda receiver, message, now: None if receiver == role else 0)
     trace, summary = line.finish()
@@ -112,7 +66,7 @@ def test_a_restarted_node_rejoins_and_no_step_is_coded_twice(role):
 
 
 def test_replaying_the_past_to_a_restarted_estimator_draws_no_second_command():
-    line = TimeLine().run_to(20)
+    line = TimeLine(SCENARIO).run_to(20)
     line.restart("estimator")
     line.ring.frames += [
         (role, wire.encode(each)) for role, each in line.sent if role == "estimator"
@@ -123,7 +77,7 @@ def test_replaying_the_past_to_a_restarted_estimator_draws_no_second_command():
 
 
 def test_a_restarted_node_that_is_denied_its_seed_fails_loudly():
-    line = TimeLine().run_to(10)
+    line = TimeLine(SCENARIO).run_to(10)
     line.restart("estimator")
 
     def lose_challenges(role, message, now):

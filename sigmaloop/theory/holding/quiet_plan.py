@@ -28,7 +28,7 @@ def quiet_plan(
     root = np.linalg.cholesky(model.S[np.ix_(order, order)])[np.argsort(order)]
     whiten, (gain, doubt) = np.linalg.inv(root), _shadow_filter(model, read)
     unknown, parts = whiten @ doubt @ whiten.T, (slice(honest), slice(honest, None))
-    rate = special.chdtrc(model.p, threshold)
+    rate = np.clip(special.chdtrc(model.p, threshold), 1e-12, 0.5)
     radii = np.array([_radius(unknown, part, threshold, rate) for part in parts])
     # Nothing that it knows can change the noise of the honest outputs.
     noisy = _radius(np.eye(honest), parts[0], threshold, rate)
@@ -86,4 +86,4 @@ def _radius(unknown: Array, part: slice, threshold: float, rate: float) -> float
     least = 0.01  # with no room at all, nothing could be planned
     if excess(least) >= 0:
         return least
-    return float(optimize.bisect(excess, least, 2 * np.sqrt(threshold), xtol=1e-9))
+    return float(optimize.bisect(excess, least, 2 * np.sqrt(threshold) + 10, xtol=1e-9))
