@@ -138,7 +138,7 @@ def test_the_certificates_pass_a_separate_check_and_a_changed_one_does_not(tmp_p
         ({"detector.missing_limit": 3}, "dropped packet"),
         ({"detector.missing_limit": 0}, "dropped packet"),
         ({"detector.kind": "cusum"}, "no χ²"),
-        ({"plant.mismatch": 0.05}, "true plant"),
+        ({"plant.truth.error": 0.05}, "true plant"),
         ({"sensors.1.link.float32": True}, "link of b"),
     ],
 )
