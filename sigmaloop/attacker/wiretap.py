@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from sigmaloop.attacker.adversary import Adversary, spliced
-from sigmaloop.base.arrays import Array, Mask, choose
+from sigmaloop.base.arrays import Array, choose, side_by_side
 from sigmaloop.link.codes.base import Code, readable
 from sigmaloop.link.packets import DevicePacket, Packet
 from sigmaloop.link.quantisation import snapped
@@ -25,7 +25,9 @@ class Wiretap:
         self._devices, self._adversary = devices, adversary
         self._outputs = [list(each.outputs) for each in devices]
         self._codes = [stolen.get(sensor_role(each.name)) for each in devices]
-        self._last = np.zeros((1, sum(map(len, self._outputs))))
+        self._order = np.argsort(np.concatenate(self._outputs))
+        self._device_of = np.repeat(range(len(devices)), list(map(len, self._outputs)))[self._order]
+        self._last = [np.zeros((1, len(outputs))) for outputs in self._outputs]
 
     def carry(self, step: int, packets: Sequence[Packet | None]) -> list[Packet | None]:
         """For each device, the packet to forward in place of the one that came, if one did."""
@@ -34,27 +36,27 @@ class Wiretap:
         if forwarded is heard or heard is None:
             return list(packets)
         assert forwarded is not None
-        return [
-            packet and self._part(device, packet, heard.values, forwarded)
-            for device, packet in enumerate(packets)
-        ]
+        touched = (forwarded.values != heard.values).any(axis=0) | (forwarded.present is not None)
+        parts = list(packets)
+        for device in set(self._device_of[touched].tolist()):
+            if packet := packets[device]:
+                parts[device] = self._part(device, packet, heard.values, forwarded)
+        return parts
 
     def _joined(self, step: int, packets: Sequence[Packet | None]) -> Packet | None:
         """A silent device shows its last values, since NaN would ruin an attack's own filter."""
-        if not (trials := max(len(each.values) if each else 0 for each in packets)):
+        if not any(packets):
             return None
-        values = np.array(np.broadcast_to(self._last, (trials, self._last.shape[1])), order="F")
-        present: Mask | None = None
-        for outputs, code, packet in zip(self._outputs, self._codes, packets, strict=True):
-            if packet is None:
-                present = np.ones(values.shape, bool) if present is None else present
-                present[:, outputs] = False
-            elif code:
-                values[:, outputs] = code.decode(step, packet.values)
-            else:
-                values[:, outputs] = readable(packet.values, len(outputs))
-        self._last = values
-        return Packet(step, values, present)
+        for device, (code, packet) in enumerate(zip(self._codes, packets, strict=True)):
+            if packet and code:
+                self._last[device] = code.decode(step, packet.values)
+            elif packet:
+                self._last[device] = readable(packet.values, len(self._outputs[device]))
+        values = side_by_side(self._last, self._order)
+        if all(packets):
+            return Packet(step, values)
+        present = np.array([each is not None for each in packets])[self._device_of]
+        return Packet(step, values, np.broadcast_to(present, values.shape))
 
     def _part(self, device: int, packet: Packet, heard: Array, forwarded: Packet) -> Packet | None:
         outputs, code, payload = self._outputs[device], self._codes[device], packet.values

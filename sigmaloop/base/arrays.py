@@ -6,7 +6,7 @@ NumPy's inner loops are long even when the width is 2. Any order gives the right
 """
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from operator import methodcaller
 from typing import Any, TypeVar
@@ -43,6 +43,11 @@ def apply_each(matrices: Array, signal: Array) -> Array:
         return apply(matrices[0], signal)
     product: Array = np.einsum("tij,tj->ti", matrices, signal, order="F")
     return product
+
+
+def side_by_side(parts: Sequence[Array], order: Counts) -> Array:
+    """The parts' channels in a row, of which the signal's channel i is number order[i]."""
+    return np.concatenate([each.T for each in parts]).take(order, axis=0).T
 
 
 def linear_map(matrix: Array, trials: int) -> SignalMap:

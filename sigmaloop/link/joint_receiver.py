@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from sigmaloop.base.arrays import Array, Mask, choose
+from sigmaloop.base.arrays import Array, Mask, choose, side_by_side
 from sigmaloop.link.codes.base import Code, readable
 from sigmaloop.link.packets import DevicePacket, Flags, Packet, either
 from sigmaloop.link.receiver import ALL_WELL, Arrival, LinkReport, Receiver
@@ -21,6 +21,7 @@ class JointReceiver(Receiver):
     def __init__(self, sensors: Sequence[Sensor], receivers: Sequence[Receiver]) -> None:
         super().__init__(links_together(sensors), Code())  # it counts frames that name no device
         self.receivers, self._outputs = receivers, [list(each.outputs) for each in sensors]
+        self._order = np.argsort(np.concatenate(self._outputs))
         self._missing: list[Flags] = []
 
     def accept(self, step: int, packets: Sequence[Packet]) -> list[Arrival]:
@@ -59,13 +60,15 @@ class JointReceiver(Receiver):
 
     def _joined(self, step: int, parts: list[tuple[int, Arrival]]) -> Arrival:
         trials = len(parts[0][1][1])
-        received, y = np.full((2, self._plan.width, trials), np.nan).transpose(0, 2, 1)
+        absent = np.full((trials, self._plan.width), np.nan)
+        payloads = [absent[:, : len(outputs)] for outputs in self._outputs]
+        signals = payloads.copy()
         for device, (packet, signal) in parts:
-            outputs = self._outputs[device]
-            values = readable(packet.values, len(outputs))
+            values = readable(packet.values, signal.shape[1])
             if packet.present is not None:
                 values, signal = (choose(packet.present, each, np.nan) for each in (values, signal))
-            received[:, outputs], y[:, outputs] = values, signal
+            payloads[device], signals[device] = values, signal
+        received, y = side_by_side(payloads, self._order), side_by_side(signals, self._order)
         if not np.isfinite(y.sum()):
             self._reject_non_numbers(parts, y)
         return Packet(step, received), y

@@ -19,6 +19,7 @@ from sigmaloop.theory.limits import DEVIATIONS
 SEEDS = range(3000, 3020)
 _CHECKED, _SEARCHED, _REPLAYED = 3, 24, 3  # patterns
 _DEVICES = 12  # whose packets are dropped alone, and spared alone
+_GLANCES, _CONFIRMED = 3, 2  # trials of each such attack, and the attacks that then get them all
 _ROUNDS = 3  # of improving in the real loop
 _QUICK_ROUNDS = 2  # of improving by formula
 # A search can miss the worst pattern, so what its own worst adds counts so many times over: after
@@ -90,11 +91,14 @@ def replayed(case: Case, found: Dropping) -> list[Breach]:
     )
 
 
-def partial_drops(case: Case) -> Iterator[Family]:
-    """The search drops all the devices' packets together. These drop some, or each in its turn."""
+def partial_drops(case: Case) -> list[Breach]:
+    """The search drops all the devices' packets together. These drop some, or each in its turn.
+
+    Each trial then has a covariance of its own, which is slow. So a few trials choose among them.
+    """
     names = [each.name for each in case.experiment.estimator.devices]
     if len(names) < 2 or not (burst := min(case.ends[0].longest, case.tried.steps)):
-        return
+        return []
     sets = [[name] for name in names[:_DEVICES]]
     sets += [[other for other in names if other != name] for name in names[:_DEVICES]] * (
         len(names) > 2
@@ -111,7 +115,12 @@ def partial_drops(case: Case) -> Iterator[Family]:
                 for name, at in zip(names, turns, strict=True)
             ]
         )
-    yield Family("drops, of some devices", "drops the packets of some devices", sizes)
+    each_size = [Family(str(index), "", [attacks]) for index, attacks in enumerate(sizes)]
+    ranked = Case(case.scenario, _GLANCES, case.tried.steps).attempts(each_size, ())
+    worst = [each.attacks for each in ranked[:_CONFIRMED]]
+    return case.attempts(
+        [Family("drops, of some devices", "drops some devices' packets", worst)], ()
+    )
 
 
 def _searched_in_the_loop(

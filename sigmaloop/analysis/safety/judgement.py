@@ -143,8 +143,6 @@ def _attempts(case: Case, argument: Argument, *, hunting: bool) -> Iterator[list
     target, failed = case.target, not argument.basis
     if argument.drops:
         yield replayed(case, argument.drops)
-    if argument.drops or (hunting and failed):
-        yield case.attempts(partial_drops(case), ())
     if "actuator" in case.forgeable:
         yield case.attempts(from_each_hold(target, forgeries.worst_command_attacks), case.forgeable)
     if target.scripted and (hunting or not failed):
@@ -160,3 +158,5 @@ def _attempts(case: Case, argument: Argument, *, hunting: bool) -> Iterator[list
         else:
             sizes = [[{"kind": "drop", "link": link}] for link in target.links]
             yield case.attempts([Family("drops", "only drops packets", sizes)], ())
+    if (hunting and failed) or (argument.drops and not failed):
+        yield partial_drops(case)
