@@ -106,4 +106,5 @@ class Findings:
     protect: tuple[str, ...] = ()
     proof_assumes: tuple[str, ...] = ()
     proof_lacks: tuple[str, ...] = ()
+    forgeable_sensors: tuple[str, ...] = ()
     certificates: dict[str, AnyArray] | None = None

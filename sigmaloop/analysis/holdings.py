@@ -11,6 +11,7 @@ from scipy import optimize
 
 from sigmaloop.analysis.plant_time import seconds_a_step
 from sigmaloop.analysis.safety import held as proof
+from sigmaloop.analysis.safety.forgeable import open_links
 from sigmaloop.base.arrays import AnyArray, Array
 from sigmaloop.base.errors import ArgumentError
 from sigmaloop.plant.plant import origin_of
@@ -50,6 +51,7 @@ class Holdings(NamedTuple):
     protect: tuple[str, ...] = ()
     proof_assumes: tuple[str, ...] = ()
     proof_lacks: tuple[str, ...] = ()
+    forgeable_sensors: tuple[str, ...] = ()
     certificates: dict[str, AnyArray] | None = None
 
 
@@ -72,7 +74,8 @@ def holdings_of(scenario: Scenario, limits: Limits, tolerate: int) -> Holdings:
     if not (devices := experiment.estimator.devices):
         return Holdings()
     model, true_model = experiment.model, origin_of(scenario.plant).is_exact
-    lacks = tuple(proof.unmet(experiment, seconds_a_step(scenario), true_model=true_model))
+    seconds = seconds_a_step(scenario)
+    lacks = tuple(proof.unmet(experiment, seconds, true_model=true_model))
     sizes = range(1, min(tolerate, len(devices)) + 1)
     holdings: list[Holding] = []
     multipliers: dict[str, AnyArray] = {}
@@ -89,6 +92,7 @@ def holdings_of(scenario: Scenario, limits: Limits, tolerate: int) -> Holdings:
         _to_harden([each.name for each in devices], holdings, limits),
         proof.ASSUMPTIONS,
         lacks,
+        tuple(each.name for each in open_links(experiment, seconds) if each.side == "sensor"),
         _certificates(experiment, holdings, multipliers),
     )
 

@@ -62,6 +62,12 @@ def legend(analysis: Findings) -> str:
 
 
 def conclusions(analysis: Findings) -> Iterator[str]:
+    if len(analysis.forgeable_sensors) > 1:
+        yield (
+            f"As it is, an attacker can forge {joined(analysis.forgeable_sensors)} at once, so a "
+            "row for fewer than those protects nothing. Give each device a code that cannot be "
+            "forged, such as aead, and a key that is not stolen."
+        )
     yield from _on_the_proof(analysis)
     yield _on_hardening(analysis)
     if analysis.security_index is None:
@@ -88,9 +94,9 @@ def _on_the_proof(analysis: Findings) -> Iterator[str]:
 
 def _on_hardening(analysis: Findings) -> str:
     most = max(len(each.sensors) for each in analysis.holdings)
-    sets = "any one" if most == 1 else f"any {most}"
+    sets = "any one" if most == 1 else f"up to {most}"
     once = ", once the assumptions are met" * bool(analysis.proof_lacks)
-    stays = f"keeps the limits up to the first alarm{once}"
+    stays = f"keeps the limits up to the first alarm, at this false-alarm rate{once}"
     if not analysis.protect:
         return f"No device needs hardening: a theft of {sets} {stays}."
     harden = f"Harden {joined(analysis.protect)}, so that no key can be stolen there."

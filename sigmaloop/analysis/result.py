@@ -57,6 +57,8 @@ class Analysis(Findings):
         `reach` for an attacker who has their keys, and whether it is `proved` to keep the limits.
     proof_assumes, proof_lacks : tuple of str
         What such a proof assumes, and each way in which this scenario falls short of that.
+    forgeable_sensors : tuple of str
+        The devices that the attacker holds as it is: by their keys, or for want of a sound code.
     certificates : dict of ndarray, or None
         The multipliers that prove each reach, as in certificates.npz. They are not in `to_dict`.
     security_index, weakest_sensors

@@ -159,6 +159,12 @@ def test_nor_where_the_input_may_saturate_or_a_longer_run_would_pass_the_limit()
     assert not drifting.proved
 
 
+def test_devices_that_need_no_theft_are_named():
+    analysis = by_formula(vehicle(coding={"actuator": {"kind": "aead"}}, safety=LIMITS, steps=40))
+    assert analysis.forgeable_sensors == ("a", "b", "c")
+    assert "forge a, b and c at once" in " ".join(str(analysis).split())
+
+
 @pytest.mark.parametrize("dt", [0.01, 1e-4])
 def test_three_inertias_hide_a_mode_only_without_all_three_angles(dt):
     alone = devices(*([each] for each in range(5)))

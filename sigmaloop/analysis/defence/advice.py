@@ -117,7 +117,7 @@ def _why_not(defence: Trial, loosest: Rules | None) -> str:
         rule = " Even with a trip at the first alarm," if case.can_trip else " As it is,"
         return (
             f"{rule.strip()} {judgement.reason}. Replace that key and keep it from being stolen, "
-            "or add a sensor that checks that device."
+            "or add a sensor that checks that device. Then analyse again, for the other links."
         )
     if defence.load_trips and not defence.rules.false_alarms:
         return f"Even a rule on the links alone is met under a {_LOAD}."

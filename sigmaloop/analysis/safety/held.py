@@ -17,6 +17,8 @@ from sigmaloop.theory.holding.certificate import Certificate, certify
 from sigmaloop.theory.holding.loop import held_loop
 from sigmaloop.theory.limits import Limits
 
+_LONGEST_RETRY = 2000  # steps
+
 ASSUMPTIONS = (
     "the plant and the loop are linear, and are as modelled, with Gaussian noise",
     "a χ² detector tests every step",
@@ -40,10 +42,18 @@ def held_bound(experiment: Experiment, limits: Limits, outputs: tuple[int, ...])
     """For a run of any length, up to the first alarm."""
     model = experiment.model
     threshold, loop = chi2_level(experiment.estimator.detectors, model.p), held_loop(model, outputs)
-    some = len(outputs) < model.p  # with every output held, the multipliers leave no choice
-    certificate = certificate_for(model, outputs, certified_steps(experiment)) if some else None
     with np.errstate(all="ignore"):
-        return quiet_measurements(experiment, limits, threshold, loop, certificate)
+        if len(outputs) == model.p:  # the multipliers then leave no choice
+            return quiet_measurements(experiment, limits, threshold, loop)
+        steps = certified_steps(experiment)
+        while True:
+            certificate = certificate_for(model, outputs, steps)
+            bound = quiet_measurements(experiment, limits, threshold, loop, certificate)
+            # Past the certificate's end the multipliers are not the best, so a longer one may hold.
+            may_be_loose = (bound.steps or 0) >= steps and not loop.hidden.size
+            if bound.inside or not may_be_loose or steps >= _LONGEST_RETRY:
+                return bound
+            steps = min(max(4 * steps, bound.steps or 0), 2 * _LONGEST_RETRY)
 
 
 def unmet(experiment: Experiment, seconds: float | None, *, true_model: bool) -> Iterator[str]:
