@@ -72,7 +72,7 @@ def known_shares(plant: str, period: int, first_heard: int) -> Any:
 
 def periods() -> None:
     for plant in PLANTS:
-        for period in (2, 3, 11) if plant == "grid-39" else (2, 3):
+        for period in (2, 3, 11) if Scenario(plant=plant).plant.p > 2 else (2, 3):
             for first_heard in (0, 6):
                 shares = known_shares(plant, period, first_heard)[:3].round(2)
                 print(f"{plant}, period {period}, heard from step {first_heard}: {shares}")

@@ -124,7 +124,9 @@ def _parts(scenario: Scenario, clock: Clock) -> dict[Role, object]:
         sensor_role(each.name) for each in experiment.attacker.sensor_scheme.devices if each.owned
     ]
     purposes = ["watermark", *(f"{link} faults" for link in link_keys)]
-    purposes += ["absent channels"] * bool(devices := estimator.devices)
+    purposes += ["absent channels"] * bool(
+        (devices := estimator.devices) or estimator.own_estimator
+    )
     return {
         "plant": PlantPart(
             experiment.model, experiment.x0, key("noise"), actuator.on_missing, experiment.truth,

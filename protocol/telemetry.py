@@ -89,6 +89,7 @@ class DeviceCounts(WireArray, frozen=True):
     arrived: int = NO_CHECKSUM
     missing: int = 1
     rejected: int = 0
+    isolated: int = 0  # a bank leaves it out
 
 
 class JointEstimatorRow(RespondingEstimatorRow, frozen=True):

@@ -14,7 +14,9 @@ _HOMES = {
     "Attack": "sigmaloop.attacker.attacks.base",
     "CampaignResult": "launch.interface.campaign_result",
     "Code": "sigmaloop.link.codes.base",
+    "Controller": "sigmaloop.defender.controllers.base",
     "Detector": "sigmaloop.defender.detectors.base",
+    "Estimator": "sigmaloop.defender.estimators.base",
     "Evidence": "sigmaloop.defender.detectors.base",
     "Guess": "sigmaloop.attacker.learners.base",
     "InputError": "sigmaloop.base.errors",
@@ -49,8 +51,10 @@ if TYPE_CHECKING:
     from sigmaloop.attacker.learners.base import Overheard as Overheard
     from sigmaloop.base.errors import InputError as InputError
     from sigmaloop.base.errors import RunError as RunError
+    from sigmaloop.defender.controllers.base import Controller as Controller
     from sigmaloop.defender.detectors.base import Detector as Detector
     from sigmaloop.defender.detectors.base import Evidence as Evidence
+    from sigmaloop.defender.estimators.base import Estimator as Estimator
     from sigmaloop.link.codes.base import Code as Code
     from sigmaloop.plant.nonlinear.base import NonlinearPlant as NonlinearPlant
     from sigmaloop.plant.plant import Plant as Plant

@@ -58,6 +58,8 @@ def bytes_a_trial(experiment: Experiment) -> int:
         floats += 30 * n * (2 * n + 1)
     if estimator.screening:  # a prior for each step that it may go back, and a second filter
         floats += (estimator.screening.rollback + 12) * (n + p) ** 2
+    if bank := estimator.bank:  # and so has each of a bank's filters
+        floats *= len(bank.attributes["covariances"])
     rules = estimator.actuator.trip, estimator.actuator.rule
     floats += sum(rule.within for rule in rules if rule) // 4
     floats += sum(12 * link.width**2 for link in links if link.code.kind not in ("none", "fixed"))

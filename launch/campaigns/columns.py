@@ -24,11 +24,13 @@ FIRST_RESULTS = (
 LATER_RESULTS = (
     "unsafe_step", "unsafe_steps", "baseline_unsafe_step", "baseline_unsafe_steps", "link_alarms",
     "baseline_link_alarms", "baseline_diverged", "trip_step", "baseline_trip_step",
-    "damage_after_alarm", "discarded", "clipped", "clipped_commands",
+    "damage_after_alarm", "discarded", "clipped", "clipped_commands", "isolate_step", "named_step",
+    "blamed_step",
 )  # fmt: skip
 RESULTS = (*FIRST_RESULTS, *LATER_RESULTS)
 WHOLE_RESULTS = frozenset({*WHOLE_NUMBERS, "code_identified"})
-TRIAL_COLUMNS = ("seed", "status", *FIRST_RESULTS, "error", *LATER_RESULTS)
+TRIAL_COLUMNS = ("seed", "status", *FIRST_RESULTS, "error", *LATER_RESULTS, "isolated")
+TEXT_COLUMNS = ("status", "error", "isolated")
 
 FIRST_CELL_COLUMNS = (
     "trials", "failed", "diverged", "attacked",
@@ -48,15 +50,18 @@ LATER_CELL_COLUMNS = (
     "unsafe_before_alarm", "unsafe_step_median", "unsafe_rate", "baseline_unsafe_rate",
     "baseline_diverged_trials", "trip_probability", "trip_low", "trip_high", "trip_delay_median",
     "spurious_trip_probability", "spurious_trip_rate", "damage_after_alarm_median", "clipped_rate",
+    "kept_running", "named_probability", "named_delay_median", "blamed_probability",
 )  # fmt: skip
 CELL_COLUMNS = (*FIRST_CELL_COLUMNS, *LATER_CELL_COLUMNS)
-LATER_COLUMNS = frozenset({*LATER_RESULTS, *LATER_CELL_COLUMNS})  # empty in an earlier folder
+# These are empty in an earlier folder.
+LATER_COLUMNS = frozenset({*LATER_RESULTS, "isolated", *LATER_CELL_COLUMNS})
 WHOLE_CELL_COLUMNS = frozenset(
     name
     for name in CELL_COLUMNS
     if name in ("trials", "failed", "diverged", "attacked", "horizon", "breaches")
     or name.startswith(("detection_delay", "baseline_delay", "stealth_time"))
     or name in ("unsafe_step_median", "baseline_diverged_trials", "trip_delay_median")
+    or name == "named_delay_median"
 )
 
 RESERVED = frozenset({"cell", *TRIAL_COLUMNS, *CELL_COLUMNS})

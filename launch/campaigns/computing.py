@@ -53,7 +53,7 @@ def _block_file(chunk: Chunk, block: Block) -> bytes:
     seeds = range(chunk.first_seed + block.first, chunk.first_seed + block.first + block.trials)
     numbers = np.full((len(RESULTS), block.trials), np.nan)
     status = np.full(block.trials, STATUSES.index("failed"), np.int8)
-    errors = [""] * block.trials
+    errors, isolated = [""] * block.trials, [""] * block.trials
 
     def attempt(first: int, end: int) -> None:
         try:
@@ -71,6 +71,7 @@ def _block_file(chunk: Chunk, block: Block) -> bytes:
         else:
             numbers[:, first:end] = [results[name] for name in RESULTS]
             status[first:end] = [STATUSES.index(each) for each in results["status"].tolist()]
+            isolated[first:end] = results["isolated"].tolist()
             return
         if end - first > 1:  # outside the handler, which keeps the failed batch's arrays alive
             size = -(-(end - first) // _PARTS)
@@ -83,6 +84,7 @@ def _block_file(chunk: Chunk, block: Block) -> bytes:
         name: number_texts(values, whole=name in WHOLE_RESULTS)
         for name, values in zip(RESULTS, numbers, strict=True)
     }
+    texts["isolated"] = isolated
     texts["seed"] = map(str, seeds)
     texts["status"] = [STATUSES[each] for each in status.tolist()]
     texts["error"] = [error and csv_line([error]).rstrip("\n") for error in errors]
@@ -106,7 +108,10 @@ def _over_the_network(scenario: "Scenario", seeds: range) -> Results:
         except RunError:  # try once more: only a fault of the trial itself is likely to repeat
             summary = run_quietly(scenario, folder, force=True).summary
     results = {name: np.array([summary[name]], float) for name in RESULTS}
-    return results | {"status": np.array([summary["status"]])}
+    return results | {
+        "status": np.array([summary["status"]]),
+        "isolated": np.array(["+".join(summary["isolated"])]),
+    }
 
 
 def _sentence(error: BaseException) -> str:

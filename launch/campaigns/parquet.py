@@ -34,7 +34,7 @@ def write_campaign_parquet(result: CampaignFolder) -> None:
         types = {"cell": "int64"} | {name: each.type for name, each in labels.items()}
         for field in fields:
             number = "int64" if field in whole else "float64"
-            types[field] = "string" if field in ("status", "error") else number
+            types[field] = "string" if field in columns.TEXT_COLUMNS else number
         schema = pyarrow.schema(types)
         with (
             replacing(source.with_suffix(".parquet")) as file,

@@ -8,7 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from launch.campaigns.columns import CELL_COLUMNS, LATER_COLUMNS, TRIAL_COLUMNS, WHOLE_CELL_COLUMNS
+from launch.campaigns.columns import (
+    CELL_COLUMNS,
+    LATER_COLUMNS,
+    TEXT_COLUMNS,
+    TRIAL_COLUMNS,
+    WHOLE_CELL_COLUMNS,
+)
 from launch.campaigns.folder import CELLS, TRIALS, read_manifest
 from sigmaloop.base.arrays import AnyArray
 from sigmaloop.base.errors import InputError, suggest
@@ -99,7 +105,7 @@ def _numbers(row: dict[str, str]) -> dict[str, float | None]:
 
 
 def _column(name: str, texts: list[str]) -> AnyArray:
-    if name in ("status", "error"):
+    if name in TEXT_COLUMNS:
         return np.array(texts, np.dtypes.StringDType())
     if name in ("cell", "seed"):
         return np.array(texts, np.int64)

@@ -38,7 +38,7 @@ def summarise(
         "alarm_rate": _ratio(trials["attacked_alarms"][ran], trials["attacked_steps"][ran]),
         "baseline_alarm_rate": _ratio(trials["baseline_alarms"][ran], trials["steps"][ran]),
     }
-    row |= _trips(trials, _count(~ran), experiment)
+    row |= _trips(trials, _count(~ran), experiment) | _running(trials, ran, experiment)
     for name in ("control_cost", "baseline_cost"):
         row[f"{name}_mean"] = float(trials[name][ran].mean()) if ran.any() else None
         row[f"{name}_median"] = _quantile(trials[name][ran])
@@ -160,6 +160,23 @@ def _trips(trials: Mapping[str, Array], failed: int, experiment: Experiment) -> 
             spurious[ran], np.fmin(trials["steps"], trials["baseline_trip_step"] + 1)[ran]
         ),
     }
+
+
+def _running(trials: Mapping[str, Array], ran: Mask, experiment: Experiment) -> CellFigures:
+    """A run kept running if it reached its last step, and passed no limit on the way."""
+    if not ran.any():
+        return {}
+    kept = (trials["status"] == STATUSES.index("completed")) & np.isnan(trials["unsafe_step"])
+    row: CellFigures = {"kept_running": float(kept[ran].mean())}
+    if not experiment.estimator.bank:
+        return row
+    row["blamed_probability"] = float(np.isfinite(trials["blamed_step"][ran]).mean())
+    delays = (trials["named_step"] - trials["attack_start"])[np.isfinite(trials["attack_start"])]
+    if len(delays):
+        row["named_probability"] = float(np.isfinite(delays).mean())
+    if found := list(map(int, delays[np.isfinite(delays)])):
+        row["named_delay_median"] = statistics.median_low(found)
+    return row
 
 
 def _breaches(trials: Mapping[str, Array]) -> CellFigures:

@@ -58,7 +58,8 @@ def _copy_rows(folder: Path, plan: Plan, cell: int, trials: BinaryIO) -> dict[st
     for block in blocks_of(plan, cell):
         with np.load(block_path(folder, block)) as stored:
             numbers = stored["numbers"]
-            padding = b"," * (len(RESULTS) - len(numbers))  # for a block of an earlier release
+            # A block of an earlier release lacks the last numbers, and `isolated` after them.
+            padding = b"," * (len(RESULTS) + 1 - len(numbers)) * (len(numbers) < len(RESULTS))
             trials.write(stored["rows"].tobytes().replace(b"\n", padding + b"\n"))
             columns = dict(zip(RESULTS, numbers, strict=False), status=stored["status"])
         for name in kept.keys() & columns.keys():

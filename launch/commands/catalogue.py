@@ -15,6 +15,8 @@ class Topic(StrEnum):
     learners = "learners"
     codes = "codes"
     detectors = "detectors"
+    estimators = "estimators"
+    controllers = "controllers"
 
 
 def catalogue(
@@ -24,7 +26,7 @@ def catalogue(
     ] = None,
     plugins: common.PluginOption = None,
 ) -> None:
-    """Show the plants, scenarios, attacks, learners, codes and detectors, with their keys."""
+    """Show the plants, scenarios, attacks, codes, detectors and other parts, with their keys."""
     from sigmaloop.plugins.registry import read_plugin
     from sigmaloop.scenario.catalogue import describe
 

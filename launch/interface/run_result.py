@@ -24,7 +24,18 @@ if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
 
-_WHOLE = ("step", "alarm", "attack", "epoch", "miss", "rejected", "discarded", "halted", "clipped")
+_WHOLE = (
+    "step",
+    "alarm",
+    "attack",
+    "epoch",
+    "miss",
+    "rejected",
+    "discarded",
+    "halted",
+    "clipped",
+    "isolated",
+)
 
 
 @dataclass(frozen=True, repr=False)

@@ -42,6 +42,8 @@ def digest(result: CampaignFolder, most: int) -> Digest:
         f"detected: an alarm {wording.window(manifest['window'])}; times and damage are medians",
         "damage: the largest ‖Δe‖ before the first alarm; after alarm: the largest from then on",
         f"unsafe: {wording.unsafe(cells, result.folder)}",
+        *["named: an attacked device was left out; blamed: an honest one was"]
+        * ("named" in columns),
     ]
     return Digest(str(manifest["title"]), len(names), [*names, *columns], rows, legend)
 
@@ -62,6 +64,14 @@ def _columns(cells: Sequence[CellRow]) -> dict[str, Callable[[CellRow], str]]:
             "to trip": lambda cell: number(cell["trip_delay_median"]),
             "spurious": lambda cell: percent(cell["spurious_trip_probability"]),
             "cost": lambda cell: number(cell["control_cost_median"]),
+        }
+    if any(cell["blamed_probability"] is not None for cell in cells):
+        del columns["stealth time"], columns["after alarm"]
+        columns |= {
+            "kept running": lambda cell: percent(cell["kept_running"]),
+            "named": lambda cell: percent(cell["named_probability"]),
+            "to name": lambda cell: number(cell["named_delay_median"]),
+            "blamed": lambda cell: percent(cell["blamed_probability"]),
         }
     return columns
 

@@ -82,6 +82,7 @@ def _device_events(device: Table) -> str:
     events = {
         "its key is stolen": device["owned"],
         f"attacked in {count(device['attacked'], 'step')}": device["attacked"],
+        f"left out for {count(device.get('isolated', 0), 'step')}": device.get("isolated"),
         f"{device['missing']:,} missing": device["missing"],
         f"{device['rejected']:,} rejected": device["rejected"],
     }

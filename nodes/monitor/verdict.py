@@ -143,6 +143,10 @@ def _deeds(summary: Table) -> Iterator[str]:
     """What the loop did about its alarms."""
     if discarded := summary["discarded"]:
         yield f" {count(discarded, 'measurement')} discarded."
+    for device in summary.get("sensors", ()):
+        if (left := device.get("isolate_step")) is not None and left < summary["steps"]:
+            back = summary["status"] != "running" and device["name"] not in summary["isolated"]
+            yield f" {device['name']} was left out at step {left:,}{', and is back' * back}."
     if (halted := summary.get("halted_step")) is not None:
         waiting = ", but the plant has not tripped" * (summary["trip_step"] is None)
         yield f" The estimator fell silent at step {halted:,}{waiting}."

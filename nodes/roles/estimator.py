@@ -23,7 +23,7 @@ from protocol.telemetry import (
 from sigmaloop.defender.estimator import Decision
 from sigmaloop.link.codes.base import Code
 from sigmaloop.link.packets import Packet, any_raised, whole
-from sigmaloop.simulation.assembly import build_estimator
+from sigmaloop.simulation.defenders import build_estimator
 
 
 class EstimatorNode(ReceivingNode):

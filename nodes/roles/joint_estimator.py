@@ -158,10 +158,11 @@ def _merged(messages: Iterable[Hello | Envelope]) -> Keying:
 def _row(
     step: int, decision: Decision, arrived: list[int], command: Envelope | None
 ) -> JointEstimatorRow:
+    bits = whole(decision.isolated)
     reports = decision.link.devices or [ALL_WELL] * len(arrived)
     devices = tuple(
-        DeviceCounts(total, whole(report.missing), whole(report.rejected))
-        for total, report in zip(arrived, reports, strict=True)
+        DeviceCounts(total, whole(report.missing), whole(report.rejected), bits >> place & 1)
+        for place, (total, report) in enumerate(zip(arrived, reports, strict=True))
     )
     return JointEstimatorRow(
         **asdict(row_of(step, decision, NO_CHECKSUM, command)), devices=devices

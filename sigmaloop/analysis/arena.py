@@ -49,7 +49,9 @@ class Arena:
     def batches(self, attacks: Sequence[Each]) -> Iterator[Sequence[Each]]:
         model = self._experiment.model
         # After a lost or rejected packet, each trial has its own covariance.
-        widest = min(_WIDEST, _BYTES_A_BATCH // (80 * (model.n + model.p) ** 2))
+        bank = self._experiment.estimator.bank
+        filters = len(bank.attributes["covariances"]) if bank else 1
+        widest = min(_WIDEST, _BYTES_A_BATCH // (80 * filters * (model.n + model.p) ** 2))
         size = max(1, min(widest, widest_batch(self._experiment)) // self._trials)
         return (attacks[first : first + size] for first in range(0, len(attacks), size))
 

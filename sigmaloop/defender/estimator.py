@@ -6,10 +6,10 @@ from sigmaloop.base.arrays import Array
 from sigmaloop.base.records import StepRecord
 from sigmaloop.defender.alarms import Reading
 from sigmaloop.defender.commands import CommandModel
-from sigmaloop.defender.controller import Controller
+from sigmaloop.defender.controllers.law import ControlLaw
 from sigmaloop.defender.tracker import Tracker
 from sigmaloop.defender.trip import Trip
-from sigmaloop.link.packets import Flags, Packet
+from sigmaloop.link.packets import Count, Flags, Packet
 from sigmaloop.link.receiver import Arrival, LinkReport, Receiver
 
 
@@ -19,16 +19,17 @@ class Decision(StepRecord):
     reading: Reading
     link: LinkReport
     halted: Flags = False  # the trip rule has been met, so `u` is not to be sent
+    isolated: Count = 0  # the devices that a bank leaves out, a bit each
 
 
-class Estimator:
+class Defender:
     """Each step is `decide`, then `advance`, which the command need not wait for."""
 
     arrivals: list[Arrival]  # of the latest step
     decision: Decision
 
     def __init__(
-        self, receiver: Receiver, tracker: Tracker, controller: Controller, commands: CommandModel,
+        self, receiver: Receiver, tracker: Tracker, controller: ControlLaw, commands: CommandModel,
         trip: Trip | None = None,
     ) -> None:  # fmt: skip
         self.receiver, self.tracker, self._controller = receiver, tracker, controller
@@ -38,13 +39,18 @@ class Estimator:
         """Test and filter what has arrived, and only then work out the command."""
         arrivals = self.receiver.accept(step, packets)
         reading = self.tracker.correct(step, arrivals)
-        link, xhat = self.receiver.report(reading.missing), self.tracker.mean
+        link, xhat = self.tracker.report(reading), self.tracker.mean
         wanted = self._controller.command(
             step, xhat, lambda: self.tracker.output(arrivals, reading)
         )
         u = self._commands.as_sent(wanted)
-        halted = self._trip.count(link, reading.alarms) if self._trip else False
-        self.arrivals, self.decision = arrivals, Decision(xhat, u, reading, link, halted)
+        halted = (
+            self._trip.count(*self.tracker.towards_a_trip(link, reading)) if self._trip else False
+        )
+        self.arrivals, self.decision = (
+            arrivals,
+            Decision(xhat, u, reading, link, halted, self.tracker.isolated),
+        )
         return self.decision
 
     def advance(self, step: int, sent: Array | None) -> None:

@@ -10,6 +10,8 @@ from sigmaloop.theory.motion import Motion, nudges, value_and_slopes
 class ExtendedFilter(VaryingFilter):
     """z = y − h(x⁻) and x⁻ = f(x̂, u). Its covariance is never the steady one."""
 
+    is_extended = True
+
     def __init__(self, model: Model, trials: int, motion: Motion) -> None:
         super().__init__(model, trials)
         self._motion, self._nudges = motion, nudges(model)
@@ -22,6 +24,9 @@ class ExtendedFilter(VaryingFilter):
         mean, A = value_and_slopes(self._motion.step, self._nudges, estimate.mean, applied)
         P = covariance.propagated(self._model, self._covariance(estimate), A)
         return Estimate(mean, self._bounded(P))
+
+    def moved(self, mean: Array, applied: Array) -> Array:
+        return self._motion.step(mean, applied)
 
     def _output_slopes(self, mean: Array) -> Array:
         return value_and_slopes(self._motion.measure, self._nudges, mean)[1]

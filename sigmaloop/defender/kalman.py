@@ -77,6 +77,8 @@ class SteadyFilter:
 class VaryingFilter:
     """The same filter when measurements can be missing. It follows each trial's covariance."""
 
+    is_extended = False
+
     def __init__(self, model: Model, trials: int) -> None:
         self.steady = SteadyFilter(model, trials)
         self._model, self._trials = model, trials
@@ -119,6 +121,10 @@ class VaryingFilter:
         if P is not None and (P := covariance.predicted(self._model, P)) is not None:
             P = self._bounded(P)
         return Estimate(mean, P)
+
+    def moved(self, mean: Array, applied: Array) -> Array:
+        """The next step's mean alone."""
+        return self.steady.predict(mean, applied)
 
     def has_reading(self, y: Array) -> Mask:
         return np.asarray(np.isfinite(y).all(axis=1))

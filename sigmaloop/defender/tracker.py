@@ -1,6 +1,7 @@
 """From arrivals to the estimate. Each measurement is tested first, and filtered after."""
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +9,8 @@ import numpy as np
 from sigmaloop.base.arrays import Array, Mask, choose
 from sigmaloop.defender.alarms import DetectorBank, Reading
 from sigmaloop.defender.kalman import Estimate, Innovation, VaryingFilter
-from sigmaloop.link.packets import Packet, merge
-from sigmaloop.link.receiver import Arrival, Receiver
+from sigmaloop.link.packets import Count, Flags, Packet, merge
+from sigmaloop.link.receiver import Arrival, LinkReport, Receiver
 
 
 class Tracker:
@@ -17,6 +18,8 @@ class Tracker:
 
     `mean` is x̂ after `correct`, and the next step's x⁻ after `predict`.
     """
+
+    isolated: Count = 0  # the devices that are left out, a bit each
 
     def __init__(self, kalman: VaryingFilter, detectors: DetectorBank, receiver: Receiver) -> None:
         self._kalman, self._steady = kalman, kalman.steady
@@ -50,6 +53,16 @@ class Tracker:
             reading = self._test(arrivals[0][0], innovation, reading)
         self.mean, self._covariance = self._kalman.update(prior, innovation, innovation.plausible)
         return reading
+
+    def report(self, reading: Reading) -> LinkReport:
+        """Close the link's step."""
+        return self._receiver.report(reading.missing)
+
+    def towards_a_trip(
+        self, link: LinkReport, reading: Reading
+    ) -> tuple[LinkReport, Sequence[Flags]]:
+        """The link's alarms that count, and the detectors'."""
+        return link, reading.alarms
 
     def predict(self, applied: Array) -> None:
         if self._covariance is None:

@@ -35,6 +35,9 @@ class JointReceiver(Receiver):
         self._missing = [False] * len(self.receivers)
         return [self._joined(at, by_step[at]) for at in sorted(by_step)]
 
+    def offered(self, packet: Packet, signal: Array) -> Mask:
+        return np.isfinite(signal)
+
     def note_used(self, usable: Mask, refused: Mask) -> None:
         """Unless all came, the filter tells which outputs it could use, and which it could not."""
         for device, (first, *_) in enumerate(self._outputs):

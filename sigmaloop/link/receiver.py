@@ -56,6 +56,15 @@ class Receiver:
         """Count packets that were found unfit elsewhere."""
         self._rejected, self._counted = self._rejected + packets, True
 
+    def offered(self, packet: Packet, signal: Array) -> Mask:
+        """The channels of an arrival that it claims to have."""
+        return np.broadcast_to(packet.mask[:, None], signal.shape)
+
+    def note_used(self, usable: Mask, refused: Mask) -> None:
+        """The filter tells which channels it could use, and which it could not."""
+        if refused.any():
+            self.reject(refused[:, 0])
+
     def report(self, missing: Flags, alarm: Flags = False) -> LinkReport:
         """Close the step."""
         if not (self._counted or any_raised(missing) or any_raised(alarm)):

@@ -14,7 +14,9 @@ from sigmaloop.attacker.attacks.base import Attack, Tap
 from sigmaloop.attacker.learners.base import Guess, Learner
 from sigmaloop.base.arrays import AnyArray, Array, Mask
 from sigmaloop.base.keystream import seed_key
+from sigmaloop.defender.controllers.base import Controller
 from sigmaloop.defender.detectors.base import Detector, Evidence
+from sigmaloop.defender.estimators.base import Estimator
 from sigmaloop.link.codes.base import Code
 from sigmaloop.plant.nonlinear.base import NonlinearPlant
 from sigmaloop.spec.component import Link
@@ -113,6 +115,15 @@ def _round_trip(code: Code, answer: object, model: Model, link: Link) -> None:
             return
 
 
+def _estimate(estimator: Estimator, answer: object, state: Array, other: Array) -> Array:
+    return _array(answer, state.shape, "(trials, states)" if estimator.batched else "(states,)")
+
+
+def _command(controller: Controller, answer: object, step: int, xhat: Array, y: Array) -> Array:
+    axes = "(trials, inputs)" if controller.batched else "(inputs,)"
+    return _array(answer, (*xhat.shape[:-1], controller.model.m), axes)
+
+
 def _rates(plant: NonlinearPlant, answer: object, x: Array, u: Array) -> Array:
     return _array(answer, x.shape, "(trials, states)")
 
@@ -148,6 +159,8 @@ CHECKS: dict[str, dict[str, Method | None]] = {
         "alarms": _alarms,
         "advance": None,
     },
+    "estimator": {"settle": None, "prepare": None, "update": _estimate, "predict": _estimate},
+    "controller": {"settle": None, "prepare": None, "command": _command, "clipped": None},
     "learner": {"prepare": None, "observe": None, "rotate": None, "guess": _guess},
     "plant": {"f": _rates, "h": _outputs, "derive": _derived},
 }

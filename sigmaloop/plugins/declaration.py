@@ -12,6 +12,8 @@ _ESSENTIAL = {
     "attack": ("tamper", "withhold", "listen"),
     "code": ("sigma",),
     "detector": ("statistic",),
+    "estimator": ("update", "predict"),
+    "controller": ("command",),
     "learner": ("guess",),
     "plant": ("f",),
 }

@@ -12,7 +12,9 @@ from typing import TYPE_CHECKING, TypeVar
 from sigmaloop.attacker.attacks.base import Attack
 from sigmaloop.attacker.learners.base import Learner
 from sigmaloop.base.errors import InputError, suggest
+from sigmaloop.defender.controllers.base import Controller
 from sigmaloop.defender.detectors.base import Detector
+from sigmaloop.defender.estimators.base import Estimator
 from sigmaloop.link.codes.base import Code
 from sigmaloop.plant.nonlinear import control_systems
 from sigmaloop.plant.nonlinear import kinds as plants
@@ -60,6 +62,8 @@ _BUILT_IN: dict[Family, dict[str, str]] = {
         "cusum": "cusum:Cusum",
         "observer": "observer:Observer",
     },
+    "estimator": {"kalman": "base:Kalman", "ekf": "base:Extended", "bank": "bank.estimator:Bank"},
+    "controller": {"linear": "base:Linear"},
     "learner": {
         "bilinear": "bilinear.learner:Bilinear",
         "likelihood": "likelihood.learner:Likelihood",
@@ -78,6 +82,8 @@ _BASES: dict[Family, type[Component]] = {
     "attack": Attack,
     "code": Code,
     "detector": Detector,
+    "estimator": Estimator,
+    "controller": Controller,
     "learner": Learner,
     "plant": NonlinearPlant,
 }
@@ -93,7 +99,8 @@ def read_plugin(given: object) -> Plugin:
     if not [kind for family in _BUILT_IN for kind in _defined_in(plugin, family)]:
         raise InputError(
             plugin.name,
-            "it defines nothing; subclass Attack, Learner, Detector, Code or NonlinearPlant.",
+            "it defines nothing; subclass Attack, Learner, Detector, Code, Estimator, Controller "
+            "or NonlinearPlant.",
         )
     return plugin
 

@@ -5,14 +5,17 @@ import copy
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple, cast
 
 from sigmaloop.attacker.attacks.base import Attack
 from sigmaloop.attacker.attacks.briefing import BriefedAttack, Briefing, WholePacketAttack
 from sigmaloop.base.arrays import Array
 from sigmaloop.base.errors import InputError, under
 from sigmaloop.base.words import joined
+from sigmaloop.defender.controllers.base import Controller
 from sigmaloop.defender.detectors.base import Detector
 from sigmaloop.defender.detectors.calibration import chi2_quantile
+from sigmaloop.defender.estimators.base import Estimator
 from sigmaloop.link.codes.base import Code
 from sigmaloop.link.codes.for_modes import ModeCode
 from sigmaloop.plugins import registry
@@ -25,7 +28,12 @@ from sigmaloop.spec.model import Model
 from sigmaloop.spec.tables import as_table, checked, keys_of, match, table_of, take
 from sigmaloop.spec.units import in_units, link_noise
 
-_DEFAULT_KINDS: dict[Family, str] = {"code": "none", "detector": "chi2"}
+_DEFAULT_KINDS: dict[Family, str] = {
+    "code": "none",
+    "detector": "chi2",
+    "estimator": "kalman",
+    "controller": "linear",
+}
 _USUAL_RATE = 0.01
 _SUBTABLES = ("actuator", "auto")  # of [coding]
 
@@ -72,6 +80,14 @@ def chi2_level(detectors: Sequence[ComponentSpec], outputs: int) -> float:
     """The threshold of that detector, calibrated or not; or else of a χ² test at that rate."""
     own = [float(each.attributes["threshold"]) for each in chi2_tests(detectors)]
     return min(own) if own else chi2_quantile(outputs, chi2_rate(detectors))
+
+
+class Chosen(NamedTuple):
+    """What `create` gives."""
+
+    component: Component
+    kind: str
+    plugin: Plugin | None
 
 
 def split_off(
@@ -173,6 +189,12 @@ class ComponentBuilder:
                 )
         spec = self._spec("attack", kind, attack, plugin, key)
         return AttackPlan(spec, learner, wrong, outputs), resolved
+
+    def settled(self, family: Family, chosen: Chosen) -> ComponentSpec:
+        """An estimator or a controller."""
+        with under(family):
+            cast(Estimator | Controller, chosen.component).settle(self.model)
+        return self._spec(family, chosen.kind, chosen.component, chosen.plugin, family)
 
     def _misplanned(
         self, unsettled: Attack, kind: str, plugin: Plugin | None, error: float

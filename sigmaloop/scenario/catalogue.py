@@ -20,6 +20,8 @@ from sigmaloop.scenario.settings import (
     AlarmSettings,
     CalibrationSettings,
     CodingSettings,
+    ControllerSettings,
+    EstimatorSettings,
     KnowledgeSettings,
 )
 from sigmaloop.spec.component import Family, Plugin
@@ -38,6 +40,8 @@ _FAMILIES: dict[str, tuple[Family, str, Declarations]] = {
         "kind = ... under [coding] or [coding.actuator]",
         keys_of(Code) | keys_of(CodingSettings),
     ),
+    "estimators": ("estimator", "kind = ... under [estimator]", keys_of(EstimatorSettings)),
+    "controllers": ("controller", "kind = ... under [controller]", keys_of(ControllerSettings)),
     "detectors": (
         "detector",
         "kind = ... under [detector]",

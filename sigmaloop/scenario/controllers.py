@@ -9,6 +9,8 @@ from sigmaloop.base.errors import InputError, under
 from sigmaloop.base.matrices import as_matrix, as_vector
 from sigmaloop.plant.plant import Plant
 from sigmaloop.plant.statespace import zero_order_hold
+from sigmaloop.plant.systems import is_system, system_keys
+from sigmaloop.plant.timebase import UNSPECIFIED
 from sigmaloop.scenario.names import number_key
 from sigmaloop.scenario.settings import ControllerSettings, LinearControllerSettings, PiSettings
 from sigmaloop.spec.component import Table
@@ -41,7 +43,7 @@ def read_controller(table: Table, plant: Plant) -> ControllerKeys:
                 loops.append(_checked_loop(each, plant))
         if linear is not None:
             with under("linear"):
-                linear = checked(LinearControllerSettings, as_table(linear))
+                linear = _checked_linear(linear, plant)
         settings = checked(ControllerSettings, table, ("pi", "linear"))
         laws = {"integral_weight": settings.integral_weight, "pi": loops or None, "linear": linear}
         given = list(as_table(laws | {"L": settings.L}))
@@ -100,7 +102,59 @@ def _checked_loop(table: Table, plant: Plant) -> PiSettings:
     return loop
 
 
+def _checked_linear(given: object, plant: Plant) -> LinearControllerSettings:
+    table = {"system": given} if is_system(given) else as_table(given)
+    if (system := take(table, "system")) is not None:
+        with under("system"):
+            table = _keys_of_system(system, plant.dt) | table
+    for key, names in (("outputs", plant.outputs), ("inputs", plant.inputs)):
+        if isinstance(one := table.get(key), int | str):
+            table[key] = [one]
+        number_key(table, key, names, key[:-1])
+    linear = checked(LinearControllerSettings, table, ["system"])
+    for key, chosen, count in (
+        ("outputs", linear.outputs, plant.p),
+        ("inputs", linear.inputs, plant.m),
+    ):
+        if chosen is not None and not 0 < len(chosen) == len(set(chosen) & set(range(count))):
+            raise InputError(key, f"list one or more of 0 to {count - 1}, each once.")
+    if system is not None:
+        wanted = len(linear.inputs or plant.inputs), len(linear.outputs or plant.outputs)
+        if (shape := np.asarray(table["D"]).shape) != wanted:
+            raise InputError(
+                "system",
+                f"it takes {shape[1]} errors to {shape[0]} commands, but is given {wanted[1]} "
+                f"outputs and {wanted[0]} inputs of the plant; choose `outputs` and `inputs`.",
+            )
+    return linear
+
+
+def _keys_of_system(system: object, dt: float | None) -> Table:
+    """Of a transfer function or a state-space system of python-control or SciPy."""
+    if not is_system(system):
+        raise InputError("", "give a `tf` or an `ss` of python-control, or else A, B and C.")
+    keys = system_keys(system, states_matter=False, may_be_static=True)
+    A, B, C, D, period = (keys[name] for name in (*"ABCD", "Ts"))
+    if not np.size(A):  # a gain, which gets a state that does nothing
+        A, B, C, period = np.zeros((1, 1)), 0 * D[:1], 0 * D[:, :1], dt or UNSPECIFIED
+    if period is None:
+        raise InputError("", "it may be continuous or discrete; give it dt = 0, or a sample time.")
+    if period > 0 and not np.isclose(period, dt or period, rtol=1e-9, atol=0):
+        raise InputError("", f"its sample time is {period:g}, but the plant's is {dt:g}.")
+    return {"A": A, "B": B, "C": C, "D": D, "continuous": period == 0}
+
+
 def _linear(given: LinearControllerSettings, m: int, p: int, dt: float | None) -> Compensator:
+    reads, moves = np.eye(p)[given.outputs or slice(None)], np.eye(m)[given.inputs or slice(None)]
+    own = _on_its_own_signals(given, len(moves), len(reads), dt)
+    return Compensator(
+        own.F, own.G @ reads, moves.T @ own.H, moves.T @ own.D @ reads, own.W @ moves
+    )
+
+
+def _on_its_own_signals(
+    given: LinearControllerSettings, m: int, p: int, dt: float | None
+) -> Compensator:
     q = len(as_matrix(given.A, "A"))
     F, G = as_matrix(given.A, "A", (q, q)), as_matrix(given.B, "B", (q, p))
     if given.continuous and dt is None:

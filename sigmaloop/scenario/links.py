@@ -75,7 +75,7 @@ def coded_link(keys: LinkKeys, code: ComponentSpec, scheme: Scheme, key: str) ->
 
 
 def with_alarms(
-    link: LinkPlan, alarms: AlarmSettings, false_alarm_rate: float, clock: Clock
+    link: LinkPlan, alarms: AlarmSettings, silence_rate: float, clock: Clock
 ) -> LinkPlan:
     faults = link.faults
     if faults.burst is not None and faults.loss > faults.burst / (faults.burst + 1):
@@ -83,7 +83,7 @@ def with_alarms(
         raise InputError("burst", f"this much loss needs bursts of {shortest:.3g} or more.")
     limit = alarms.missing_limit
     if limit is None:
-        limit = _unexplained_silence(faults, false_alarm_rate / 100)
+        limit = _unexplained_silence(faults, silence_rate)
         limit += WALL_CLOCK_SLACK * clock.real_time
     return replace(link, missing_limit=limit, alarm_on_rejected=alarms.alarm_on_rejected)
 

@@ -15,7 +15,13 @@ from sigmaloop.spec.component import Family, Plugin, Table
 from sigmaloop.spec.operating_point import OperatingPoint
 from sigmaloop.spec.tables import keys_of, match, spelling
 
-_FAMILIES: dict[str, Family] = {"coding": "code", "detector": "detector", "attacks": "attack"}
+_FAMILIES: dict[str, Family] = {
+    "coding": "code",
+    "detector": "detector",
+    "attacks": "attack",
+    "estimator": "estimator",
+    "controller": "controller",
+}
 _OMITTED = ("omit", "never")  # TOML has no null
 
 

@@ -9,19 +9,20 @@ from sigmaloop.attacker.attacks.briefing import AimedAttack
 from sigmaloop.base.errors import InputError, under
 from sigmaloop.link.codes.designed import Designed
 from sigmaloop.plant.plant import Plant, plant_from
+from sigmaloop.plant.systems import is_system
 from sigmaloop.plant.table import plant_arguments
 from sigmaloop.scenario import footprint, settings
 from sigmaloop.scenario.added_states import pad_for_added_states
-from sigmaloop.scenario.builder import create, kind_class, split_off
+from sigmaloop.scenario.builder import Chosen, create, kind_class, split_off
 from sigmaloop.scenario.controllers import read_controller
 from sigmaloop.scenario.events import Events, read_events
 from sigmaloop.scenario.links import LinkKeys, read_links
 from sigmaloop.scenario.model import DesignRequest
 from sigmaloop.scenario.names import named_devices, number_key
+from sigmaloop.scenario.own_parts import filter_physics, response_with, take_kind
 from sigmaloop.scenario.response import Response, read_response
 from sigmaloop.scenario.safety import read_safety
 from sigmaloop.scenario.sensors import Devices, read_devices
-from sigmaloop.scenario.true_plant import filter_physics
 from sigmaloop.spec.component import Link, Plugin, Table
 from sigmaloop.spec.experiment import ActuatorPlan, Clock, EstimatorPlan
 from sigmaloop.spec.physics import Physics
@@ -51,6 +52,8 @@ _SHORTEST_WALL_CLOCK_PERIOD = 0.002
 class Given(NamedTuple):
     run: settings.RunSettings
     design: DesignRequest
+    estimator: Chosen
+    controller: Chosen
     physics: Physics | None  # of the extended filter
     links: dict[Link, LinkKeys]
     devices: Devices
@@ -67,6 +70,8 @@ class Given(NamedTuple):
 
 def read_tables(table: Table, plant: Plant, plugins: Sequence[Plugin]) -> Given:
     run, rest = check_top_level(table), as_table(table)
+    if is_system(system := rest.get(name := match("controller", rest))):
+        rest[name] = {"linear": system}
     tables = {name: as_table(take(rest, name, {}), name) for name in _TABLES[1:]}
     pad_for_added_states(tables, plant)
     links = read_links(tables["links"], plant)
@@ -82,10 +87,15 @@ def read_tables(table: Table, plant: Plant, plugins: Sequence[Plugin]) -> Given:
         filled[name] = table_of(instance)
         return instance
 
+    shared = list(keys_of(settings.EstimatorSettings))
+    own_estimator, keys = take_kind("estimator", tables["estimator"], shared, plugins)
     estimator = read(settings.EstimatorSettings, "estimator")
-    physics = filter_physics(estimator, plant)
+    filled["estimator"] = keys | filled["estimator"]
+    physics = filter_physics(own_estimator, estimator, plant)
+    shared = [*keys_of(settings.ControllerSettings), "pi", "linear"]
+    own_controller, keys = take_kind("controller", tables["controller"], shared, plugins)
     controller = read_controller(tables["controller"], plant)
-    filled["controller"] = controller.table
+    filled["controller"] = keys | controller.table
     with under("actuator"):
         own = take_options(ActuatorPlan, tables["actuator"])
         estimators = take_options(EstimatorPlan, tables["actuator"])
@@ -93,11 +103,11 @@ def read_tables(table: Table, plant: Plant, plugins: Sequence[Plugin]) -> Given:
     filled["actuator"] = table_of(limits) | as_table(own | estimators)
     safety = read_safety(read(settings.SafetySettings, "safety"), plant)
     clock = _clock(read(settings.ClockSettings, "clock"), plant)
-    response = read_response(tables["response"], plant)
+    response = response_with(own_estimator, read_response(tables["response"], plant), plant)
     design = DesignRequest(plant, estimator, controller, limits, run.steps, events.changes)
     return Given(
-        run, design, physics, links, devices, own, estimators, response, events, safety, clock,
-        attacks, tables, filled,
+        run, design, own_estimator, own_controller, physics, links, devices, own, estimators,
+        response, events, safety, clock, attacks, tables, filled,
     )  # fmt: skip
 
 

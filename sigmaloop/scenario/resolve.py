@@ -24,6 +24,7 @@ from sigmaloop.scenario.links import (
 )
 from sigmaloop.scenario.modbus import read_modbus
 from sigmaloop.scenario.model import DesignRequest, designed_model, wrong_models
+from sigmaloop.scenario.own_parts import bank_warnings, silence_rate, with_own_parts
 from sigmaloop.scenario.reading import Given, read_tables
 from sigmaloop.scenario.response import response_warnings
 from sigmaloop.scenario.safety import safety_warnings
@@ -115,6 +116,7 @@ def _resolve(table: Table, plant: Plant, plugins: Sequence[Plugin]) -> Resolved:
     builder = ComponentBuilder(loop.attackers_model, given.run.steps, plugins, wrong_models=misled)
     detectors = read_detectors(given.tables["detector"], builder)
     experiment, modbus = _without_attacks(given, loop, detectors)
+    experiment = with_own_parts(experiment, given.estimator, given.controller, builder)
     # The response and the attacks are sized to the thresholds, so those are calibrated first.
     experiment = _calibrated(experiment, given, detectors)
     experiment, attacks = _with_attacks(experiment, given, builder)
@@ -137,6 +139,7 @@ def _resolve(table: Table, plant: Plant, plugins: Sequence[Plugin]) -> Resolved:
         *converter_warnings(experiment),
         *harm_warnings(experiment),
         *response_warnings(experiment),
+        *bank_warnings(experiment),
         *safety_warnings(experiment, plant),
     )
     return Resolved(plant, experiment, filled, warnings)
@@ -191,7 +194,7 @@ def _coded_loop(given: Given, coder: ComponentBuilder) -> _Loop:
 def _without_attacks(given: Given, loop: _Loop, detectors: Detectors) -> tuple[Experiment, Table]:
     """The experiment so far, and [modbus] with its defaults filled in."""
     plant, model, limits = given.design.plant, loop.defenders_model, given.design.actuator
-    links, rate = {}, detectors.table["false_alarm_rate"]
+    links, rate = {}, silence_rate(given.estimator, detectors.table["false_alarm_rate"])
     for name, (plan, _, key) in loop.links.items():
         sharing = 1 if name == "actuator" else len(loop.links) - 1  # the devices' silences add up
         with under(key):

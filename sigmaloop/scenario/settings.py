@@ -20,9 +20,8 @@ class RunSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class EstimatorSettings:
-    kind: Literal["kalman", "ekf"] | None = parameter(
-        None, doc='"ekf" follows a nonlinear plant\'s own equations; omitted: "kalman"'
-    )
+    """The keys that every estimator has beside its class's own."""
+
     K: Matrix | None = parameter(None, doc="your own gain, x̂ = x⁻ + K z; omitted: Kalman's")
     x0: Matrix | None = parameter(None, doc="the first estimate; omitted: plant.x0, or the target")
 
@@ -48,15 +47,23 @@ class PiSettings:
     input: int = parameter(0, doc="the input that it moves, from 0", ge=0)
     kp: float = parameter(doc="the gain on the set-point less the output")
     ki: float = parameter(0.0, doc="the gain on the integral of that over time")
+    kd: float | None = parameter(None, doc="the gain on its rate of change, once that is filtered")
+    filter_time: float | None = parameter(
+        None, doc="that filter's time constant; omitted: kd / (10 kp), or one step", ge=0
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class LinearControllerSettings:
     """[controller.linear], from the set-point less the outputs to the inputs."""
 
+    outputs: list[int] | None = parameter(
+        None, doc="those of the plant that it reads; omitted: all"
+    )
+    inputs: list[int] | None = parameter(None, doc="those that it moves; omitted: all")
     A: Matrix = parameter(doc="the controller's state matrix")
-    B: Matrix = parameter(doc="a column for each of the plant's outputs")
-    C: Matrix = parameter(doc="a row for each of the plant's inputs")
+    B: Matrix = parameter(doc="a column for each of its `outputs`")
+    C: Matrix = parameter(doc="a row for each of its `inputs`")
     D: Matrix | None = parameter(None, doc="omitted: zero")
     continuous: bool = parameter(doc="true has it sampled as the plant is; false takes it as it is")
     W: Matrix | None = parameter(None, doc="adds W (clip(u) − u) to the next state; omitted: zero")

@@ -15,7 +15,6 @@ from sigmaloop.plugins.registry import build
 from sigmaloop.scenario.settings import EstimatorSettings
 from sigmaloop.spec.model import Model
 from sigmaloop.spec.operating_point import OperatingPoint
-from sigmaloop.spec.physics import Physics
 from sigmaloop.spec.truth import Disturbance, Dynamics, Mismatch, dynamics_of
 from sigmaloop.theory.model_error import error_sizes
 from sigmaloop.theory.setpoint import KEY, RestAt
@@ -69,19 +68,3 @@ def true_rest(plant: Plant, u_min: Array, u_max: Array) -> RestAt | None:
         return np.concatenate([with_derived(equations, x), delayed]), u
 
     return rest_at
-
-
-def filter_physics(estimator: EstimatorSettings, plant: Plant) -> Physics | None:
-    """What the extended filter follows. On a linear plant that filter is the ordinary one."""
-    if estimator.kind != "ekf":
-        return None
-    if estimator.K is not None:
-        raise InputError(
-            "estimator.K", "the extended filter works out its own gain; remove this key."
-        )
-    if origin_of(plant).fmu:
-        raise InputError(
-            "estimator.kind",
-            'the extended filter needs the plant\'s equations, which an FMU hides; use "kalman".',
-        )
-    return origin_of(plant).physics

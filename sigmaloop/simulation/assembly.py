@@ -15,26 +15,11 @@ from sigmaloop.attacker.knowledge import NO_KNOWLEDGE
 from sigmaloop.attacker.learners.base import Learner
 from sigmaloop.attacker.schedule import schedule_for
 from sigmaloop.base.arrays import Array
-from sigmaloop.base.keystream import Keys, derive
-from sigmaloop.defender.alarms import DetectorBank
-from sigmaloop.defender.commands import command_model_for
-from sigmaloop.defender.controller import controller_for
-from sigmaloop.defender.detectors.base import Detector
-from sigmaloop.defender.estimator import Estimator
-from sigmaloop.defender.extended import ExtendedFilter
-from sigmaloop.defender.kalman import VaryingFilter
-from sigmaloop.defender.partial.completion import Completion
-from sigmaloop.defender.partial.filters import partial_filter
-from sigmaloop.defender.partial.trackers import PartialTracker, ScreeningPartialTracker
-from sigmaloop.defender.screening import ScreeningTracker
-from sigmaloop.defender.tracker import LateTracker, Tracker
-from sigmaloop.defender.trip import Trip
+from sigmaloop.base.keystream import derive
 from sigmaloop.link.codes.base import Code
 from sigmaloop.link.codes.joint import JointCode
 from sigmaloop.link.codes.quantised import quantised
 from sigmaloop.link.codes.rescaled import Rescaled
-from sigmaloop.link.joint_receiver import JointReceiver
-from sigmaloop.link.receiver import Receiver, receiver_for
 from sigmaloop.plant.dynamics import (
     DisturbedPlant,
     LinearPlant,
@@ -50,7 +35,6 @@ from sigmaloop.spec.experiment import (
     MODEL_DRAWS,
     ONLY_SENSOR,
     AttackerPlan,
-    EstimatorPlan,
     LinkPlan,
     Scheme,
     sensor_role,
@@ -94,54 +78,6 @@ def _bare_plant(plan: PlantPlan, x: Array) -> TruePlant:
     if physics := plan.dynamics.physics:
         return MovingPlant(build_motion(physics), x)
     return LinearPlant(plan.dynamics, x)
-
-
-def build_estimator(
-    plan: EstimatorPlan, codes: Sequence[Code], keys: Keys, trials: int
-) -> Estimator:
-    """`codes` has one for each of the plan's sensors."""
-    receivers = [
-        receiver_for(each.link, code, partial(keys, f"{each.role} faults"))
-        for each, code in zip(plan.sensors, codes, strict=True)
-    ]
-    receiver = JointReceiver(plan.devices, receivers) if plan.devices else receivers[0]
-    return Estimator(
-        receiver,
-        (_partial_tracker if plan.devices else _tracker)(plan, receiver, keys, trials),
-        controller_for(plan.model, keys, trials),
-        command_model_for(plan, keys, trials),
-        Trip(plan.actuator.trip, trials) if plan.actuator.trip else None,
-    )
-
-
-def _detectors(plan: EstimatorPlan, trials: int) -> DetectorBank:
-    return DetectorBank([build(each, Detector) for each in plan.detectors], plan.model, trials)
-
-
-def _tracker(plan: EstimatorPlan, receiver: Receiver, keys: Keys, trials: int) -> Tracker:
-    model, window, detectors = plan.model, plan.link.faults.window, _detectors(plan, trials)
-    if plan.physics:
-        kalman: VaryingFilter = ExtendedFilter(model, trials, build_motion(plan.physics))
-    else:
-        kalman = VaryingFilter(model, trials)
-    if plan.screening:
-        return ScreeningTracker(kalman, detectors, receiver, window, plan.screening)
-    if window:
-        return LateTracker(kalman, detectors, receiver, window + 1)
-    return Tracker(kalman, detectors, receiver)
-
-
-def _partial_tracker(plan: EstimatorPlan, receiver: Receiver, keys: Keys, trials: int) -> Tracker:
-    motion, window = build_motion(plan.physics) if plan.physics else None, plan.link.faults.window
-    kalman = partial_filter(plan.model, trials, motion, plan.devices)
-    parts = kalman, _detectors(plan, trials), receiver
-    tracker = (
-        ScreeningPartialTracker(*parts, window, plan.screening)
-        if plan.screening
-        else PartialTracker(*parts, window + 1)
-    )
-    tracker.complete = Completion(plan.model.p, partial(keys, "absent channels"))
-    return tracker
 
 
 def joint_code(scheme: Scheme, codes: Mapping[str, Code]) -> Code:

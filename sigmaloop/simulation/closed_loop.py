@@ -22,11 +22,11 @@ from sigmaloop.plugins.registry import declares
 from sigmaloop.simulation.assembly import (
     Secrets,
     build_adversary,
-    build_estimator,
     build_plant,
     joint_code,
     prepared_code,
 )
+from sigmaloop.simulation.defenders import build_estimator
 from sigmaloop.spec.component import Link
 from sigmaloop.spec.experiment import NO_CODE, Experiment, sensor_role, with_links
 
@@ -52,6 +52,7 @@ class Frame(StepRecord):
     discarded: Flags
     halted: Flags  # the estimator has fallen silent
     tripped: Flags  # the actuator has shut the plant down
+    isolated: Count = 0  # the devices that a bank leaves out, a bit each
 
 
 def frame_of(
@@ -68,7 +69,7 @@ def frame_of(
     return Frame(
         x, decision.xhat, reading.z, reading.measured, applied, reading.statistics[0],
         alarm, link_alarm, attacked, sensor_link, actuator_link,
-        y, decision.u, reading.discarded, decision.halted, tripped,
+        y, decision.u, reading.discarded, decision.halted, tripped, decision.isolated,
     )  # fmt: skip
 
 

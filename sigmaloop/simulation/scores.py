@@ -10,6 +10,7 @@ from sigmaloop.base.arrays import AnyArray, Array, Counts, Mask, SignalMap, appl
 from sigmaloop.base.limits import NEVER
 from sigmaloop.link.packets import Count, Flags, any_raised, either
 from sigmaloop.link.quantisation import is_clipped
+from sigmaloop.simulation import isolation
 from sigmaloop.simulation.closed_loop import Frame
 from sigmaloop.spec.component import Table
 from sigmaloop.spec.experiment import Experiment, Sensor
@@ -26,11 +27,12 @@ WHOLE_NUMBERS = (
     "duplicates", "missing_commands", "rejected_commands", "baseline_attacked_alarms",
     "unsafe_step", "unsafe_steps", "baseline_unsafe_step", "baseline_unsafe_steps", "link_alarms",
     "baseline_link_alarms", "baseline_diverged", "trip_step", "baseline_trip_step", "discarded",
-    "clipped", "clipped_commands",
+    "clipped", "clipped_commands", "isolate_step", "named_step", "blamed_step",
 )  # fmt: skip
 _EVENTS = (
     "diverged", "attack", "exposed", "alarm", "baseline alarm", "breach", "unsafe",
     "baseline unsafe", "baseline runaway", "trip", "baseline trip",
+    *isolation.EVENTS,
 )  # fmt: skip
 _SUMS = (
     "alarms", "attacked_steps", "attacked_alarms", "baseline_alarms", "control_cost",
@@ -62,6 +64,7 @@ class Scorecard:
         # An absent device leaves NaN in the residual, and the others are still compared.
         self._known: SignalMap = np.nan_to_num if experiment.estimator.devices else np.asarray
         self._command_clipping = _clipping_by(experiment.estimator.actuator.link.converter)
+        self._isolation = isolation.Isolation(experiment, trials)
         self.steps = 0
         self._first = {event: np.full(trials, NEVER) for event in _EVENTS}
         self._sums = {name: np.zeros(trials) for name in _SUMS}
@@ -110,6 +113,7 @@ class Scorecard:
             "trip": frame.tripped,
             "baseline_trip": twin.tripped | twin.halted,
             "discarded": frame.discarded,
+            "isolated": frame.isolated,
             "clipped": self._clipping(frame.y),
             "clipped_commands": self._command_clipping(frame.u),
             "attacked_steps": frame.attacked,
@@ -156,6 +160,8 @@ class Scorecard:
         alarmed = first("alarm", _both(since, block["alarms"]))
         first("baseline alarm", _both(since, block["baseline_alarms"]))
         first("breach", _both(since, block["breach"]))
+        if block["isolated"].dtype == np.uint64:  # there is a bank
+            self._isolation.add(block["isolated"], alive, since, first)
 
         block = {
             **block,
@@ -215,6 +221,8 @@ class Scorecard:
             "unsafe_step": step("unsafe"),
             "baseline_unsafe_step": step("baseline unsafe"),
             "baseline_diverged": (first["baseline runaway"] < NEVER).astype(float),
+            **{f"{event}_step": step(event) for event in isolation.EVENTS},
+            "isolated": self._isolation.at_the_end(),
             **sums,
             "control_cost": sums["control_cost"] / np.maximum(steps, 1),
             "baseline_cost": sums["baseline_cost"] / np.maximum(steps, 1),
@@ -281,4 +289,4 @@ def plain_results(results: Mapping[str, AnyArray], trial: int) -> Table:
             plain[name] = None
         elif name in WHOLE_NUMBERS:
             plain[name] = int(value)
-    return plain
+    return plain | {"isolated": plain["isolated"].split("+") if plain["isolated"] else []}

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from sigmaloop.base.arrays import AnyArray, Array, choose
 from sigmaloop.defender.alarms import step_alarm
-from sigmaloop.defender.estimator import Estimator
+from sigmaloop.defender.estimator import Defender
 from sigmaloop.simulation.batch import simulate
 from sigmaloop.simulation.closed_loop import ClosedLoop, Frame
 from sigmaloop.simulation.scores import Measures
@@ -67,7 +67,7 @@ def trace(
     return results
 
 
-def _observed(estimator: Estimator) -> dict[str, ArrayLike]:
+def _observed(estimator: Defender) -> dict[str, ArrayLike]:
     """All of this comes from inside the estimator, so nothing else can leak into it."""
     decision = estimator.decision
     reading, link = decision.reading, decision.link

@@ -1,4 +1,4 @@
-"""What codes, attacks, learners and detectors have in common.
+"""What codes, attacks, learners, detectors, estimators and controllers have in common.
 
 Each is a dataclass whose fields are its keys in the scenario. It lives in two stages. The launcher
 builds one and calls `settle`, to check it and to do costly design work once. Then every run builds
@@ -9,7 +9,7 @@ from dataclasses import MISSING, Field, dataclass, field
 from typing import Any, ClassVar, Literal
 
 Link = Literal["sensor", "actuator"]
-Family = Literal["attack", "code", "detector", "learner", "plant"]
+Family = Literal["attack", "code", "controller", "detector", "estimator", "learner", "plant"]
 Numbers = float | list[float]
 Matrix = float | list[float] | list[list[float]] | str
 Table = dict[str, Any]  # a table of a TOML or JSON file

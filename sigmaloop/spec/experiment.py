@@ -152,6 +152,14 @@ class EstimatorPlan:
     screening: Screening | None = extension(None)
     physics: Physics | None = extension(None)  # for the extended filter
     devices: tuple[Sensor, ...] = extension(())  # [[sensors]]
+    own_estimator: ComponentSpec | None = extension(None)  # the bank, or a plug-in
+    own_controller: ComponentSpec | None = extension(None)  # a plug-in
+
+    @property
+    def bank(self) -> ComponentSpec | None:
+        """No plug-in can take that name."""
+        own = self.own_estimator
+        return own if own and own.kind == "bank" else None
 
     @property
     def sensors(self) -> tuple[Sensor, ...]:

@@ -19,6 +19,8 @@ class PiLoop(NamedTuple):
     input: int
     kp: float
     ki: float  # for each unit of time
+    kd: float | None = None
+    filter_time: float | None = None
 
 
 def integral_action(
@@ -66,4 +68,19 @@ def pi_loops(loops: Sequence[PiLoop], m: int, p: int, dt: float) -> Compensator:
     for index, loop in enumerate(integrating):
         G[index, loop.output], H[loop.input, index] = loop.ki * dt, 1
         W[index, loop.input] = min(abs(loop.ki * dt / loop.kp), 1) if loop.kp else 1
-    return Compensator(np.eye(q), G, H, D, W / np.maximum(H.sum(axis=1), 1))
+    own = Compensator(np.eye(q), G, H, D, W / np.maximum(H.sum(axis=1), 1))
+    for loop in loops:
+        own = _with_derivative(own, loop, dt) if loop.kd else own
+    return own
+
+
+def _with_derivative(own: Compensator, loop: PiLoop, dt: float) -> Compensator:
+    """Adds kd·s/(T s + 1) by backward differences. The new state is the last filtered error."""
+    assert loop.kd
+    usual = abs(loop.kd / loop.kp) / 10 if loop.kp else dt
+    lag = (usual if loop.filter_time is None else loop.filter_time) + dt
+    F, D = np.pad(own.F, (0, 1)), own.D.copy()
+    G, H, W = np.pad(own.G, [(0, 1), (0, 0)]), np.pad(own.H, [(0, 0), (0, 1)]), own.W
+    F[-1, -1], G[-1, loop.output], H[loop.input, -1] = 1 - dt / lag, dt / lag, -loop.kd / lag
+    D[loop.input, loop.output] += loop.kd / lag
+    return Compensator(F, G, H, D, np.pad(W, [(0, 1), (0, 0)]))

@@ -104,7 +104,8 @@ def test_data_frames_are_what_pandas_reads_from_the_files(run, campaign):
     folder = campaign.save("campaign").folder
     for table in ("cells", "trials"):
         ours, theirs = campaign.to_dataframe(table), read(folder / f"{table}.csv")
-        ours, theirs = (each.drop(columns="error", errors="ignore") for each in (ours, theirs))
+        texts = ["error", "isolated"]  # pandas reads an empty text as NaN
+        ours, theirs = (each.drop(columns=texts, errors="ignore") for each in (ours, theirs))
         pd.testing.assert_frame_equal(ours, theirs, check_dtype=False)
     with pytest.raises(sigmaloop.InputError, match="did you mean 'trials'"):
         campaign.to_dataframe("trial")

@@ -10,12 +10,12 @@ from sigmaloop import Plant
 from sigmaloop.attacker.knowledge import RUN_UP, Eavesdropper
 from sigmaloop.attacker.learners.base import Guess, Learner
 from sigmaloop.plant.built_in import PLANTS
-from sigmaloop.scenario.scenario import experiment_of
+from sigmaloop.scenario.scenario import Scenario, experiment_of
 from sigmaloop.simulation.batch import simulate
 from tests.learners.in_the_loop import FIXED, attacked, givens, watch
 from tests.support import trials
 
-TWO_OUTPUTS = [name for name in PLANTS if name != "grid-39"]
+TWO_OUTPUTS = [name for name in PLANTS if Scenario(plant=name).plant.p == 2]
 
 
 def shares_by_offset(period, *, start, observe, plant, count=60, epochs=10):

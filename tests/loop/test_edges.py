@@ -9,7 +9,8 @@ from sigmaloop.defender.commands import command_model_for
 from sigmaloop.link.packets import Packet
 from sigmaloop.link.receiver import receiver_for
 from sigmaloop.scenario.scenario import experiment_of
-from sigmaloop.simulation.assembly import build_estimator, prepared_code
+from sigmaloop.simulation.assembly import prepared_code
+from sigmaloop.simulation.defenders import build_estimator
 from tests.support import frames, paper_scenario
 
 SCALAR = {"A": 2.0, "B": 1.0, "C": 1.0}

@@ -266,7 +266,7 @@ def test_analyse_runs_its_threats_on_the_true_plant():
             {"detector.calibrate": True, "detector.false_alarm_rate": 1e-7},
             "cannot calibrate so low",
         ),
-        ({"estimator.kind": "ukf"}, 'give one of "kalman", "ekf"'),
+        ({"estimator.kind": "ukf"}, "there is no estimator 'ukf'.*did you mean 'ekf'"),
     ],
 )
 def test_faults(overrides, message):

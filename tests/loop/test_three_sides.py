@@ -9,8 +9,9 @@ from sigmaloop import Detector
 from sigmaloop.base.keystream import trial_keys
 from sigmaloop.link.packets import Packet
 from sigmaloop.scenario.scenario import experiment_of
-from sigmaloop.simulation.assembly import build_estimator, prepared_code
+from sigmaloop.simulation.assembly import prepared_code
 from sigmaloop.simulation.batch import simulate
+from sigmaloop.simulation.defenders import build_estimator
 from sigmaloop.spec.truth import Dynamics
 from tests.rings import memory_ring, play
 from tests.support import paper_scenario
@@ -70,7 +71,7 @@ def test_a_measurement_is_tested_before_it_moves_the_estimate_or_the_command(lin
             return evidence.g
 
     code, signs = prepared_code(plan.link, ()), np.array([[1.0], [-1.0]])
-    monkeypatch.setattr("sigmaloop.simulation.assembly.build", lambda spec, base: Spy())
+    monkeypatch.setattr("sigmaloop.simulation.defenders.build", lambda spec, base: Spy())
     for last in range(9):
         # Two trials differ from this step on. Its own measurement must not move its prediction.
         estimator, seen = build_estimator(plan, [code], trial_keys([1, 1]), 2), len(predictions)

@@ -10,7 +10,8 @@ from sigmaloop import Plant, Scenario
 from sigmaloop.base.keystream import trial_keys
 from sigmaloop.link.packets import Packet
 from sigmaloop.scenario.scenario import experiment_of
-from sigmaloop.simulation.assembly import build_estimator, prepared_code
+from sigmaloop.simulation.assembly import prepared_code
+from sigmaloop.simulation.defenders import build_estimator
 
 STEADY = (1 + 5**0.5) / 2  # the prior's variance
 LOST, HALF_A_NUMBER = "lost", [100, np.nan]

@@ -11,7 +11,7 @@ from sigmaloop.base.arrays import Array
 from sigmaloop.spec.component import Table
 from sigmaloop.spec.experiment import sensor_role
 
-_MARKS = ("attacked", "missing")  # the first that holds is shown
+_MARKS = {"isolated": "left out", "attacked": "attacked", "missing": "missing"}  # the first counts
 
 
 def mark_columns(setting: Setting) -> list[str]:
@@ -30,13 +30,15 @@ def device_cards(
     cards = []
     for device in setting.sensor.devices:
         state: str = nodes.get(sensor_role(device.name), nodes.get("sensor", NodeState.RUNNING))
-        if span is None and marks[f"attacked_{device.name}"].any():
+        if span is None and marks[f"isolated_{device.name}"][-1:].any():
+            state = "left out"
+        elif span is None and marks[f"attacked_{device.name}"].any():
             state = "was attacked"
         elif span is not None and state == NodeState.RUNNING:
             held = (
                 mark for mark in _MARKS if marks[f"{mark}_{device.name}"][span : span + 1].any()
             )
-            state = next(held, state)
+            state = _MARKS.get(next(held, ""), state)
         code = code_in_words(device.scheme) + ", key stolen" * device.owned
         cards.append({"name": device.name, "code": code, "state": state})
     return cards

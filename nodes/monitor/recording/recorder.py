@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from msgspec.structs import replace
 
 from nodes.monitor.recording.after_trip import AfterTrip, limits_table
 from nodes.monitor.recording.catch import Catch
@@ -119,7 +120,7 @@ class Recorder:
     def _columns(self, rows: Steps, plant: PlantSignals, twin: list[Frame]) -> Columns:
         scorecard = self._scorecard
         steps, notes = [row.step for row in rows.plant], [row.note for row in rows.actuator]
-        decision = self._decisions(rows.estimator)
+        decision = replace(self._decisions(rows.estimator), isolated=self._sensors.isolated(rows))
         reading, actuator_link = decision.reading, _link_reports(rows.actuator)
         attacked, trips = _attacked(rows), np.array([row.tripped for row in rows.plant])
         frame = frame_of(plant.x, plant.y, decision, plant.applied, actuator_link, attacked, trips)
@@ -194,9 +195,9 @@ class Recorder:
         return results
 
     def _caught_step(self, results: Table) -> int | None:
-        """A trip that the twin did not make is a catch, on however few alarms."""
+        """A trip that the twin did not make is a catch, as is leaving out an attacked device."""
         caused = results["attack_start"] is not None and results["baseline_trip_step"] is None
-        steps = self._catch.step, results["trip_step"] if caused else None
+        steps = self._catch.step, results["trip_step"] if caused else None, results["named_step"]
         return min((step for step in steps if step is not None), default=None)
 
     def _warnings(self, results: Table) -> Iterator[str]:

@@ -5,6 +5,7 @@ import numpy as np
 from nodes.monitor.recording.join import Columns, Steps
 from protocol.telemetry import NO_CHECKSUM, split_signals
 from sigmaloop.base.arrays import Array
+from sigmaloop.link.packets import Count
 from sigmaloop.spec.component import Table
 from sigmaloop.spec.experiment import Experiment
 
@@ -17,7 +18,10 @@ class SensorRecords:
     def __init__(self, experiment: Experiment) -> None:
         self._sensors, self._listed = experiment.estimator.sensors, experiment.estimator.devices
         self._schemes = experiment.attacker.sensor_scheme.devices
-        self.names = [f"{what}_{each.name}" for each in self._listed for what in _COUNTED]
+        self._has_bank = bool(experiment.estimator.bank)
+        self._counted = (*_COUNTED, *["isolated"] * self._has_bank)
+        self.names = [f"{what}_{each.name}" for each in self._listed for what in self._counted]
+        self._first_isolated: dict[str, int] = {}
         self._totals = dict.fromkeys(self.names, 0)
 
     def sent(self, rows: Steps) -> Array:
@@ -25,6 +29,16 @@ class SensorRecords:
         payloads = [b"".join(row.payload for row in step) for step in rows.sensors]
         order = [output for each in self._sensors for output in each.outputs]
         return split_signals(payloads, [len(order)])[0][:, np.argsort(order)]
+
+    def isolated(self, rows: Steps) -> Count:
+        """Each step's devices that a bank left out, a bit each."""
+        if not self._has_bank:
+            return 0
+        bits = (
+            sum(each.isolated << at for at, each in enumerate(row.devices))
+            for row in rows.estimator
+        )
+        return np.fromiter(bits, np.uint64)
 
     def columns(self, rows: Steps, alive: int) -> Columns:
         """Only the first `alive` steps count towards the totals."""
@@ -39,6 +53,12 @@ class SensorRecords:
                     [changed(sensors[index].sent, each.arrived) for sensors, each in pairs]
                 ),
             }
+            if self._has_bank:
+                isolated = np.array([each.isolated > 0 for each in counts])
+                columns[f"isolated_{device.name}"] = isolated
+                if isolated[:alive].any():
+                    step = rows.plant[int(isolated.argmax())].step
+                    self._first_isolated.setdefault(device.name, step)
         for name, values in columns.items():
             self._totals[name] += int(values[:alive].sum())
         return columns
@@ -47,7 +67,8 @@ class SensorRecords:
         devices = [
             {"name": each.name, "outputs": list(each.outputs), "code": each.scheme.kind}
             | {"period": each.scheme.period, "owned": each.owned}
-            | {what: self._totals[f"{what}_{each.name}"] for what in _COUNTED}
+            | {what: self._totals[f"{what}_{each.name}"] for what in self._counted}
+            | ({"isolate_step": self._first_isolated.get(each.name)} if self._has_bank else {})
             for each in self._schemes
         ]
         return {"sensors": devices} if devices else {}

@@ -8,7 +8,6 @@ from sigmaloop.base.arrays import Array, Mask, apply, apply_each, squared_norms
 from sigmaloop.defender.detectors.base import Evidence
 from sigmaloop.defender.extended import ExtendedFilter
 from sigmaloop.defender.kalman import Estimate, Innovation, VaryingFilter
-from sigmaloop.spec.experiment import Sensor
 from sigmaloop.spec.model import Model
 from sigmaloop.theory import covariance
 from sigmaloop.theory.motion import Motion
@@ -17,16 +16,15 @@ from sigmaloop.theory.motion import Motion
 class PartialFilter(VaryingFilter):
     """Updates on the devices that are there. One whose residual is implausible counts as absent."""
 
-    def split_into(self, sensors: Sequence[Sensor]) -> "PartialFilter":
+    def split_into(self, devices: Sequence[Sequence[int]]) -> "PartialFilter":
         self._together = np.zeros((self._model.p,) * 2)  # 1 for two outputs of one device
-        for sensor in sensors:
-            self._together[np.ix_(sensor.outputs, sensor.outputs)] = 1
+        for outputs in devices:
+            self._together[np.ix_(outputs, outputs)] = 1
         return self
 
     def innovate(self, prior: Estimate, y: Array, present: Mask) -> Innovation:
         evidence = self.steady.innovate(prior.mean, y)
-        unfit = ~(abs(evidence.z) <= self.steady.largest_residual)
-        read = present[:, None] & (apply(self._together, unfit.astype(np.float64)) == 0)
+        read = self._readable(evidence.z, present)
         some = np.asarray(read.any(axis=1))
         if prior.covariance is None and read.all():
             return Innovation(evidence, some, some, None, None, read)
@@ -38,6 +36,10 @@ class PartialFilter(VaryingFilter):
         evidence = Evidence(np.where(read, y, expected), z, whitened, squared_norms(whitened))
         return Innovation(evidence, some, some, gain, slopes, read)
 
+    def plausible(self, mean: Array, y: Array, present: Mask) -> Mask:
+        """The outputs of the devices whose readings can be used."""
+        return self._readable(y - self.steady.output(mean), present)
+
     def has_reading(self, y: Array) -> Mask:
         return np.asarray(np.isfinite(y).any(axis=1))
 
@@ -45,15 +47,19 @@ class PartialFilter(VaryingFilter):
         innovation = self.innovate(Estimate(mean, None), y, self.has_reading(y))
         return np.where(innovation.finite, innovation.evidence.g, np.nan)
 
+    def _readable(self, z: Array, present: Mask) -> Mask:
+        unfit = ~(abs(z) <= self.steady.largest_residual)
+        return np.asarray(present[:, None] & (apply(self._together, unfit.astype(np.float64)) == 0))
+
 
 class _PartialExtendedFilter(PartialFilter, ExtendedFilter):
     pass
 
 
 def partial_filter(
-    model: Model, trials: int, motion: Motion | None, sensors: Sequence[Sensor]
+    model: Model, trials: int, motion: Motion | None, devices: Sequence[Sequence[int]]
 ) -> PartialFilter:
     whole = (
         _PartialExtendedFilter(model, trials, motion) if motion else PartialFilter(model, trials)
     )
-    return whole.split_into(sensors)
+    return whole.split_into(devices)

@@ -28,13 +28,16 @@ def state_units(model: Model) -> Array:
     return np.where(doubt > 0, doubt, 1.0)
 
 
-def weakest_mode(model: Model, devices: Sequence[Sequence[int]]) -> WeakestMode | None:
-    """The mode with |λ| ≥ 1 that the fewest devices show, or None if the plant has no such mode."""
+def weakest_mode(
+    model: Model, devices: Sequence[Sequence[int]], kept: Sequence[int] = ()
+) -> WeakestMode | None:
+    """The mode with |λ| ≥ 1 that the fewest devices show, if any. `kept` outputs are never lost."""
     A, C = _in_units(model)
     found = []
     for mode in unstable_modes(A, C):
-        readings = [C[list(outputs)] @ mode.right for outputs in devices]
-        found.append(WeakestMode(mode.eigenvalue, _fewest_to_lose(readings)))
+        if (unseen := mode.right @ _kernel(C[list(kept)] @ mode.right)).size:
+            readings = [C[list(outputs)] @ unseen for outputs in devices]
+            found.append(WeakestMode(mode.eigenvalue, _fewest_to_lose(readings)))
     return min(found, key=lambda each: len(each.devices), default=None)
 
 

@@ -1,0 +1,1 @@
+"""The estimators that a scenario can name, and what joins one to the link and the detectors."""
