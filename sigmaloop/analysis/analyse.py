@@ -14,6 +14,7 @@ from sigmaloop.analysis.headline import untried_verdict
 from sigmaloop.analysis.holdings import check_tolerate, holdings_of
 from sigmaloop.analysis.links import link_figures
 from sigmaloop.analysis.margins import judge, mode_verdict
+from sigmaloop.analysis.own_parts import caveats_on
 from sigmaloop.analysis.plant_time import seconds_a_step
 from sigmaloop.analysis.result import Analysis
 from sigmaloop.analysis.safety.verdict import untried
@@ -195,6 +196,7 @@ def _declared(experiment: Experiment, side: Link) -> tuple[Trait, ...]:
 
 def _model_caveats(scenario: Scenario) -> Iterator[str]:
     experiment, origin = experiment_of(scenario), origin_of(scenario.plant)
+    yield from caveats_on(experiment)
     if departs(experiment):
         yield (
             "The formulas (the reach, modes, zeros, margins and the period) are for "

@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 from sigmaloop.analysis.defence import advice
+from sigmaloop.analysis.defence.bank import BankAdvice, bank_advice
 from sigmaloop.analysis.defence.choice import candidates, chosen_defence
 from sigmaloop.analysis.defence.load import tripped_by_a_load
 from sigmaloop.analysis.defence.protection import Protection, loosest, survivable, with_rule
@@ -13,7 +14,9 @@ from sigmaloop.analysis.defence.remedies import Remedy, in_noise_units, lighter_
 from sigmaloop.analysis.exposure import measure_exposure
 from sigmaloop.analysis.harm import Harm
 from sigmaloop.analysis.headline import tried_verdict
+from sigmaloop.analysis.holdings_report import worst_first
 from sigmaloop.analysis.result import Analysis
+from sigmaloop.analysis.running import Running, running, running_in_words
 from sigmaloop.analysis.safety.breach import as_breach, with_unseen
 from sigmaloop.analysis.safety.case import MOST_STATES, Case
 from sigmaloop.analysis.safety.judgement import Judgement, judge, on_attempts
@@ -46,11 +49,14 @@ def by_trial(
     # Where some attack stays hidden, the time to expose another would only reassure falsely.
     worth_timing = analysis.attackable and analysis.exposes_all is not False
     worth_timing &= not case.experiment.estimator.devices  # the holdings say more
+    worth_timing &= not case.own_parts
+    has_lighter = not (case.stolen or case.own_parts)
     jobs: dict[str, Callable[[], object]] = {
         "defence": partial(_defence, case),
+        "running": partial(_running, case, analysis),
         **search.jobs,
         "lighter": lambda: (
-            [] if case.stolen else lighter_codes(scenario, next(candidates(scenario))[0])
+            lighter_codes(scenario, next(candidates(scenario))[0]) if has_lighter else []
         ),
         "units": partial(in_noise_units, scenario, always=False),
         "load": partial(tripped_by_a_load, case),
@@ -72,6 +78,7 @@ def by_trial(
     units = in_noise_units(scenario, always=True) if found.harms_itself else done["units"]
     others = [*done["lighter"], *([units] if units else [])]
     analysis = _with_defence(analysis, case, done["defence"], others, done["load"])
+    analysis = _with_running(analysis, case, *done["running"])
     return replace(
         _with_threats(analysis, scenario, harm, found),
         protection=_protection(analysis, case, done["defence"].protection),
@@ -115,6 +122,28 @@ def _with_defence(
         defence=defence.remedy.settings if holds else {} if analysis.safe else None,
         remedies=tuple(cheapest_first),
         advice=tuple(sentences),
+    )
+
+
+def _running(case: Case, analysis: Analysis) -> tuple[Running | None, BankAdvice | None]:
+    singles = [each.sensors for each, *_ in worst_first(analysis) if len(each.sensors) == 1]
+    found = running(case, weakest_first := [name for (name,) in singles])
+    return found, bank_advice(case, weakest_first) if found and not found.holds else None
+
+
+def _with_running(
+    analysis: Analysis, case: Case, found: Running | None, bank: BankAdvice | None
+) -> Analysis:
+    if not found:
+        return analysis
+    remedy, sentences = bank or (None, [])
+    return replace(
+        analysis,
+        keeps_running=found.holds,
+        running=running_in_words(case, found),
+        stopped_by=None if found.holds else found.attacks,
+        remedies=analysis.remedies + ((remedy,) if remedy else ()),
+        advice=(*analysis.advice, *sentences),
     )
 
 

@@ -108,3 +108,6 @@ class Findings:
     proof_lacks: tuple[str, ...] = ()
     forgeable_sensors: tuple[str, ...] = ()
     certificates: dict[str, AnyArray] | None = None
+    keeps_running: bool | None = None
+    running: str = ""
+    stopped_by: list[Table] | None = None

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sigmaloop.analysis.own_parts import own_parts
 from sigmaloop.base.arrays import Array
 from sigmaloop.scenario.builder import chi2_level, chi2_tests
 from sigmaloop.spec.experiment import Experiment
@@ -59,6 +60,8 @@ def _departures(experiment: Experiment) -> Iterator[str]:
         )
     elif others:
         yield f"The {others} detector is left out, so the figure is an upper bound."
+    if parts := own_parts(experiment):
+        yield f"It does not apply to {parts}, on which the trials run."
     if departs(experiment):
         yield "It is for the linear model, and not for the true plant, on which the trials run."
     if np.isfinite([model.u_min, model.u_max, estimator.actuator.gate]).any():

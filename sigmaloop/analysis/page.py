@@ -5,7 +5,7 @@ from pprint import pformat
 from sigmaloop.analysis import holdings_report as holdings
 from sigmaloop.analysis import report
 from sigmaloop.analysis.findings import Findings
-from sigmaloop.analysis.prose import MOST_ROWS, TextTable, as_options, inline
+from sigmaloop.analysis.prose import MOST_ROWS, TextTable, inline
 from sigmaloop.base.words import capitalised
 from sigmaloop.display.page import Exhibit, Page
 from sigmaloop.theory.limits import SOURCE_WORDS
@@ -27,6 +27,9 @@ def analysis_page(
     for breach in analysis.breaches[:1]:
         keys = {"attacks": breach.attacks} | ({} if breach.seed is None else {"seed": breach.seed})
         page.folded("To replay it", f"scenario.replace({pformat(keys, compact=True)})")
+    if analysis.running:
+        page.heading("Does it keep running with a bad device?")
+        page.paragraph(analysis.running)
     if analysis.advice:
         page.heading("What keeps it safe?")
         _add_advice(page, analysis)
@@ -62,11 +65,19 @@ def _add_table(page: Page, table: TextTable, legend: str) -> None:
 
 
 def _add_advice(page: Page, analysis: Findings) -> None:
-    sentences = list(analysis.advice)
-    for index, sentence in enumerate(sentences):
-        if analysis.defence and (options := as_options(analysis.defence)) in sentence:
-            page.paragraph("Set all of these together, as scenario.replace(analysis.defence) does.")
-            rows = [[key, inline(value)] for key, value in analysis.defence.items()]
+    leads = {
+        "defence": "Set all of these together, as scenario.replace(analysis.defence) does.",
+        "bank": "To keep running with a bad device, set these.",
+    }
+    sentences: list[str] = []
+    for whole in analysis.advice:
+        remedy, sentence = report.advised(analysis, whole)
+        if remedy and remedy.name == "bank":  # what is said of the defence stays with its table
+            page.bullets(sentences)
+            sentences = []
+        if remedy:
+            page.paragraph(leads[remedy.name])
+            rows = [[key, inline(value)] for key, value in remedy.settings.items()]
             page.table(["key", "value"], rows, 2)
-            sentences[index] = sentence.partition(f"{options}. ")[2]
+        sentences.append(sentence)
     page.bullets(sentences)

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from sigmaloop.analysis import holdings_report as holdings
 from sigmaloop.analysis import modes_report
+from sigmaloop.analysis.defence.remedies import Remedy
 from sigmaloop.analysis.findings import Findings
 from sigmaloop.analysis.links import link_in_words
 from sigmaloop.analysis.period_report import period_section
@@ -52,6 +53,7 @@ def details(analysis: Findings) -> str:
     search, exposure = analysis.period_search, analysis.exposure
     coded = analysis.attackable and analysis.code != "none"
     sections = {
+        "Does it keep running with a bad device?": prose(analysis.running),
         "What keeps it safe?": _advice(analysis),
         holdings.HEADING: holdings.section(analysis),
         "Can it be done unseen?": [*prose(analysis.headline), *_threats(analysis)],
@@ -94,12 +96,22 @@ def _how_to_replay(analysis: Findings) -> Iterator[str]:
             yield from ("To see it, give `sigmaloop run` this scenario and", f"  {options}{seed}")
 
 
+def advised(analysis: Findings, sentence: str) -> tuple[Remedy | None, str]:
+    """The remedy whose settings a sentence of the advice opens with, and the rest of it."""
+    for remedy in analysis.remedies:
+        _, found, rest = sentence.partition(f" {as_options(remedy.settings)}. ")
+        if found and remedy.name in ("defence", "bank"):
+            return remedy, rest
+    return None, sentence
+
+
 def _advice(analysis: Findings) -> Iterator[str]:
     """The defence stands on a line of its own, where it can be copied whole."""
-    for sentence in analysis.advice:
-        if analysis.defence and (options := as_options(analysis.defence)) in sentence:
-            yield from ("- Use all of these together:", f"    {options}")
-            sentence = sentence.partition(f"{options}. ")[2]
+    leads = {"defence": "- Use all of these together:", "bank": "- To keep running, use these:"}
+    for whole in analysis.advice:
+        remedy, sentence = advised(analysis, whole)
+        if remedy:
+            yield from (leads[remedy.name], f"    {as_options(remedy.settings)}")
         yield from bullets([sentence])
 
 

@@ -47,6 +47,9 @@ class Analysis(Findings):
         only that none of those tried did. None where the trials were skipped, or leave it open.
     headline : str
         That answer in one sentence.
+    keeps_running, running, stopped_by
+        With several devices: whether 99% of the trials neither trip nor pass a limit under each
+        attack from a bad one; that answer in words; and if not, the worst attack.
     threats, tried, attacks_tried
         What got through, worst first; the best of every family, whether it did or not; and the
         number of attacks in all their sizes. Each has `name`, `unseen`, `damage` and `attacks`.

@@ -74,6 +74,32 @@ def any_commands(experiment: Experiment, limits: Limits, low: Array, high: Array
     return _bound(system, np.eye(model.n), limits)
 
 
+def wrong_commands(experiment: Experiment, limits: Limits, errors: Array) -> Bound:
+    """Each command is what the gain would give on the true state, to within `errors`.
+
+    The loop is linear only while the input is inside its range, so that is bounded too.
+    """
+    model, drive = experiment.model, drive_of(experiment)
+    closed = model.A + model.B @ model.L
+    noise = noise_of(experiment).Q + model.B @ model.watermark @ model.B.T
+
+    def back(lag: int, rows: Array) -> _Terms:
+        return _Terms(abs(rows @ model.B) @ errors, _variances(rows, noise), rows @ closed)
+
+    drifts = drive.plant + drive.feedforward @ model.B.T
+    system = _System(*_start(experiment), drive.steps, drifts, back)
+    states = _bound(system, np.eye(model.n), limits)
+    at_once = errors + DEVIATIONS * np.sqrt(np.diag(model.watermark))
+    low = model.u_min - drive.feedforward.min(axis=0) + at_once
+    high = model.u_max - drive.feedforward.max(axis=0) - at_once
+    rest = model.L @ model.x_target
+    if not (states.inside and np.isfinite([low, high]).any()):
+        return states
+    ranges = Limits("safety", low, high, rest, model.spread.command)
+    roomy = bool((low < rest).all() and (rest < high).all())
+    return states._replace(inside=roomy and _bound(system, model.L, ranges).inside)
+
+
 def quiet_measurements(
     experiment: Experiment, limits: Limits, threshold: float, loop: HeldLoop,
     certificate: Certificate | None = None,

@@ -44,7 +44,8 @@ def on_a_safe_plant(case: Case, load_trips: float, defence: list[str]) -> list[s
     if load_trips:
         causes.append(f"a {_LOAD} trips it in {percent(load_trips)} of the trials")
     if a_year > bearable_trips(case.scenario):
-        causes.append(f"chance alone trips it {once_in(a_year, case.seconds)}")
+        verb = "may trip" if case.experiment.estimator.bank else "trips"
+        causes.append(f"chance alone {verb} it {once_in(a_year, case.seconds)}")
     if not causes:
         return ["Nothing needs to change to keep the limits."]
     return [f"The scenario's own rule stops a healthy plant: {', and '.join(causes)}.", *defence]
@@ -104,11 +105,14 @@ def _spurious(defence: Trial) -> str:
 
 def _cost_of_the_first_alarm(defence: Trial) -> str:
     often = once_in(defence.spurious_a_year, defence.case.seconds)
+    when = "alarm or bad packet. Chance alone meets it"
+    if defence.rules.bank:
+        when = "step that no filter fits, or bad command. Chance alone meets it at most"
     return (
-        f"The rule trips at the first alarm or bad packet. Chance alone meets it {often}, if the "
+        f"The rule trips at the first {when} {often}, if the "
         f"model and its noise are right. A {_LOAD} tripped it in {percent(defence.load_trips)} of "
-        "the trials. A new key that cannot be stolen would allow a gentler rule."
-    )
+        "the trials."
+    ) + " A new key that cannot be stolen would allow a gentler rule." * bool(defence.case.stolen)
 
 
 def _why_not(defence: Trial, loosest: Rules | None) -> str:

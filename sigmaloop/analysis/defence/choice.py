@@ -11,8 +11,11 @@ from sigmaloop.analysis.plant_time import seconds_a_step, steps_a_year
 from sigmaloop.analysis.safety.allowance import trips_at_once
 from sigmaloop.analysis.safety.case import Case
 from sigmaloop.analysis.safety.judgement import Judgement, judge
-from sigmaloop.scenario.scenario import Scenario, experiment_of, table_of_scenario
+from sigmaloop.defender.estimators.bank.estimator import Bank
+from sigmaloop.plugins.registry import built_in_name
+from sigmaloop.scenario.scenario import Scenario, experiment_of, plugins_of, table_of_scenario
 from sigmaloop.spec.component import Table
+from sigmaloop.spec.tables import keys_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,10 +71,32 @@ def bearable_trips(scenario: Scenario) -> float:
     return float(table_of_scenario(scenario)["response"].get("spurious_trips", 1))
 
 
+def bank_rules(scenario: Scenario) -> Rules:
+    return first_alarm_rules(_bearable_rate(scenario))._replace(bank=True)
+
+
+def _bearable_rate(scenario: Scenario) -> float:
+    return bearable_trips(scenario) / steps_a_year(seconds_a_step(scenario))
+
+
 def candidates(scenario: Scenario) -> Iterator[tuple[Rules, Table]]:
+    """A bank is kept if it can be shown safe. If not, one filter may be."""
+    if not experiment_of(scenario).estimator.bank:
+        yield from _with_one_filter(scenario)
+        return
+    if scenario.plant.m:
+        yield bank_rules(scenario), {}
+    keys = set(keys_of(Bank)) & table_of_scenario(scenario)["estimator"].keys()
+    kind = "ekf" if experiment_of(scenario).estimator.physics else "kalman"
+    plain: Table = {"estimator.kind": built_in_name("estimator", kind, plugins_of(scenario))}
+    plain |= {f"estimator.{key}": "omit" for key in sorted(keys)}
+    for rules, more in _with_one_filter(scenario):
+        yield rules, plain | more
+
+
+def _with_one_filter(scenario: Scenario) -> Iterator[tuple[Rules, Table]]:
     """A held command drives an integrator, and a zeroed one drops a load, so both are tried."""
-    experiment = experiment_of(scenario)
-    bearable = bearable_trips(scenario) / steps_a_year(seconds_a_step(scenario))
+    experiment, bearable = experiment_of(scenario), _bearable_rate(scenario)
     every = list(strictest_rules(experiment, bearable))
     stolen = any(each.owned for each in experiment.attacker.sensor_scheme.devices)
     if stolen and scenario.plant.m:

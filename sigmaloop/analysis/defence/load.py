@@ -26,7 +26,8 @@ def spurious_rate(case: Case) -> float:
         if end.spare < NEVER and end.excused <= link.faults.window:
             rates.append(rate_of(link.faults, Count(end.spare + 1, end.within)))
     if (rule := estimator.actuator.trip) and rule.on != "links":
-        false = min(sum(each.attributes["false_alarm_rate"] for each in estimator.detectors), 1)
+        tests = [estimator.bank] * 3 if estimator.bank else estimator.detectors
+        false = min(sum(each.attributes["false_alarm_rate"] for each in tests), 1)
         rates.append(rate_of(Faults(loss=false), Count(rule.alarms, rule.within)))
     return max(rates)
 

@@ -33,6 +33,7 @@ class Rules(NamedTuple):
     in_a_row: int  # lost commands that meet the watchdog
     excused: int  # steps of silence that lateness explains
     false_alarms: float = 0.0  # the rate of a χ² test whose alarms count too
+    bank: bool = False  # those false alarms are the bank's, in steps that no filter fits
 
     @property
     def most(self) -> int:

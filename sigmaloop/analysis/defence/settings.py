@@ -41,7 +41,9 @@ def response_to(scenario: Scenario, rules: Rules) -> Table:
         settings["response.rollback"] = 0
     if not table["detector"]["alarm_on_rejected"]:
         settings["detector.alarm_on_rejected"] = True
-    if rules.false_alarms:
+    if rules.bank:
+        settings["estimator.false_alarm_rate"] = float(f"{rules.false_alarms / 10:g}")  # 3 tests
+    elif rules.false_alarms:
         tests = chi2_tests(detectors := experiment_of(scenario).estimator.detectors)
         if (
             len(detectors) > 1

@@ -1,16 +1,17 @@
 """One scenario under judgement, with what each argument and each search needs of it."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from sigmaloop.analysis.own_parts import own_parts
 from sigmaloop.analysis.plant_time import seconds_a_step
 from sigmaloop.analysis.safety.allowance import allowances
 from sigmaloop.analysis.safety.breach import Breach, breach_of
 from sigmaloop.analysis.safety.forgeable import forgeable_links, open_links
-from sigmaloop.analysis.safety.trials import Trials
+from sigmaloop.analysis.safety.trials import Fate, Trials
 from sigmaloop.analysis.threats.candidates import Candidate, Planner
 from sigmaloop.analysis.threats.target import Family, Target
 from sigmaloop.analysis.threats.threat import NO_ATTACK
@@ -36,6 +37,13 @@ from sigmaloop.theory.outage import Outages
 TRIALS = 100  # on the seeds from 0, so that the verdict does not depend on the scenario's
 MOST_STATES = 60  # past this, the patterns of drops take longer than the rest of the analysis
 _HORIZON, _AFTER_AN_EVENT, _LONGEST = 2000, 500, 20_000  # steps
+_GLANCES, _CONFIRMED = 8, 3  # so many trials choose so many attacks
+
+Outcome = tuple[Candidate, Fate]
+
+
+def _passing(fate: Fate) -> tuple[float, float]:
+    return float(fate.passed.mean()), float(np.median(fate.damage))
 
 
 class Case:
@@ -49,6 +57,7 @@ class Case:
         self.open = open_links(whole, self.seconds)
         self.stolen = [each.name for each in self.open if each.owned]
         self.true_model = origin_of(scenario.plant).is_exact
+        self.own_parts = own_parts(whole)
         last_event = int(drive_of(whole).steps[-1])
         self.tries_every_event = last_event < _LONGEST
         horizon = min(max(_HORIZON, last_event + _AFTER_AN_EVENT), _LONGEST)
@@ -98,7 +107,7 @@ class Case:
     @cached_property
     def outages(self) -> Outages | None:
         fits = self.experiment.model.m and self.experiment.model.n <= MOST_STATES
-        return Outages(self.experiment, self.limits) if fits else None
+        return Outages(self.experiment, self.limits) if fits and not self.own_parts else None
 
     @cached_property
     def honest(self) -> Trials:
@@ -120,13 +129,26 @@ class Case:
 
     def attempts(self, families: Iterable[Family], tampered: Collection[Link]) -> list[Breach]:
         """The best of each family, best first. `tampered` are the links that they may alter."""
+        return self.best_of(self.fates(families, tampered))
+
+    def fates(self, families: Iterable[Family], tampered: Collection[Link]) -> list[Outcome]:
         candidates = [each for family in families for each in self._planner.candidates(family)]
         fates = self.trials(tampered).attacked([each.plans for each in candidates])
-        found = [
-            breach_of(candidate, fate, self.honest)
-            for candidate, fate in zip(candidates, fates, strict=False)
-            if fate.finished
-        ]
+        return [each for each in zip(candidates, fates, strict=False) if each[1].finished]
+
+    def screened(
+        self, families: Iterable[Family], tampered: Collection[Link],
+        harm: Callable[[Fate], tuple[float, ...]] = _passing,
+    ) -> list[Outcome]:  # fmt: skip
+        """For attacks that are many or slow: only the worst in a few trials get all the trials."""
+        glances = Case(self.scenario, _GLANCES, self.tried.steps).fates(families, tampered)
+        worst = sorted(glances, key=lambda each: harm(each[1]), reverse=True)[:_CONFIRMED]
+        return self.fates(
+            [each.family._replace(sizes=[each.attacks]) for each, _ in worst], tampered
+        )
+
+    def best_of(self, outcomes: Iterable[Outcome]) -> list[Breach]:
+        found = [breach_of(candidate, fate, self.honest) for candidate, fate in outcomes]
         best: dict[str, Breach] = {}
         for each in sorted(found, key=merit, reverse=True):
             best.setdefault(each.name, each)

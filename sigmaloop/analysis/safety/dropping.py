@@ -19,7 +19,6 @@ from sigmaloop.theory.limits import DEVIATIONS
 SEEDS = range(3000, 3020)
 _CHECKED, _SEARCHED, _REPLAYED = 3, 24, 3  # patterns
 _DEVICES = 12  # whose packets are dropped alone, and spared alone
-_GLANCES, _CONFIRMED = 3, 2  # trials of each such attack, and the attacks that then get them all
 _ROUNDS = 3  # of improving in the real loop
 _QUICK_ROUNDS = 2  # of improving by formula
 # A search can miss the worst pattern, so what its own worst adds counts so many times over: after
@@ -115,12 +114,8 @@ def partial_drops(case: Case) -> list[Breach]:
                 for name, at in zip(names, turns, strict=True)
             ]
         )
-    each_size = [Family(str(index), "", [attacks]) for index, attacks in enumerate(sizes)]
-    ranked = Case(case.scenario, _GLANCES, case.tried.steps).attempts(each_size, ())
-    worst = [each.attacks for each in ranked[:_CONFIRMED]]
-    return case.attempts(
-        [Family("drops, of some devices", "drops some devices' packets", worst)], ()
-    )
+    family = Family("drops, of some devices", "drops some devices' packets", sizes)
+    return case.best_of(case.screened([family], ()))
 
 
 def _searched_in_the_loop(

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from sigmaloop.analysis.own_parts import own_parts
 from sigmaloop.analysis.safety.forgeable import forgeable_links
 from sigmaloop.attacker.attacks.briefing import LONGEST
 from sigmaloop.plugins.registry import declares, is_ours
@@ -77,18 +78,20 @@ def unmet(experiment: Experiment, seconds: float | None, *, true_model: bool) ->
 def outside_the_formula(experiment: Experiment, held: Collection[int]) -> Iterator[str]:
     """What the bound leaves out of the loop itself. Nothing is assumed of the `held` outputs."""
     model = experiment.model
+    if parts := own_parts(experiment):
+        yield f"the reach is not that of a loop with {parts}"
     if model.compensator and experiment.attacker.model.watermark.any():
         yield "the watermark enters the controller's own state"
     for link in every_link(experiment) if experiment.estimator.devices else ():
         if link.side == "sensor" and link.channels[0] in held:
             continue
-        if _alters_the_signal(link):
+        if alters_the_signal(link):
             yield f"the link of {link.name} may change its signal by more than a converter would"
         elif link.plan.converter and not model.m:
             yield f"nothing keeps the plant within the range of {link.name}'s converter"
 
 
-def _alters_the_signal(link: NamedLink) -> bool:
+def alters_the_signal(link: NamedLink) -> bool:
     plan = link.plan
     rounds_again = plan.words and not plan.words.modulus and not declares(plan.code, "lossless")
     unknown = not (is_ours(plan.code) or declares(plan.code, "lossless"))

@@ -13,12 +13,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from sigmaloop.analysis.safety import forgeries, reasons
+from sigmaloop.analysis.safety import banked, forgeries, reasons
 from sigmaloop.analysis.safety.allowance import trips_at_once
 from sigmaloop.analysis.safety.breach import Breach
 from sigmaloop.analysis.safety.case import Case, merit
 from sigmaloop.analysis.safety.dropping import Dropping, Effort, dropping, partial_drops, replayed
 from sigmaloop.analysis.safety.held import held_bound, outside_the_formula
+from sigmaloop.analysis.threats import liars
 from sigmaloop.analysis.threats.candidates import SCRIPTED
 from sigmaloop.analysis.threats.holds import from_each_hold
 from sigmaloop.analysis.threats.target import Family
@@ -75,6 +76,8 @@ def argued(case: Case, effort: Effort) -> Argument:
     bound = case.commands_bound
     if bound and bound.inside:
         return Argument("proved", reasons.bounded_commands(case, bound))
+    if case.experiment.estimator.bank:
+        return _with_the_bank(case)
     if case.forgeable == ("sensor",) and (quiet := _under_the_threshold(case)):
         if quiet.inside:
             return Argument("proved", reasons.bounded_measurements(case, quiet))
@@ -87,7 +90,7 @@ def argued(case: Case, effort: Effort) -> Argument:
     if trips_at_once(case.ends) and not case.experiment.shutdown:
         return Argument(proof, reasons.first_bad_packet(case))
     if not case.outages:
-        return Argument(None, reasons.TOO_LARGE)
+        return Argument(None, reasons.unsearched_drops(case))
     several = len(case.experiment.estimator.sensors) > 1 and not trips_at_once(case.ends)
     if several and not case.experiment.model.optimal_filter:
         return Argument(None, reasons.FIXED_GAIN)
@@ -124,12 +127,20 @@ def _under_the_threshold(case: Case) -> Bound | None:
     return held_bound(experiment, case.limits, held)
 
 
+def _with_the_bank(case: Case) -> Argument:
+    if lack := next(banked.unmet(case), None):
+        return Argument(None, f"the bank's bound does not hold where {lack}")
+    if (bound := banked.bank_bound(case)).inside:
+        return Argument("proved", reasons.bounded_by_the_bank(case, bound))
+    return Argument(None, reasons.beyond_the_bank(case, bound))
+
+
 def _with_no_input(case: Case) -> Argument:
     """Only the estimate can be harmed. Under the Kalman gain, no measurement widens its error."""
     experiment = case.experiment
     if case.forgeable:
         return Argument(None, reasons.forgeable(case, None))
-    if not case.true_model or not experiment.model.optimal_filter:
+    if not case.true_model or not experiment.model.optimal_filter or case.own_parts:
         return Argument(None, reasons.UNKNOWN_ERROR)
     bound = no_measurements(experiment, case.limits)
     if not bound.inside:
@@ -152,6 +163,11 @@ def _attempts(case: Case, argument: Argument, *, hunting: bool) -> Iterator[list
         links = links if hunting or not failed else links[-1:]  # the commands do more harm
         forging = partial(forgeries.combined_attacks, links=links)
         yield case.attempts(from_each_hold(target, forging), links)
+    estimator = case.experiment.estimator
+    worth_lying = estimator.own_estimator or (estimator.devices and failed)
+    if worth_lying and "sensor" in case.forgeable and (hunting or not failed):
+        for families in (liars.loud_lies, liars.cunning_lies, liars.lies_with_drops):
+            yield case.best_of(case.screened(from_each_hold(target, families), ["sensor"]))
     if hunting and failed and not argument.drops:
         if case.outages:
             yield replayed(case, dropping(case, "hunt"))

@@ -12,11 +12,10 @@ from sigmaloop.base.words import joined
 from sigmaloop.spec.links import NamedLink
 from sigmaloop.theory.forgery import Bound
 
-TOO_LARGE = f"packets can be dropped, and drops are not searched past {MOST_STATES} states"
 TOO_LONG = "the run is too long to follow the loop to its end"
 UNKNOWN_ERROR = (
     "measurements can be dropped, and the error that follows is bounded only for a true model and "
-    "the Kalman gain"
+    "the Kalman filter with its own gain"
 )
 FIXED_GAIN = "a device can be silenced, and a fixed filter gain may be unstable on the rest"
 _PACKETS = {"sensor": "measurement", "actuator": "command"}
@@ -45,6 +44,27 @@ def bounded_measurements(case: Case, bound: Bound) -> str:
         "no command can be forged, and the first alarm trips the plant. Forged measurements"
         f"{source} that raise none {_keep(case, bound)}"
     )
+
+
+def bounded_by_the_bank(case: Case, bound: Bound) -> str:
+    liars = f" whatever {joined([each.name for each in case.open] or [''])} says" * bool(case.open)
+    return (
+        "no command can be forged, and the bank trips the plant unless its estimate agrees with an "
+        f"honest filter's. So{liars} its commands {_keep(case, bound)}"
+    )
+
+
+def beyond_the_bank(case: Case, bound: Bound) -> str:
+    if bound.nearness < 1:
+        return (
+            "the bank's estimate may be so far off that the input is clipped, which ends its bound"
+        )
+    return f"the bank's estimate may be somewhat off with no trip, and {_no_bound(case, bound)}"
+
+
+def unsearched_drops(case: Case) -> str:
+    where = f"with {case.own_parts}" if case.own_parts else f"past {MOST_STATES} states"
+    return f"packets can be dropped, and drops are not searched {where}"
 
 
 def first_bad_packet(case: Case) -> str:
@@ -98,6 +118,8 @@ def forgeable(case: Case, bound: Bound | None) -> str:
     ways = " and ".join(dict.fromkeys(str(each) for each in each_way if each))
     if not case.true_model:
         return f"{ways}. No bound on that holds for a nonlinear plant or a wrong model"
+    if case.own_parts:
+        return f"{ways}. No bound on that is known for {case.own_parts}"
     return f"{ways}, and {_no_bound(case, bound)}"
 
 

@@ -17,9 +17,9 @@ def from_each_hold(
     named = set()
     for hold in _holds(target):
         for family in families(hold):
-            if (confined := _confined(family, hold)).name not in named:
-                named.add(confined.name)
-                yield confined
+            if (own := confined(family, hold)).name not in named:
+                named.add(own.name)
+                yield own
 
 
 def _holds(target: Target) -> list[Target]:
@@ -32,7 +32,7 @@ def _holds(target: Target) -> list[Target]:
     return [target if each == devices else replace(target, held=each) for each in sets] or [target]
 
 
-def _confined(family: Family, hold: Target) -> Family:
+def confined(family: Family, hold: Target) -> Family:
     sizes = [[_on_the_hold(attack, hold) for attack in attacks] for attacks in family.sizes]
     if sizes == family.sizes:
         return family
@@ -45,10 +45,10 @@ def _on_the_hold(attack: Table, hold: Target) -> Table:
     elsewhere = attack.get("link") == "actuator" or attack["kind"] in _NEEDS_NO_HOLD
     if not hold.held or elsewhere or "channels" in attack:
         return attack
-    confined: Table = attack | {"sensors": [each.name for each in hold.held]}
+    own: Table = attack | {"sensors": [each.name for each in hold.held]}
     outputs = [output for each in hold.held for output in each.outputs]
     if isinstance(attack.get("value"), list):
-        confined["value"] = [attack["value"][each] for each in outputs]
+        own["value"] = [attack["value"][each] for each in outputs]
     if "values" in attack:
-        confined["values"] = [[row[each] for each in outputs] for row in attack["values"]]
-    return confined
+        own["values"] = [[row[each] for each in outputs] for row in attack["values"]]
+    return own
