@@ -15,6 +15,8 @@ ROOT = Path(__file__).parents[1]
 ROUNDS = 5
 STEALTHY = [{"kind": "stealthy", "start": 50}]
 ROTATING = {"coding": {"kind": "givens", "period": 5}, "attacks": STEALTHY}
+FIXED = {"kind": "fixed", "matrix": [[0.7, 0.5], [-0.5, 0.7]]}
+PLAIN = {"coding": FIXED, "attacks": STEALTHY, "steps": 1000}
 DEFENDED = {
     "coding": {"kind": "keyed"},
     "response": {"discard": True, "trip": {"alarms": 9000, "within": 9000}},
@@ -29,6 +31,7 @@ WORK = {
     "networked run": (ROTATING | {"steps": 2000}, RUN.format("network")),
     "local run": (ROTATING | {"steps": 3000}, RUN.format("local")),
     "local run, with a response": (DEFENDED | {"steps": 800}, RUN.format("local")),
+    "plain campaign": (PLAIN, CAMPAIGN.format(16000)),
     "campaign": (ROTATING, CAMPAIGN.format(8000)),
     "campaign, with a response": (DEFENDED, CAMPAIGN.format(1500)),
     "campaign, with late packets": (LATE, CAMPAIGN.format(800)),

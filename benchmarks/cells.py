@@ -1,7 +1,7 @@
 """The slow cells of a campaign, in multiples of a plain one: python benchmarks/cells.py
 
-Each is the paper's plant under the stealthy attack for 400 steps. Times are processor time on one
-core, the best of several rounds taken in turn.
+Each has 400 steps, and all but the tanks are the paper's plant under the stealthy attack.
+Times are processor time on one core, the best of several rounds taken in turn.
 """
 
 import os
@@ -25,6 +25,8 @@ def learning(learner, period):
 
 
 WORDS = {"sensor": {"bits": 16, "range": [-100, 100], "word": 32}}
+PUSH = {"kind": "bias", "link": "actuator", "start": 50, "value": 0.5}
+TANKS = {"plant": "quadruple-tank-nonlinear", "coding": {}, "attacks": [PUSH]}
 
 # Each cell's tables, and the most that it should cost.
 CELLS = {
@@ -34,7 +36,10 @@ CELLS = {
     "bilinear": (learning("bilinear", 20), "300"),
     "keyed": ({"coding": {"kind": "keyed"}}, ""),
     "modular": ({"coding": {"kind": "modular"}, "links": WORDS}, "5 times keyed"),
-    "discard": ({"coding": {"kind": "keyed"}, "response": {"discard": True}}, ""),
+    "discard": ({"coding": {"kind": "keyed"}, "response": {"discard": True}}, "4"),
+    "linear tanks": ({**TANKS, "plant": "quadruple-tank"}, ""),
+    "nonlinear tanks": (TANKS, "8 times linear tanks"),
+    "ekf": ({**TANKS, "estimator": {"kind": "ekf"}}, "8 times linear tanks"),
 }
 
 
@@ -58,9 +63,9 @@ def main():
     names = list(dict.fromkeys(["plain", *arguments.cells]))
     rounds = [[seconds(name, arguments.trials) for name in names] for _ in range(arguments.rounds)]
     best = dict(zip(names, map(min, zip(*rounds, strict=True)), strict=True))
-    print(f"{'cell':<14}{'seconds':>9}{'÷ plain':>9}  aim")
+    print(f"{'cell':<16}{'seconds':>9}{'÷ plain':>9}  aim")
     for name, each in best.items():
-        print(f"{name:<14}{each:>9.3f}{each / best['plain']:>9.1f}  {CELLS[name][1]}")
+        print(f"{name:<16}{each:>9.3f}{each / best['plain']:>9.1f}  {CELLS[name][1]}")
 
 
 if __name__ == "__main__":

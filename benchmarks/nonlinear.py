@@ -20,7 +20,7 @@ ATTACK = {"kind": "bias", "link": "actuator", "start": 50, "value": 0.5}
 CELLS = {
     "linear": ({"plant": "quadruple-tank"}, ""),
     "nonlinear": ({"plant": "quadruple-tank-nonlinear"}, 8),
-    "extended filter": ({"plant": "quadruple-tank-nonlinear", "estimator": {"kind": "ekf"}}, 40),
+    "extended filter": ({"plant": "quadruple-tank-nonlinear", "estimator": {"kind": "ekf"}}, 8),
 }
 
 

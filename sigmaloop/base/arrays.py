@@ -30,10 +30,10 @@ def apply(matrix: Array, signal: Array) -> Array:
     """One matrix times the vector of every trial."""
     if len(signal) < _WIDE:  # `dot` is the quickest to call, but clears its result first
         product: Array = matrix.dot(signal.T).T
+    elif matrix.shape[1:] == signal.shape[1:] == (1,):  # `@` is slow on a single column
+        product = (matrix * signal.T).T
     else:
-        product = (
-            matrix * signal.T if matrix.shape[1:] == signal.shape[1:] == (1,) else matrix @ signal.T
-        ).T
+        product = (matrix @ signal.T).T
     return product
 
 

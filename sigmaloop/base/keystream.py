@@ -6,8 +6,8 @@ count in step, a trial does not depend on its neighbours, and no NumPy release c
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache, lru_cache, partial
-from typing import TypeVar
+from functools import cache, cached_property, lru_cache, partial
+from typing import TypeVar, overload
 
 import numpy as np
 from cryptography.hazmat.primitives.ciphers import Cipher
@@ -40,8 +40,34 @@ def seed_key(seed: int, label: str) -> bytes:
 
 
 def trial_keys(seeds: Sequence[int]) -> Keys:
-    """Each purpose's keys, derived when first wanted."""
-    return cache(lambda purpose: [seed_key(seed, purpose) for seed in seeds])
+    roots = [seed.to_bytes(8, "big") for seed in seeds]
+    return cache(partial(Derived, roots))
+
+
+class Derived(Sequence[bytes]):
+    """`derive` of each key, once one is wanted. It costs as much as twenty steps of a trial."""
+
+    def __init__(self, keys: Sequence[bytes], label: str) -> None:
+        self._parents, self._label = keys, label
+
+    @cached_property
+    def _keys(self) -> list[bytes]:
+        return [derive(key, self._label) for key in self._parents]
+
+    def __len__(self) -> int:
+        return len(self._parents)
+
+    def __iter__(self) -> Iterator[bytes]:
+        return iter(self._keys)
+
+    @overload
+    def __getitem__(self, index: int) -> bytes: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[bytes]: ...
+
+    def __getitem__(self, index: int | slice) -> bytes | Sequence[bytes]:
+        return self._keys[index]
 
 
 class Keystream:

@@ -102,9 +102,11 @@ class VaryingFilter:
             return Innovation(evidence, finite, plausible, None)
         slopes = self._output_slopes(prior.mean)
         whiten, gain = covariance.gains(self._model, self._covariance(prior), slopes)
-        z = choose(finite, evidence.z, 0.0)
+        z = evidence.z
+        if not finite.all():
+            y, z = choose(finite, y, 0.0), choose(finite, z, 0.0)
         whitened = apply_each(whiten, z)
-        evidence = Evidence(choose(finite, y, 0.0), z, whitened, squared_norms(whitened))
+        evidence = Evidence(y, z, whitened, squared_norms(whitened))
         return Innovation(evidence, finite, plausible, gain, slopes)
 
     def update(self, prior: Estimate, innovation: Innovation, used: Mask) -> Estimate:
@@ -143,11 +145,14 @@ class VaryingFilter:
         order = stacks.layout(*P.shape)
         return Estimate(choose(trials, these.mean, others.mean), np.asarray(P, order=order))
 
-    def inflated(self, estimate: Estimate, excess: Array) -> Estimate:
+    def inflated(self, estimate: Estimate, innovation: Innovation, excess: Array) -> Estimate:
         """After an unused residual of covariance (1 + excess)·S: P + excess·P Cᵀ S⁻¹ C P."""
         if estimate.covariance is None:
             return estimate
         model, P, excess = self._model, estimate.covariance, excess[:, None, None]
+        if model.optimal_filter and innovation.gain is not None and innovation.read is None:
+            CP = stacks.product(model.C if innovation.slopes is None else innovation.slopes, P)
+            return Estimate(estimate.mean, P + stacks.product(excess * innovation.gain, CP))
         # A trial that used an exact measurement has no S to invert, and no excess either.
         prior = np.where(excess > 0, P, model.P)
         prior = np.asarray(prior, order=stacks.layout(*prior.shape))
@@ -160,7 +165,8 @@ class VaryingFilter:
         return None
 
     def _bounded(self, P: Array) -> Array:
-        P /= np.maximum(np.einsum("tii->t", P) / self._largest_trace, 1)[:, None, None]
+        if not (traces := np.einsum("tii->t", P)).max() <= self._largest_trace:
+            P /= np.maximum(traces / self._largest_trace, 1)[:, None, None]
         return P
 
     def _covariance(self, prior: Estimate) -> Array:

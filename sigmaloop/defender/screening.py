@@ -1,5 +1,8 @@
 """Keeping alarmed measurements out of the filter, and letting measurements back in."""
 
+from collections import deque
+from copy import copy
+
 import numpy as np
 from msgspec.structs import replace
 
@@ -96,33 +99,41 @@ class _SecondFilter:
 
     def __init__(self, kalman: VaryingFilter, agreement: float, trials: int) -> None:
         self._kalman, self._agreement = kalman, agreement
-        self._running = np.zeros(trials, bool)
+        self._running = np.zeros(trials, np.int64)  # for so many steps
         self._agreed = np.zeros(trials, np.int64)  # measurements in a row
+        # Most refusals are single false alarms. So the work waits until one lasts long enough.
+        self._waiting: deque[tuple[PastStep, Mask, Counts]] = deque(maxlen=AGREEING_STEPS)
         self.estimate = kalman.first_estimate()
 
     def follow(self, step: PastStep) -> Mask:
         """The trials in which `estimate`, now the next step's prior, is to be believed."""
-        kalman, y = self._kalman, step.measurement.values
-        was_running = self._running
-        if not (was_running.any() or step.refused.any()):
-            return was_running
-        arrived = step.measurement.mask & kalman.has_reading(y)
-        running = np.where(arrived, step.refused, was_running)
-        prior = kalman.where(was_running, self.estimate, step.prior)
-        innovation = kalman.innovate(prior, y, arrived & running)
-        g = innovation.evidence.g
-        surprise = np.where(g > self._agreement, np.minimum(g, _LARGEST_SURPRISE), 1)
-        assert prior.covariance is not None
-        prior = Estimate(prior.mean, prior.covariance * surprise[:, None, None])
-        innovation = kalman.innovate(prior, y, innovation.finite)
+        arrived = step.measurement.mask & self._kalman.has_reading(step.measurement.values)
+        self._running = (self._running + 1) * np.where(arrived, step.refused, self._running > 0)
+        self._waiting.append((copy(step), arrived, self._running))
+        if self._running.max() < AGREEING_STEPS:
+            return np.zeros(1, bool)
+        while self._waiting:
+            self._take(*self._waiting.popleft())
+        believed: Mask = self._agreed >= AGREEING_STEPS
+        self._running = self._running * ~believed
+        return believed
+
+    def _take(self, step: PastStep, arrived: Mask, running: Counts) -> None:
+        kalman, y, goes_on = self._kalman, step.measurement.values, running > 1
+        prior = kalman.where(goes_on, self.estimate, step.prior)
+        innovation = kalman.innovate(prior, y, arrived & (running > 0))
+        if (surprised := (g := innovation.evidence.g) > self._agreement).any():
+            assert prior.covariance is not None
+            surprise = np.where(surprised, np.minimum(g, _LARGEST_SURPRISE), 1)
+            prior = Estimate(prior.mean, prior.covariance * surprise[:, None, None])
+            innovation = kalman.innovate(prior, y, innovation.finite)
         assert step.applied is not None
         self.estimate = kalman.predict(
             kalman.update(prior, innovation, innovation.finite), step.applied
         )
         # Judged by the steady covariance, since a widened one would let anything fit.
-        fits = kalman.steady_statistic(prior.mean, y) <= self._agreement
-        self._agreed = running * np.where(arrived, (self._agreed + 1) * fits, self._agreed)
-        believed: Mask = self._agreed >= AGREEING_STEPS
-        self._running = running & ~believed
-        self._agreed[believed] = 0
-        return believed
+        fits, before = (
+            kalman.steady_statistic(prior.mean, y) <= self._agreement,
+            self._agreed * goes_on,
+        )
+        self._agreed = (running > 0) * np.where(arrived, (before + 1) * fits, before)

@@ -158,4 +158,6 @@ class LateTracker(Tracker):
 
     def _updated(self, past: PastStep, innovation: Innovation) -> Estimate:
         estimate = self._kalman.update(past.prior, innovation, innovation.plausible & ~past.refused)
-        return estimate if past.excess is None else self._kalman.inflated(estimate, past.excess)
+        if past.excess is None:
+            return estimate
+        return self._kalman.inflated(estimate, innovation, past.excess)

@@ -15,7 +15,7 @@ from sigmaloop.attacker.knowledge import NO_KNOWLEDGE
 from sigmaloop.attacker.learners.base import Learner
 from sigmaloop.attacker.schedule import schedule_for
 from sigmaloop.base.arrays import Array
-from sigmaloop.base.keystream import derive
+from sigmaloop.base.keystream import Derived, derive
 from sigmaloop.link.codes.base import Code
 from sigmaloop.link.codes.joint import JointCode
 from sigmaloop.link.codes.quantised import quantised
@@ -122,7 +122,7 @@ def _adversary(
         model, attack = (wrong or plan).model, build((wrong or each).attack, Attack)
         if isinstance(attack, BriefedAttack) and plan.physics and not wrong:
             attack.motion = build_motion(plan.physics)
-        attack.prepare(model, [derive(key, f"attack {index}") for key in keys])
+        attack.prepare(model, Derived(keys, f"attack {index}"))
         knowledge = dict.fromkeys(LINKS, NO_KNOWLEDGE)
         if each.is_told:
             knowledge = told_knowledge(plan, codes or {})

@@ -82,7 +82,6 @@ def twin_of(experiment: Experiment) -> Experiment:
 
 
 def link_codes(experiment: Experiment, keys: Keys) -> dict[str, Code]:
-    # Deriving a key costs as much as thirty steps of a trial.
     return {
         name: prepared_code(link, () if declares(link.code, "keyless") else keys(f"{name} code"))
         for name, link in experiment.links.items()

@@ -25,7 +25,7 @@ def gains(model: Model, P: Array, C: Array | None = None, read: Mask | None = No
     CP = stacks.product(C, P)
     S = stacks.product(CP, C.mT)
     S += model.R
-    S += SETTLED * S * np.eye(model.p)  # rounding could otherwise leave it indefinite
+    S *= 1 + SETTLED * np.eye(model.p)  # rounding could otherwise leave it indefinite
     if read is not None:
         order = stacks.layout(len(read), model.p)
         S = np.asarray(np.where(read[:, None] & read[:, :, None], S, np.eye(model.p)), order=order)
