@@ -1,7 +1,7 @@
 """The bank's cost and its record: python -m benchmarks.bank speed | memory | goal [PLANTS]
 
-`goal` judges each plant as `analyse` does, with one device stolen. It then attacks the plant in ways
-that `analyse` does not try, on other seeds.
+`goal` judges each plant as `analyse` does, with one device stolen. It then attacks the plant in
+ways that `analyse` does not try, on other seeds.
 """
 
 import os
@@ -18,7 +18,7 @@ import numpy as np
 from sigmaloop import InputError, Scenario
 from sigmaloop.analysis.running import running
 from sigmaloop.analysis.safety.banked import bank_of
-from sigmaloop.analysis.safety.case import Case
+from sigmaloop.analysis.safety.case import Case, unsealed
 from sigmaloop.analysis.safety.judgement import judge
 from sigmaloop.defender.estimators.base import Kalman
 from sigmaloop.scenario.scenario import experiment_of
@@ -96,12 +96,12 @@ def record(scenario, seed):
     passed, kept = 0, []
     for attack in other_attacks(scenario, *case.stolen, np.random.default_rng(seed)):
         attacked = scenario.replace({"attacks": [attack | {"sensors": case.stolen}]})
-        results = simulate(experiment_of(attacked), SEEDS)
+        results = simulate(unsealed(experiment_of(attacked)), SEEDS)
         passed += int(np.isfinite(results["unsafe_step"]).sum())
         kept.append((results["status"] == "completed") & np.isnan(results["unsafe_step"]))
-    honest = simulate(experiment_of(scenario), range(2000, 2200))
-    blamed = np.isfinite(honest["blamed_step"]).mean()
-    return safe, passed, np.size(kept), np.mean(kept), found.kept if found else 0, blamed
+    honest = simulate(unsealed(experiment_of(scenario)), range(2000, 2200))
+    blamed = float(np.isfinite(honest["blamed_step"]).mean())
+    return safe, passed, np.size(kept), float(np.mean(kept)), found.kept if found else 0, blamed
 
 
 def goal(plants=100):

@@ -100,7 +100,7 @@ class _SecondFilter:
     def __init__(self, kalman: VaryingFilter, agreement: float, trials: int) -> None:
         self._kalman, self._agreement = kalman, agreement
         self._running = np.zeros(trials, np.int64)  # for so many steps
-        self._agreed = np.zeros(trials, np.int64)  # measurements in a row
+        self._agreed: Counts = np.zeros(trials, np.int64)  # measurements in a row
         # Most refusals are single false alarms. So the work waits until one lasts long enough.
         self._waiting: deque[tuple[PastStep, Mask, Counts]] = deque(maxlen=AGREEING_STEPS)
         self.estimate = kalman.first_estimate()
@@ -136,4 +136,4 @@ class _SecondFilter:
             kalman.steady_statistic(prior.mean, y) <= self._agreement,
             self._agreed * goes_on,
         )
-        self._agreed = (running > 0) * np.where(arrived, (before + 1) * fits, before)
+        self._agreed = np.where(arrived, (before + 1) * fits, before) * (running > 0)

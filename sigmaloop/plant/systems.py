@@ -18,7 +18,7 @@ def is_system(value: object) -> bool:
     return hasattr(value, "dt") and not hasattr(value, "__array__")
 
 
-def system_keys(system: Any, *, states_matter: bool, may_be_static: bool = False) -> Table:
+def system_keys(system: Any, *, states_matter: bool) -> Table:
     """A, B, C, D, the sample time Ts as MATLAB writes it, and the signals' names or None.
 
     Where `states_matter`, a transfer function gets the companion form however it is conditioned.
@@ -41,7 +41,7 @@ def system_keys(system: Any, *, states_matter: bool, may_be_static: bool = False
             f"a {type(system).__name__} is not a linear model; "
             "give a state-space system or a transfer function.",
         )
-    if 0 in np.shape(matrices[0]) and not may_be_static:
+    if 0 in np.shape(matrices[0]):
         raise InputError("", "the system is a static gain; give one that has a state.")
     return dict(zip("ABCD", matrices, strict=True)) | {
         "Ts": _sample_time(system),

@@ -29,7 +29,8 @@ def fault(cls: type[Component], family: str, base: type[Component]) -> str | Non
             return f"class {each.__name__} declares keys; put @dataclass(kw_only=True) above it."
     methods = _ESSENTIAL[family]
     if all(getattr(cls, method) is getattr(base, method) for method in methods):
-        return f"class {name} does nothing; give it a `{methods[0]}` method."
+        article = "an" if methods[0] == "update" else "a"
+        return f"class {name} does nothing; give it {article} `{methods[0]}` method."
     declared, allowed = vars(cls).get("declares", ()), FOR_PLUGINS.get(family)
     if allowed and not (isinstance(declared, tuple) and all(map(allowed.count, declared))):
         return f"{name}.declares is {declared!r}; give a tuple with any of {allowed}."

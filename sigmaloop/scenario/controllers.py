@@ -1,6 +1,7 @@
 """Reading [controller], and the controller with a state that it may ask for."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from sigmaloop.base.matrices import as_matrix, as_vector
 from sigmaloop.plant.plant import Plant
 from sigmaloop.plant.statespace import zero_order_hold
 from sigmaloop.plant.systems import is_system, system_keys
-from sigmaloop.plant.timebase import UNSPECIFIED
 from sigmaloop.scenario.names import number_key
 from sigmaloop.scenario.settings import ControllerSettings, LinearControllerSettings, PiSettings
 from sigmaloop.spec.component import Table
@@ -129,14 +129,15 @@ def _checked_linear(given: object, plant: Plant) -> LinearControllerSettings:
     return linear
 
 
-def _keys_of_system(system: object, dt: float | None) -> Table:
+def _keys_of_system(system: Any, dt: float | None) -> Table:
     """Of a transfer function or a state-space system of python-control or SciPy."""
     if not is_system(system):
         raise InputError("", "give a `tf` or an `ss` of python-control, or else A, B and C.")
-    keys = system_keys(system, states_matter=False, may_be_static=True)
+    if hasattr(system, "isctime") and not system.poles().size:  # python-control's plain gain
+        D = np.atleast_2d(system.dcgain()).reshape(system.noutputs, -1)
+        return {"A": [[0.0]], "B": 0 * D[:1], "C": 0 * D[:, :1], "D": D, "continuous": False}
+    keys = system_keys(system, states_matter=False)
     A, B, C, D, period = (keys[name] for name in (*"ABCD", "Ts"))
-    if not np.size(A):  # a gain, which gets a state that does nothing
-        A, B, C, period = np.zeros((1, 1)), 0 * D[:1], 0 * D[:, :1], dt or UNSPECIFIED
     if period is None:
         raise InputError("", "it may be continuous or discrete; give it dt = 0, or a sample time.")
     if period > 0 and not np.isclose(period, dt or period, rtol=1e-9, atol=0):

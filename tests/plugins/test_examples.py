@@ -12,7 +12,7 @@ from tests.support import assert_rate, command, frames, paper_scenario, real_com
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "plugins"
 SCENARIO = EXAMPLES / "scenario.toml"
-FILES = sorted(EXAMPLES.glob("*.py"))
+FILES = [EXAMPLES / f"{name}.py" for name in ("ewma", "gains", "jam", "loudness")]
 ENTRY_POINTS = """
 [sigmaloop.attacks]
 jam = jam:Jam
