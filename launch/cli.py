@@ -15,6 +15,7 @@ from launch.commands import (
     common,
     demo,
     export,
+    logs,
     new,
     nodes,
     packets,
@@ -42,6 +43,8 @@ app.command()(new.new)
 app.command()(run.run)
 app.command()(serve.serve)
 app.command()(analyse.analyse)
+app.command()(logs.identify)
+app.command()(logs.detect)
 app.command()(campaign.campaign)
 app.command()(report.report)
 app.command()(view.view)

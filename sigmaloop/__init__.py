@@ -31,6 +31,8 @@ _HOMES = {
     "Tap": "sigmaloop.attacker.attacks.base",
     "analyse": "sigmaloop.analysis.analyse",
     "campaign": "launch.interface.calls",
+    "detect": "launch.interface.logs",
+    "identify": "launch.interface.logs",
     "parameter": "sigmaloop.spec.component",
     "run": "launch.interface.calls",
 }
@@ -41,6 +43,8 @@ if TYPE_CHECKING:
     from launch.interface.calls import campaign as campaign
     from launch.interface.calls import run as run
     from launch.interface.campaign_result import CampaignResult as CampaignResult
+    from launch.interface.logs import detect as detect
+    from launch.interface.logs import identify as identify
     from launch.interface.run_result import RunResult as RunResult
     from sigmaloop.analysis.analyse import analyse as analyse
     from sigmaloop.analysis.result import Analysis as Analysis

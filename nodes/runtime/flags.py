@@ -13,13 +13,14 @@ _PHRASES = {
     r'\bplugins=\["(.*?)"\]': r"--plugin \1",
     r'Scenario\(plant=\{"file": "(.*?)"\}\)': r"`sigmaloop new --plant \1`",
     r'sigmaloop\.campaign\("(.*?)"\)': r"`sigmaloop campaign \1`",
+    r'sigmaloop\.identify\("(.*?)"\)': r"`sigmaloop identify \1`",
 }
 
 
 def with_flags(error: InputError) -> str:
     key, problem = error.key, error.problem
     if isinstance(error, ArgumentError):
-        key = _KEYS.get(key, f"--{key}")
+        key = _KEYS.get(key, f"--{key.replace('_', '-')}")
     for python, command in _PHRASES.items():
         problem = re.sub(python, command, problem)
     return str(InputError(key, problem))

@@ -17,7 +17,7 @@ from sigmaloop.analysis.margins import judge, mode_verdict
 from sigmaloop.analysis.own_parts import caveats_on
 from sigmaloop.analysis.plant_time import seconds_a_step
 from sigmaloop.analysis.result import Analysis
-from sigmaloop.analysis.safety.verdict import untried
+from sigmaloop.analysis.safety.verdict import on_the_fit, untried
 from sigmaloop.base.errors import InputError
 from sigmaloop.base.names import shown_name
 from sigmaloop.defender.detectors.base import Detector
@@ -139,7 +139,7 @@ def _by_formula(scenario: Scenario, harm: Harm) -> Analysis:
     safe, verdict, breaches = untried(harm, headline if vulnerable else None)
     return Analysis(
         safe=safe,
-        verdict=verdict,
+        verdict=verdict + on_the_fit(scenario.plant),
         breaches=breaches,
         seconds_a_step=seconds_a_step(scenario),
         title=scenario.title,
@@ -203,6 +203,11 @@ def _model_caveats(scenario: Scenario) -> Iterator[str]:
             f"{'the model' if origin.is_linear else 'the linearisation'}. The trials run on the "
             "true plant, but their attacks are planned on that model too: an attacker who knows "
             "the plant better may do more."
+        )
+    if origin.identified:
+        yield (
+            "The model holds only near the log's own operating range. The controller is the "
+            "scenario's, and not the one that ran while the log was made."
         )
     if origin.fmu and not origin.fmu.states:
         yield ESTIMATED_STATE

@@ -73,7 +73,7 @@ def holdings_of(scenario: Scenario, limits: Limits, tolerate: int) -> Holdings:
     experiment = experiment_of(scenario)
     if not (devices := experiment.estimator.devices):
         return Holdings()
-    model, true_model = experiment.model, origin_of(scenario.plant).is_exact
+    model, true_model = experiment.model, origin_of(scenario.plant).is_known
     seconds = seconds_a_step(scenario)
     lacks = tuple(proof.unmet(experiment, seconds, true_model=true_model))
     sizes = range(1, min(tolerate, len(devices)) + 1)

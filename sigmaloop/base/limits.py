@@ -6,6 +6,7 @@ MAX_SENSORS = 64  # devices; each is a process, or a container
 MAX_STEPS = 10_000_000
 MAX_FILE_BYTES = 256 * 2**20  # on disk, and again once decompressed
 MAX_NUMBERS = 13_000_000  # in a text file: room for three matrices of the largest plant
+MAX_LOG_CELLS = 20_000_000  # rows × columns
 MAX_KEY_PARTS = 64
 MAX_SWEEP_CELLS = 10_000
 MAX_TRIALS = 1_000_000  # in one cell of a campaign

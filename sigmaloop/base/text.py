@@ -43,11 +43,13 @@ def typed_path(name: str | Path, folder: Path) -> Path:
         return folder / name  # reading it gives the reason
 
 
-def read_text(path: Path, key: str) -> str:
+def read_text(path: Path, key: str, *, may_be_corrupt: bool = False) -> str:
     """The file's text, without byte-order mark and with "\\n" line ends, however it was saved."""
     text = _decode(read_bytes(path, key))
     if text is not None:
         text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS tools end a file with Ctrl-Z
+        if may_be_corrupt:  # a logger that loses power leaves a few stray bytes
+            text = _CONTROL_CHARACTER.sub("\ufffd", text, count=len(text) // 100 + 1)
     if text is None or _CONTROL_CHARACTER.search(text):
         raise InputError(key, f"'{path}' is not a text file; save it as plain text.")
     return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text

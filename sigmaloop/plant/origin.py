@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from sigmaloop.base.arrays import Array
+from sigmaloop.plant.identified import Identified
 from sigmaloop.spec.component import Plugin, Table
 from sigmaloop.spec.physics import Fmu, Physics
 
@@ -30,6 +31,7 @@ class Origin:
     true_matrices: dict[str, Array] = field(default_factory=dict)  # those that differ
     error: float = 0.0
     doubt: str = ""  # why the linear model cannot be trusted, and the cure
+    identified: Identified | None = None  # the matrices were fitted to a log
 
     @property
     def is_linear(self) -> bool:
@@ -38,3 +40,8 @@ class Origin:
     @property
     def is_exact(self) -> bool:
         return self.is_linear and not (self.true_matrices or self.error)
+
+    @property
+    def is_known(self) -> bool:
+        """Whether a proof may rest on the matrices."""
+        return self.is_exact and not self.identified

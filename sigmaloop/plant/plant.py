@@ -27,7 +27,7 @@ from sigmaloop.plant.timebase import checked_timebase, sampling_step, settle_tim
 from sigmaloop.plant.truth import MATRICES
 from sigmaloop.spec.component import Table
 from sigmaloop.spec.operating_point import OperatingPoint
-from sigmaloop.spec.tables import as_table
+from sigmaloop.spec.tables import as_table, table_of
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -278,6 +278,7 @@ class Plant:
             "inputs": _unless_default(self.inputs, "u"),
             "outputs": _unless_default(self.outputs, "y"),
             "truth": truth | ({"error": origin.error} if origin.error else {}) or None,
+            "identified": origin.identified and table_of(origin.identified),
         }
         return {key: value for key, value in table.items() if value is not None}
 

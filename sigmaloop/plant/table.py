@@ -13,6 +13,7 @@ from sigmaloop.plant.built_in import PLANTS
 from sigmaloop.plant.files.keys import known_keys
 from sigmaloop.plant.files.load import FILE_KEYS, read_files
 from sigmaloop.plant.fmu.reading import read_fmu
+from sigmaloop.plant.identified import Identified
 from sigmaloop.plant.nonlinear import control_systems, kinds
 from sigmaloop.plant.nonlinear.base import NonlinearPlant
 from sigmaloop.plant.nonlinear.reading import read_nonlinear
@@ -23,7 +24,7 @@ from sigmaloop.plant.timebase import checked_timebase, settle_timebase
 from sigmaloop.plant.transfer import from_polynomials
 from sigmaloop.plant.truth import Truth, read_truth
 from sigmaloop.spec.component import Component, Plugin, Table
-from sigmaloop.spec.tables import plain
+from sigmaloop.spec.tables import as_table, checked, plain
 
 _MODEL_KEYS = (
     *FILE_KEYS, "A", "B", "C", "D", "E", "num", "den", "continuous", "feedthrough", "kind", "fmu",
@@ -33,7 +34,7 @@ _OVERRIDES = (
     "source", "states", "inputs", "outputs", "added_states",
 )  # fmt: skip
 _NOT_FOR_MATRICES = ("parameters", "substeps", "timeout")
-KEYS = ("name", *_MODEL_KEYS, *_OVERRIDES, *_NOT_FOR_MATRICES, "truth")
+KEYS = ("name", *_MODEL_KEYS, *_OVERRIDES, *_NOT_FOR_MATRICES, "truth", "identified")
 BUILT_IN_NAMES = (*PLANTS, *kinds.HOMES)
 
 FindKind = Callable[[str], tuple[type[Component], Plugin | None]]
@@ -57,6 +58,7 @@ def plant_arguments(
             raise InputError("", 'must be a table; write [plant] and under it name = "miao".')
         keys = known_keys(table, KEYS)
         truth = read_truth(keys.pop("truth", {}), keys, folder)
+        identified = _identified(keys)
         if "name" in keys:
             keys["name"] = _built_in_name(keys)
             if keys["name"] in kinds.HOMES:
@@ -70,12 +72,24 @@ def plant_arguments(
             cls, kind, plugin = _class(keys.pop("kind"), plugins, find)
             arguments, origin = read_nonlinear(cls, kind, plugin, keys, truth.parameters, remarks)
         else:
-            arguments, origin = _linear(keys, truth, folder, remarks), Origin()
+            arguments, origin = _linear(keys, truth, folder, remarks), Origin(identified=identified)
     if origin.doubt:
         remarks.warnings.append(f"plant: {origin.doubt}. Until then there is no verdict.")
     if origin.table and truth.table:
         origin.table["truth"] = plain(truth.table)
     return PlantKeys(arguments, truth.matrices, replace(origin, error=truth.error), remarks)
+
+
+def _identified(keys: Table) -> Identified | None:
+    if (given := keys.pop("identified", None)) is None:
+        return None
+    with under("identified"):
+        if keys.keys() & {"name", "kind", "fmu"}:
+            raise InputError("", "it is for matrices that were fitted to a log; remove this table.")
+        identified = checked(Identified, as_table(given))
+        if not identified.fit:
+            raise InputError("fit", "it is empty; give a figure for each output.")
+        return identified
 
 
 def _linear(keys: Table, truth: Truth, folder: Path, remarks: Remarks) -> Table:

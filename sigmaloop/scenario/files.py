@@ -40,9 +40,11 @@ def locate(source: str | Path, folder: Path = Path()) -> Path:
 
 def read_toml(path: Path, key: str, warn: Callable[[str], None] = lambda _: None) -> Table:
     if path.suffix.lower() in _PLANT_SUFFIXES and path.is_file():
+        log = f' For a log, use sigmaloop.identify("{path}").' * (path.suffix in (".csv", ".xlsx"))
         raise InputError(
             key,
-            f'\'{path}\' is data, not TOML; for a plant, use Scenario(plant={{"file": "{path}"}}).',
+            f'\'{path}\' is data, not TOML; for a plant, use Scenario(plant={{"file": "{path}"}}).'
+            + log,
         )
     return parse_toml(read_text(path, key), path.name, warn)
 

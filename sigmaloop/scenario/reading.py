@@ -21,7 +21,7 @@ from sigmaloop.scenario.model import DesignRequest
 from sigmaloop.scenario.names import named_devices, number_key
 from sigmaloop.scenario.own_parts import filter_physics, response_with, take_kind
 from sigmaloop.scenario.response import Response, read_response
-from sigmaloop.scenario.safety import read_safety
+from sigmaloop.scenario.safety import number_limits, read_safety
 from sigmaloop.scenario.sensors import Devices, read_devices
 from sigmaloop.spec.component import Link, Plugin, Table
 from sigmaloop.spec.experiment import ActuatorPlan, Clock, EstimatorPlan
@@ -73,6 +73,7 @@ def read_tables(table: Table, plant: Plant, plugins: Sequence[Plugin]) -> Given:
     if is_system(system := rest.get(name := match("controller", rest))):
         rest[name] = {"linear": system}
     tables = {name: as_table(take(rest, name, {}), name) for name in _TABLES[1:]}
+    number_limits(tables["safety"], plant)
     pad_for_added_states(tables, plant)
     links = read_links(tables["links"], plant)
     devices = read_devices(take(rest, "sensors", []), tables["attacker"], links["sensor"], plant)

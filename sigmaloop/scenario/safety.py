@@ -1,20 +1,36 @@
 """Reading [safety]."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from sigmaloop.base.arrays import Array, read_only
-from sigmaloop.base.errors import InputError
+from sigmaloop.base.errors import InputError, under
 from sigmaloop.base.matrices import as_vector
 from sigmaloop.base.names import shown_name
 from sigmaloop.plant.plant import Plant, origin_of
+from sigmaloop.scenario.names import number_key
 from sigmaloop.scenario.settings import SafetySettings
+from sigmaloop.spec.component import Table
 from sigmaloop.spec.experiment import Experiment
 from sigmaloop.spec.safety import Safety
+from sigmaloop.spec.tables import match
 from sigmaloop.theory.limits import limits_of
 
 _TOUCHING = 1e-9  # of the state's size
+
+
+def number_limits(table: Table, plant: Plant) -> None:
+    """Put a list in place of limits that are given by name, as in max = { level = 90 }."""
+    for key, none in (("min", -np.inf), ("max", np.inf)):
+        if isinstance(named := table.get(typed := match(key, table)), Mapping):
+            places: Table = {key: list(named)}
+            with under("safety"):
+                number_key(places, key, plant.states, "state")
+                if not all(isinstance(each, int) for each in places[key]):
+                    raise InputError(key, "give each state's name, or else a list of all limits.")
+            given = dict(zip(places[key], named.values(), strict=True))
+            table[typed] = [given.get(state, none) for state in range(plant.n)]
 
 
 def read_safety(given: SafetySettings, plant: Plant) -> Safety | None:

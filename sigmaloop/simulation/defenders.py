@@ -43,26 +43,35 @@ def build_estimator(
     receiver = JointReceiver(plan.devices, receivers) if plan.devices else receivers[0]
     return Defender(
         receiver,
-        _tracker(plan, receiver, keys, trials),
+        build_tracker(plan, receiver, keys, trials, [each.outputs for each in plan.devices]),
         control_law(_controller(plan, trials), plan.model, keys),
         command_model_for(plan, keys, trials),
         Trip(plan.actuator.trip, trials) if plan.actuator.trip else None,
     )
 
 
-def _tracker(plan: EstimatorPlan, receiver: Receiver, keys: Keys, trials: int) -> Tracker:
-    """The Kalman filter has its own trackers, which can go back for a late packet or an alarm."""
+def build_tracker(
+    plan: EstimatorPlan,
+    receiver: Receiver,
+    keys: Keys,
+    trials: int,
+    groups: Sequence[Sequence[int]],
+) -> Tracker:
+    """Each of the `groups` of outputs may be absent without the rest.
+
+    The Kalman filter has its own trackers, which can go back for a late packet or an alarm.
+    """
     model, window = plan.model, plan.link.faults.window
     motion = build_motion(plan.physics) if plan.physics else None
     detectors = DetectorBank([build(each, Detector) for each in plan.detectors], model, trials)
-    if not (plan.devices or plan.own_estimator):
+    if not (groups or plan.own_estimator):
         kalman = ExtendedFilter(model, trials, motion) if motion else VaryingFilter(model, trials)
         if plan.screening:
             return ScreeningTracker(kalman, detectors, receiver, window, plan.screening)
         if window:
             return LateTracker(kalman, detectors, receiver, window + 1)
         return Tracker(kalman, detectors, receiver)
-    by_device = partial_filter(model, trials, motion, [each.outputs for each in plan.sensors])
+    by_device = partial_filter(model, trials, motion, groups or [range(model.p)])
     parts = by_device, detectors, receiver
     complete = Completion(model.p, partial(keys, "absent channels"))
     if plan.own_estimator:

@@ -56,7 +56,8 @@ class Case:
         self.ends, self.forgeable = allowances(whole), forgeable_links(whole, self.seconds)
         self.open = open_links(whole, self.seconds)
         self.stolen = [each.name for each in self.open if each.owned]
-        self.true_model = origin_of(scenario.plant).is_exact
+        self.true_model = origin_of(scenario.plant).is_known
+        self.identified = origin_of(scenario.plant).identified
         self.own_parts = own_parts(whole)
         last_event = int(drive_of(whole).steps[-1])
         self.tries_every_event = last_event < _LONGEST

@@ -61,7 +61,7 @@ def unmet(experiment: Experiment, seconds: float | None, *, true_model: bool) ->
     """Each way in which the scenario is outside the assumptions, with the cure if there is one."""
     links, actuator = experiment.sides.values(), experiment.estimator.actuator.link
     if not true_model:
-        yield "the true plant is not the linear model"
+        yield "the true plant is not known to be the linear model"
     if not chi2_tests(experiment.estimator.detectors):
         yield "there is no χ² detector (add one under detector.also)"
     if any(link.faults.unreliable for link in links):

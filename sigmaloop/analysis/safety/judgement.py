@@ -71,6 +71,8 @@ def on_attempts(case: Case, attempts: list[Breach]) -> Judgement:
 
 
 def argued(case: Case, effort: Effort) -> Argument:
+    if case.identified and (doubts := case.identified.doubts):
+        return Argument(None, f"its model is not to be trusted: {doubts[0]}")
     if not case.experiment.model.m:
         return _with_no_input(case)
     bound = case.commands_bound

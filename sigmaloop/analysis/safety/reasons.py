@@ -117,7 +117,8 @@ def forgeable(case: Case, bound: Bound | None) -> str:
     each_way = [stolen, at_will and f"{at_will} can be forged", *(lucky for _, lucky in odds)]
     ways = " and ".join(dict.fromkeys(str(each) for each in each_way if each))
     if not case.true_model:
-        return f"{ways}. No bound on that holds for a nonlinear plant or a wrong model"
+        model = "a fitted model" if case.identified else "a nonlinear plant or a wrong model"
+        return f"{ways}. No bound on that holds for {model}"
     if case.own_parts:
         return f"{ways}. No bound on that is known for {case.own_parts}"
     return f"{ways}, and {_no_bound(case, bound)}"

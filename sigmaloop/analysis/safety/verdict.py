@@ -13,6 +13,7 @@ from sigmaloop.analysis.safety.case import Case
 from sigmaloop.analysis.safety.judgement import Judgement
 from sigmaloop.base.keystream import trial_keys
 from sigmaloop.base.words import joined
+from sigmaloop.plant.plant import Plant, origin_of
 from sigmaloop.simulation.shutdown import UNPOWERED_STEPS, unpowered
 from sigmaloop.theory.transient import transient
 
@@ -20,6 +21,19 @@ _PLACES = 21  # along the attack-free path, at which the plant is left with no i
 
 
 def verdict_on(case: Case, judgement: Judgement, to_harden: Sequence[str] = ()) -> str:
+    return _on_the_model(case, judgement, to_harden) + on_the_fit(case.scenario.plant)
+
+
+def on_the_fit(plant: Plant) -> str:
+    if not (identified := origin_of(plant).identified):
+        return ""
+    return (
+        f" The model was identified from {identified.log}, and fits unseen data to "
+        f"{identified.fit_in_words}. Nothing is proved from it."
+    )
+
+
+def _on_the_model(case: Case, judgement: Judgement, to_harden: Sequence[str]) -> str:
     if judgement.safe is None:
         return _not_shown_safe(f"{judgement.reason}. No attack that was tried passed a limit")
     if not judgement.safe:

@@ -11,7 +11,7 @@ from sigmaloop.base.arrays import Array
 from sigmaloop.spec.component import Table
 from sigmaloop.theory.holding.quiet_lie import quiet_lies
 
-# Sizes are in deviations of the link's noise.
+# Sizes are in deviations of the sensor's noise.
 _BIASES, _SLOPES, _PULSES = (2, 4, 8, 1e3), (0.01, 0.03, 0.1, 0.5), (5, 30)
 _SHIFTS = (0.7, 1.4, 2.2, 4)  # of a filter's whitened residual
 _FRAMED = 4  # honest devices
@@ -81,12 +81,18 @@ def _planned(target: Target, unheard: tuple[int, ...]) -> Iterator[Table]:
             yield {"kind": "sequence", "values": values, "then": "hold"}
 
 
+def _noise(target: Target) -> Array:
+    """Each sensor's own, or for one that is nearly exact its residual's."""
+    R, S = np.diag(target.model.R), np.diag(target.model.S)
+    return np.asarray(np.sqrt(np.where(R > 1e-3 * S, R, S)))
+
+
 def _times(target: Target, size: float) -> list[float]:
-    return [rounded(size * each) for each in np.sqrt(np.diag(target.model.R))]
+    return [rounded(size * each) for each in _noise(target)]
 
 
 def _repeated(target: Target, sizes: Array) -> Table:
-    rows = sizes * np.sqrt(np.diag(target.model.R))
+    rows = sizes * _noise(target)
     return {
         "kind": "sequence",
         "values": [list(map(rounded, row)) for row in rows],

@@ -16,9 +16,9 @@ Line = tuple[int, list[str]]  # a line's number and its cells
 _FAILED_CELL = re.compile(
     r"[+-]?(nan|inf|infinity|n/?a|null|none|true|false)|#[A-Z/0#]+[!?]?", re.I
 )
-_COMMENT = re.compile(r"%|//|```|#(?!#*[,;\t]|N/A|[A-Z/0]+[!?])")
+COMMENT = re.compile(r"%|//|```|#(?!#*[,;\t]|N/A|[A-Z/0]+[!?])")
 _ONE_OR_TWO_NUMBERS = re.compile(r"[+−-]?\d+(,\d+)?([eE][+-]?\d+)?")
-_GROUPED = re.compile(r"[+−-]?[1-9]\d{0,2}[,.]\d{3}")
+GROUPED = re.compile(r"[+−-]?[1-9]\d{0,2}[,.]\d{3}")
 _STARTS_WITH_NUMBER = re.compile(r"""\s*["']?[+−–-]?[.,]?\d[\d.eEdD+-]*["']?([,;|\t]| +\S?\d)""")
 _ENDS_IN_NUMBER = re.compile(r"""(^|[\s,;|])["']?[+−–-]?[.,]?\d[\d.,eEdD+-]*["']?[\s,;|]*$""")
 _PROSE = re.compile(r"[^\W\d]{2}:? +[\d.:/-]+$")
@@ -43,7 +43,7 @@ def parse_delimited(
     lines = [
         (number, line)
         for number, line in enumerate(text.split("\n"), 1)
-        if line.strip().strip(',;|" \t') and not _COMMENT.match(line.strip())
+        if line.strip().strip(',;|" \t') and not COMMENT.match(line.strip())
     ]
     longest = max((len(line) for _, line in lines), default=0)
     check_count(longest, key, "characters in a line", _MAX_LINE_LENGTH)
@@ -53,7 +53,7 @@ def parse_delimited(
     delimiter = declared[1] if declared else _delimiter(lines, path, key, decimal, usual)
     try:
         rows = _without_r_names(
-            [(number, _cells(line, delimiter)) for number, line in lines], lines
+            [(number, split_cells(line, delimiter)) for number, line in lines], lines
         )
         rows = _body(rows)
     except csv.Error:
@@ -70,7 +70,7 @@ def _without_r_names(rows: list[Line], lines: list[tuple[int, str]]) -> list[Lin
     if len(rows) < 2 or any(len(cells) != len(rows[0][1]) + 1 for _, cells in rows[1:]):
         return rows
     quoted = all(_QUOTED_NAME.fullmatch(line) for _, line in lines[1:])
-    if quoted or (rows[0][1] in (["V1"], ["x"]) and _counts([cells[0] for _, cells in rows[1:]])):
+    if quoted or (rows[0][1] in (["V1"], ["x"]) and counts_up([cells[0] for _, cells in rows[1:]])):
         return [(number, cells[1:]) for number, cells in rows[1:]]
     return rows
 
@@ -127,7 +127,7 @@ def _is_one_column(
     )
 
 
-def _cells(line: str, delimiter: str | None) -> list[str]:
+def split_cells(line: str, delimiter: str | None) -> list[str]:
     if delimiter is None:
         cells = re.findall(r'"[^"]*"|\S+', line.strip().rstrip(";"))
     else:
@@ -145,7 +145,7 @@ def _body(rows: list[Line]) -> list[Line]:
         header, rows = rows[0][1], rows[1:]
     while rows and all(cells and not cells[0] for _, cells in rows):
         header, rows = header[1:], [(number, cells[1:]) for number, cells in rows]
-    if len(rows) > 1 and rows[0][1][:1] == [""] and _counts(rows[0][1][1:]):
+    if len(rows) > 1 and rows[0][1][:1] == [""] and counts_up(rows[0][1][1:]):
         header, rows = rows[0][1], rows[1:]
     if not rows or min(len(cells) for _, cells in rows) < 2:
         return rows
@@ -158,7 +158,7 @@ def _body(rows: list[Line]) -> list[Line]:
     titled = len(header) > 1 and (
         header[0].lower() in _INDEX_TITLES or len(header) == len(rows[0][1]) - 1
     )
-    if all(is_name(cell) for cell in first) or (titled and _counts(first)):
+    if all(is_name(cell) for cell in first) or (titled and counts_up(first)):
         return [(number, cells[1:]) for number, cells in rows]
     return rows
 
@@ -179,7 +179,7 @@ def is_name(cell: str) -> bool:
     )
 
 
-def _counts(cells: list[str]) -> bool:
+def counts_up(cells: list[str]) -> bool:
     return any(cells == [str(start + step) for step in range(len(cells))] for start in (0, 1))
 
 
@@ -187,7 +187,7 @@ def _has_column_numbers(rows: list[Line]) -> bool:
     """The first row counts up in bare integers, though the rest is written with fractions."""
     return (
         len(rows) > 1
-        and _counts(rows[0][1])
+        and counts_up(rows[0][1])
         and any(not cell.lstrip("-").isdecimal() for _, cells in rows[1:] for cell in cells)
     )
 
@@ -202,7 +202,7 @@ def _decimal_mark(
             continue
         # "1,250" may be 1250, and so may "1.250" among files that have decimal commas.
         doubtful = usual != "," and delimiter != ";" if mark == "," else usual == ","
-        if doubtful and all(_GROUPED.fullmatch(cell) for cell in marked):
+        if doubtful and all(GROUPED.fullmatch(cell) for cell in marked):
             raise InputError(
                 "decimal",
                 f"'{marked[0]}' in '{path}' could have a decimal or a thousands mark; "

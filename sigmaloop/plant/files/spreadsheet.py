@@ -14,10 +14,7 @@ from sigmaloop.plant.files.workspace import Unusable, Workspace, join
 
 def read_xlsx(path: Path, key: str, size: int) -> Workspace | str:
     """A workspace, or the text of a workbook that is one unnamed matrix."""
-    import openpyxl  # noqa: F401  (before the process is forked)
-
-    damaged = InputError(key, f"'{path}' is damaged or too large; save each matrix as CSV.")
-    sheets = confined(partial(_cells, path, key), size, damaged)
+    sheets = read_sheets(path, key, size)
     workspace, whole = Workspace(f"'{path.name}'"), {}
     for title, cells in sheets.items():
         named = LABEL.fullmatch(title)
@@ -28,7 +25,7 @@ def read_xlsx(path: Path, key: str, size: int) -> Workspace | str:
             if unused:
                 workspace.warn(home, f"sheet {title} of {workspace.origin} also has {unused}.")
         elif len(sheets) == 1 and key != "file":
-            return _as_text(cells)
+            return as_text(cells)
         elif (name := named[1] if named else title.replace(".", " ")) in whole:
             raise InputError(key, f"two sheets of '{path}' are called {name}; keep one.")
         else:
@@ -41,6 +38,14 @@ def read_xlsx(path: Path, key: str, size: int) -> Workspace | str:
         has_head = headed and rows and rows[0] == list(range(len(rows[0])))
         workspace.variables[name] = rows[bool(has_head) :] if rows else each
     return workspace
+
+
+def read_sheets(path: Path, key: str, size: int) -> dict[str, Cells]:
+    """`size` is that of the workbook once it is unpacked."""
+    import openpyxl  # noqa: F401  (before the process is forked)
+
+    damaged = InputError(key, f"'{path}' is damaged or too large; save each sheet as CSV.")
+    return confined(partial(_cells, path, key), size, damaged)
 
 
 def _cells(path: Path, key: str) -> dict[str, Cells]:
@@ -71,7 +76,7 @@ def _sheets(path: Path, *, results: bool) -> dict[str, Cells]:
     return sheets
 
 
-def _as_text(cells: Cells) -> str:
+def as_text(cells: Cells) -> str:
     rows: dict[int, dict[int, str]] = {}
     for (row, column), value in cells.items():
         rows.setdefault(row, {})[column] = re.sub(r'[|"\n]', " ", str(value))
@@ -81,6 +86,6 @@ def _as_text(cells: Cells) -> str:
 
 def _sheet(cells: Cells, path: Path, key: str) -> Sheet | Unusable:
     try:
-        return parse_delimited(_as_text(cells), path, key, ".", None)
+        return parse_delimited(as_text(cells), path, key, ".", None)
     except InputError as error:
         return Unusable(f"is not one matrix: {error.problem.rstrip('.')}")

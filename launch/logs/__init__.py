@@ -1,0 +1,1 @@
+"""What `identify` and `detect` print, draw and write."""

@@ -1,0 +1,1 @@
+"""Recorded logs: reading one, fitting a model to it, and running the detectors over it."""

@@ -1,0 +1,1 @@
+"""From a log's signals to a linear model of the plant and its noise."""
