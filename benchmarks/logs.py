@@ -47,6 +47,5 @@ if __name__ == "__main__":
             log, scenario = Path(name, "log.csv"), Path(name, "plant.toml")
             write(log, rows)
             first = measured("identify", log, "--inputs", "u0,u1", "--out", scenario)
-            print(
-                f"{rows:,} rows: {first}; {measured('detect', scenario, log, '--out', Path(name, 'out'))}"
-            )
+            second = measured("detect", scenario, log, "--out", Path(name, "out"))
+            print(f"{rows:,} rows: {first}; {second}")

@@ -60,6 +60,8 @@ def alarm_figure(found: Detection, summary: Table, attacked: Mask) -> Figure:
     at = at[found.alarm[at]]
     panels[0].plot(times[at], shares[at], ".", color=ALARM, markersize=3, label="alarm")
     panels[0].axhline(1, color=ALARM, linestyle="--", linewidth=1, label="threshold")
+    panels[0].yaxis.set_major_formatter("{x:g}")
+    panels[0].yaxis.set_minor_formatter("")
     panels[0].set_title("statistic ÷ threshold", loc="left")
     for axes, name in zip(panels[1:], shown, strict=True):
         at = _extremes(signal := found.y[:, names.index(name)])
@@ -98,7 +100,8 @@ def _times(axes: Axes, log: Log, steps: AnyArray) -> AnyArray:
         axes.set_xlabel("step" if log.clock.only_counts else "time [s]")
         return np.asarray(log.seconds[steps])
     axes.xaxis.set_major_locator(locator := dates.AutoDateLocator())  # type: ignore[no-untyped-call]
-    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))  # type: ignore[no-untyped-call]
+    axes.set_xlabel(f"from {log.moments(log.seconds[steps[:1]])[0]}")
     return np.asarray((1e3 * log.seconds[steps]).astype("M8[ms]"))
 
 

@@ -60,7 +60,7 @@ def detection_of(
     attack: int | None,
 ) -> Detection:  # fmt: skip
     identified = origin_of(scenario.plant).identified
-    (y, u), settled = _recorded(scenario, log, inputs, outputs), bool(identified)
+    (y, u), anywhere = _recorded(scenario, log, inputs, outputs), bool(identified)
     scenario, rounding = _allowing_for_rounding(scenario, log, y)
     experiment, rate = experiment_of(scenario), None
     if normal:
@@ -75,7 +75,7 @@ def detection_of(
             "The threshold comes from the model's noise, and real logs often pass that far more. "
             "Give a normal log to set it from."
         )
-    replay, added = replayed(experiment, y, u, settled=settled), None
+    replay, added = replayed(experiment, y, u, anywhere=anywhere), None
     if attack is not None:
         attacker = _attacker(scenario, attack, len(y))
         forged, active = tampered(attacker, held(y), u)
@@ -83,7 +83,7 @@ def detection_of(
         added = Added(
             attacker.attacker.attacks[0].attack.kind, active, np.asarray(replay.alarms.any(axis=1))
         )
-        replay = replayed(experiment, y, u, settled=settled)
+        replay = replayed(experiment, y, u, anywhere=anywhere)
     return Detection(
         log, scenario, experiment, y, replay, rate, normal.source if normal else None, added
     )
@@ -150,7 +150,7 @@ def _calibrated(
         )
     y = np.where(rounding > 0, np.rint(y / rounding.clip(1e-300)) * rounding, y)
     silent = _with_thresholds(experiment, [math.inf] * len(experiment.estimator.detectors))
-    statistics = replayed(silent, y, u, settled=bool(identified)).statistics[first:]
+    statistics = replayed(silent, y, u, anywhere=bool(identified)).statistics[first:]
     statistics = statistics[np.isfinite(statistics).all(axis=1)]
     rates = np.array(
         [each.attributes["false_alarm_rate"] for each in experiment.estimator.detectors]

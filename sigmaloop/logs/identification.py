@@ -83,8 +83,8 @@ def identification_of(
     )
     if record.false_alarm_rate > _TOO_OFTEN * RATE:
         log.warnings.append(
-            f"{record.false_alarm_rate:.0%} of the held-out steps alarm, so that part is unlike the "
-            "rest. Give `detect` a normal log that covers all the ways in which the plant is run."
+            f"{record.false_alarm_rate:.0%} of the held-out steps alarm, so that part is unlike "
+            "the rest. Give `detect` a normal log that covers all the ways that the plant is run."
         )
     table = loop_tables(fit, widening * S, *names)
     table["plant"] |= {"label": log.source, "dt": log.dt, "identified": table_of(record)}

@@ -21,7 +21,7 @@ from sigmaloop.theory.equations import slowest_pole
 
 STRETCH = 20_000  # steps
 _FORGOTTEN = 1e-14
-_LEAST_RUN_UP, _SETTLING = 2000, 300  # steps
+_LEAST_RUN_UP = 2000  # steps
 
 
 class Replay(NamedTuple):
@@ -50,15 +50,15 @@ class _NoLink(Receiver):
         return LinkReport(missing)
 
 
-def replayed(experiment: Experiment, y: Array, u: Array, *, settled: bool) -> Replay:
-    """If `settled`, the plant is taken to have rested at the first row before the log began."""
+def replayed(experiment: Experiment, y: Array, u: Array, *, anywhere: bool) -> Replay:
+    """The plant starts as in the scenario, unless it may be `anywhere`."""
     plan, model = _without_a_link(experiment.estimator), experiment.model
-    before, pole = _SETTLING * settled, abs(slowest_pole(model.A - model.A @ model.K @ model.C))
+    pole = abs(slowest_pole(model.A - model.A @ model.K @ model.C))
     memory = np.log(_FORGOTTEN) / np.log(np.clip(pole, 0.1, 0.999))
     run_up = int(memory) + max(
         _LEAST_RUN_UP, *(each.attributes.get("window", 0) for each in plan.detectors)
     )
-    total = before + len(y)
+    total = len(y)
     starts = np.arange(0, max(total - run_up, 1), STRETCH)
     partly = bool((np.isnan(y).any(axis=1) & ~np.isnan(y).all(axis=1)).any())
     groups = [each.outputs for each in plan.devices]
@@ -67,13 +67,15 @@ def replayed(experiment: Experiment, y: Array, u: Array, *, settled: bool) -> Re
     tracker = build_tracker(
         plan, link, trial_keys([experiment.seed] * len(starts)), len(starts), groups
     )
+    if anywhere:
+        tracker.forget()
     shape = total + STRETCH, len(plan.detectors)
     found = Replay(
         np.full(shape, np.nan), np.zeros(shape, bool), np.full((shape[0], model.p), np.nan)
     )
     with np.errstate(all="ignore"):
         for step in range(min(STRETCH + run_up, total)):
-            rows = (starts + (step - before)).clip(0, len(y) - 1)
+            rows = np.minimum(starts + step, total - 1)
             link.absurd, now = False, y[rows]
             reading = tracker.correct(step, [(Packet(step, now), now)])
             tracker.predict(u[rows])
@@ -82,7 +84,7 @@ def replayed(experiment: Experiment, y: Array, u: Array, *, settled: bool) -> Re
             found.statistics[at] = np.transpose(reading.statistics)[kept]
             found.alarms[at] = (np.array(reading.alarms) | link.absurd).T[kept]
             found.z[at] = reading.z[kept]
-    return Replay(found.statistics[before:total], found.alarms[before:total], found.z[before:total])
+    return Replay(found.statistics[:total], found.alarms[:total], found.z[:total])
 
 
 def _without_a_link(plan: EstimatorPlan) -> EstimatorPlan:

@@ -156,7 +156,9 @@ def _ranked(
                 error += _BY_SIMULATION * (drifted - error)
             found.append((error, lag, model))
     best = min((error for error, *_ in found), default=0)
-    found.sort(key=lambda each: (max(each[0], best + _AS_GOOD), len(each[2].A), each[1]))
+    # Too few lags bias the poles, which shows in a simulation but hardly one step ahead.
+    found.sort(key=lambda each: each[1] if by_simulation else each[0])
+    found.sort(key=lambda each: (max(each[0], best + _AS_GOOD), len(each[2].A)))
     return [(lag, model) for _, lag, model in found]
 
 

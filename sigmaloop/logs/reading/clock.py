@@ -89,9 +89,8 @@ def _from_numbers(column: Column, place: int) -> Clock:
         if 6e8 < middle * scale < 4e9 and unit in (None, scale):  # from 1989 to 2096
             return Clock(numbers * scale, (place,), is_dated=True)
     step = np.nanmedian(np.diff(numbers)) if len(numbers) > 1 else 1
-    # As days, a step of whole seconds has endless decimals.
-    in_days = "dat" in column.name.lower() or (0 < abs(step) < 1 and abs(step * 1e3 % 1 - 0.5) < 0.49)
-    if not unit and 3e4 < middle < 7e4 and in_days:
+    endless = abs(step) < 1 and not np.isclose(step, round(step, 3), rtol=1e-4)  # as 1/24 is
+    if not unit and 3e4 < middle < 7e4 and (endless or "dat" in column.name.lower()):
         note = f"The column '{column.name}' was read as a spreadsheet's dates."
         return Clock(((numbers - _EXCEL_EPOCH) * DAY).round(1), (place,), is_dated=True, note=note)
     if unit:
