@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -45,7 +46,8 @@ if __name__ == "__main__":
     for rows in (100_000, 1_000_000):
         with tempfile.TemporaryDirectory() as name:
             log, scenario = Path(name, "log.csv"), Path(name, "plant.toml")
-            write(log, rows)
+            with ProcessPoolExecutor(1) as pool:  # a child inherits its parent's peak of memory
+                pool.submit(write, log, rows).result()
             first = measured("identify", log, "--inputs", "u0,u1", "--out", scenario)
             second = measured("detect", scenario, log, "--out", Path(name, "out"))
             print(f"{rows:,} rows: {first}; {second}")

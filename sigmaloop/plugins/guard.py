@@ -16,6 +16,7 @@ import numpy as np
 
 from sigmaloop.attacker.learners.base import Overheard
 from sigmaloop.base.errors import InputError, RunError
+from sigmaloop.base.keystream import Derived
 from sigmaloop.plugins.answers import CHECKS, Method, WrongAnswer
 from sigmaloop.spec.component import Component
 from sigmaloop.spec.control import Compensator, Target
@@ -75,7 +76,7 @@ def _copied(value: Any) -> Any:
         return replace(value, **_copied(vars(value)))
     if isinstance(value, tuple):
         return getattr(value, "_make", tuple)(map(_copied, value))
-    if isinstance(value, list):
+    if isinstance(value, list | Derived):
         return [_copied(each) for each in value]
     if isinstance(value, dict):
         return {name: _copied(each) for name, each in value.items()}

@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from sigmaloop.base.arrays import Array, Mask
 
 _NUMBERS_A_CHUNK = 2_000_000
+_MOST_ROWS = 200_000  # more would hardly change a fit
 _BLUR = 1e-4  # of an input's variance
 _RIDGE = 1e-9  # of each regressor's own size, for signals that repeat each other
 
@@ -55,6 +56,8 @@ def gram_of(z: Array, usable: Mask, lags: int) -> Gram:
     """Over the `usable` rows that have so many before them."""
     windows = sliding_window_view(z, lags + 1, axis=0)[:, :, ::-1].swapaxes(1, 2)
     rows, size = np.flatnonzero(usable[lags : len(z)]), (lags + 1) * z.shape[1]
+    if len(rows) > _MOST_ROWS:  # at random, since a fixed stride could keep time with an input
+        rows = np.sort(np.random.default_rng(0).choice(rows, _MOST_ROWS, replace=False))
     matrix, sums = np.zeros((size, size)), np.zeros(size)
     for first in range(0, len(rows), chunk := _NUMBERS_A_CHUNK // size + 1):
         block = windows[rows[first : first + chunk]].reshape(-1, size)

@@ -1,5 +1,6 @@
 """Dates and times of day, in their usual spellings."""
 
+import contextlib
 import re
 from collections.abc import Sequence
 from datetime import date
@@ -27,6 +28,7 @@ _MOMENT = re.compile(
     r" ?([ap])?(?(5)\.?m\.?) ?(?:z|utc|gmt)?(?:([+-]\d\d):?(\d\d)?)?)?",
     re.I,
 )
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d{1,3})?)?")
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
@@ -42,6 +44,9 @@ def has_date(cell: str) -> bool:
 
 def seconds_of(cells: Sequence[str], order: str | None) -> Array:
     """Since 1970, or with no dates since the first midnight. NaN where a cell is not a time."""
+    if all(map(_ISO.fullmatch, cells)):  # the commonest form, which NumPy reads far faster
+        with contextlib.suppress(ValueError):
+            return np.array(cells, "M8[ms]").astype(np.int64) / 1e3
     dates: dict[str | None, int] = {}
     places, seconds = np.zeros(len(cells), np.intp), np.full(len(cells), np.nan)
     for row, cell in enumerate(cells):
