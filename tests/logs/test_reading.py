@@ -131,3 +131,9 @@ def test_the_limit_is_named(read, monkeypatch):
     monkeypatch.setattr("sigmaloop.logs.reading.table.MAX_LOG_CELLS", 30)
     with pytest.raises(InputError, match="12 rows of 3 columns, and the limit is 30 cells"):
         read(text())
+
+
+def test_an_enormous_value_and_an_impossible_date_count_as_missing(read):
+    log = read(text().replace("1004.5", "3.4e38").replace("2024-03-12 22:30", "9999-12-31 23:59"))
+    assert np.isnan(signals(log)).sum() == 3 and log.length == 12
+    assert "3.4e38 looks like a sentinel" in log.warnings[0]

@@ -47,9 +47,10 @@ def bank_advice(case: Case, weakest_first: Sequence[str]) -> BankAdvice:
 
 def _in_words(remedy: Remedy, kept: float, trust: list[str], load_trips: float) -> Iterator[str]:
     if not remedy.holds:
+        keys = {key: value for key, value in remedy.settings.items() if key.startswith("estimator")}
         yield (
-            f'estimator.kind = "bank" kept it running in {percent(kept)} of the trials, but is not '
-            f"shown safe, since {remedy.reason}."
+            f"Behind links that cannot be forged, the bank ({as_options(keys)}) kept it running in "
+            f"{percent(kept)} of the trials. But it is not shown safe, since {remedy.reason}."
         )
         return
     yield f"To keep running with a bad device, use {as_options(remedy.settings)}."

@@ -14,6 +14,7 @@ from sigmaloop.plant.files.delimited import GROUPED
 
 _STATES = dict.fromkeys(("on", "true", "yes", "open", "running", "attack", "anomaly"), 1.0)
 _STATES |= dict.fromkeys(("off", "false", "no", "closed", "stopped", "normal"), 0.0)
+_ENORMOUS = 1e30
 _UNIT = re.compile(r"(?<=\d)( ?[%°][CF]?| [^\W\d][\w/]{0,5})$")
 _THOUSANDS = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:[,' ’]\d{3})+(?:\.\d*)?"),
@@ -50,7 +51,12 @@ def numbers_in(cells: Sequence[str], decimal: str) -> Array:
             )
     else:
         numbers = np.array([number_in(each, decimal) for each in cells])
-    return np.where(np.isfinite(numbers), numbers, np.nan)
+    return usable(numbers)
+
+
+def usable(numbers: Array) -> Array:
+    """The largest float of 32 bits, or of 64, stands for no reading."""
+    return np.where(abs(numbers) < _ENORMOUS, numbers, np.nan)
 
 
 def _quickly(plain: str, cell: str, decimal: str) -> float:

@@ -20,6 +20,7 @@ _TIME = re.compile(
 )
 _SECONDS = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
 _SECONDS |= {"min": 60, "minutes": 60, "h": 3600, "hr": 3600, "hours": 3600, "d": DAY, "days": DAY}
+_CENTURIES = 6e9  # seconds; a date further from 1970 is a database's way to say none
 _EXCEL_EPOCH = 25569  # its days before 1970
 
 
@@ -62,7 +63,7 @@ def _from_moments(columns: list[Column], places: list[int], order: str | None) -
     seconds = seconds_of(columns[used[0]].texts or [], order)
     if len(used) > 1:
         seconds += seconds_of(columns[used[1]].texts or [], None) % DAY
-    return Clock(seconds, tuple(used), bool(dated))
+    return Clock(np.where(abs(seconds) < _CENTURIES, seconds, np.nan), tuple(used), bool(dated))
 
 
 def _is_time(column: Column) -> bool:

@@ -12,6 +12,7 @@ from sigmaloop.base.arrays import Array, Counts
 from sigmaloop.base.errors import ArgumentError, InputError, check_choice, suggest
 from sigmaloop.base.limits import MAX_LOG_CELLS
 from sigmaloop.base.words import count, joined
+from sigmaloop.logs.reading.cells import is_number
 from sigmaloop.logs.reading.clock import Clock, averaged, clock_of, grid_of
 from sigmaloop.logs.reading.dates import ORDERS
 from sigmaloop.logs.reading.layout import with_unit
@@ -22,7 +23,6 @@ from sigmaloop.spec.tables import spelling
 Choice = str | int | Sequence[str | int] | None  # of columns; a text may list several, with commas
 
 _SENTINEL = re.compile(r"-?(9{3,}|8{3,})|-?3276[78]|65535|2147483647")  # digits, without the point
-_ENORMOUS = 1e19
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,10 +102,12 @@ class Log:
             held = f" Some held {joined([repr(each) for each in words], 3)}." if words else ""
             total = count(sum(lacks.values()), "cell")
             self.notes.append(f"{total} of {joined(names, 4)} had no number.{held}")
+            for word in filter(is_number, words):
+                self.warnings.append(f"{word} looks like a sentinel, and counted as missing.")
 
 
 def is_sentinel(value: float) -> bool:
-    return abs(value) > _ENORMOUS or bool(_SENTINEL.fullmatch(f"{value:.10g}".replace(".", "")))
+    return bool(_SENTINEL.fullmatch(f"{value:.10g}".replace(".", "")))
 
 
 def read_log(

@@ -15,7 +15,7 @@ from sigmaloop.base.errors import InputError
 from sigmaloop.base.limits import MAX_FILE_BYTES, MAX_LOG_CELLS
 from sigmaloop.base.text import read_bytes, read_text, too_large, typed_path
 from sigmaloop.base.words import count, joined
-from sigmaloop.logs.reading.cells import number_in, numbers_in
+from sigmaloop.logs.reading.cells import number_in, numbers_in, usable
 from sigmaloop.logs.reading.dates import is_moment
 from sigmaloop.logs.reading.layout import Layout, layout_of, with_unit
 from sigmaloop.plant.files.delimited import COMMENT, split_cells
@@ -162,8 +162,7 @@ def _of_a_frame(frame: Any, decimal: str | None) -> RawTable:
     for name, values in series:
         column = Column(with_unit(str(name)), np.full(len(frame), np.nan))
         if values.dtype.kind in "biuf":
-            numbers = values.to_numpy(float, na_value=np.nan)
-            column.numbers = np.where(np.isfinite(numbers), numbers, np.nan)
+            column.numbers = usable(values.to_numpy(float, na_value=np.nan))
         elif values.dtype.kind == "m":
             column.name, column.numbers = "time [s]", values.to_numpy() / np.timedelta64(1, "s")
         else:
