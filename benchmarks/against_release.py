@@ -31,7 +31,7 @@ WORK = {
     "networked run": (ROTATING | {"steps": 2000}, RUN.format("network")),
     "local run": (ROTATING | {"steps": 3000}, RUN.format("local")),
     "local run, with a response": (DEFENDED | {"steps": 800}, RUN.format("local")),
-    "plain campaign": (PLAIN, CAMPAIGN.format(16000)),
+    "plain campaign": (PLAIN, CAMPAIGN.format(100_000)),
     "campaign": (ROTATING, CAMPAIGN.format(8000)),
     "campaign, with a response": (DEFENDED, CAMPAIGN.format(1500)),
     "campaign, with late packets": (LATE, CAMPAIGN.format(800)),

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -60,8 +61,13 @@ class Log:
         if not self.clock.is_dated:
             return [f"{each:.12g}" for each in seconds.tolist()]
         stamps = np.where(np.isfinite(seconds), np.rint(1e3 * seconds), np.nan).astype("M8[ms]")
-        texts = np.datetime_as_string(stamps, "s" if (self.dt or 1) >= 1 else "ms")
-        return [each.replace("T", " ") if each != "NaT" else "" for each in texts.tolist()]
+        unit: Literal["s", "ms"] = "s" if (self.dt or 1) >= 1 else "ms"
+        parts = (
+            np.datetime_as_string(each, unit) for each in np.array_split(stamps, 20)
+        )  # for memory
+        return [
+            each.replace("NaT", "").replace("T", " ") for part in parts for each in part.tolist()
+        ]
 
     def places(self, choice: Choice, key: str) -> list[int]:
         return _places(self.names, choice, key)
@@ -128,6 +134,8 @@ def read_log(
     if not np.isfinite(clock.seconds).any():
         raise ArgumentError("time", "that column holds no times that can be read.")
     table, clock = widened(table, clock)
+    for column in table.columns:  # they take more memory than all the numbers
+        column.texts = None
     grid = grid_of(clock.seconds, None if clock.only_counts else dt)
     if (int(grid.steps.max()) + 1) * len(table.columns) > 2 * MAX_LOG_CELLS:
         raise InputError("log", f"at {grid.dt:g} s a step it has over {MAX_LOG_CELLS:,} cells.")
@@ -197,6 +205,8 @@ def resolution(signal: Array) -> float:
 
 def held(signals: Array) -> Array:
     """Each missing value is the last one before it, or at the start the first after."""
-    known = np.isfinite(signals)
-    last = np.maximum.accumulate(known * np.arange(len(signals))[:, None], axis=0)
-    return np.take_along_axis(signals, np.maximum(last, known.argmax(axis=0)), axis=0)
+    filled, steps = signals.copy(), np.arange(len(signals))
+    for signal in filled.T:
+        known = np.isfinite(signal)
+        signal[:] = signal[np.maximum(np.maximum.accumulate(known * steps), known.argmax())]
+    return filled
