@@ -66,6 +66,11 @@ def test_a_normal_log_sets_a_threshold_that_holds_on_heavy_tails(tank):
     )
 
 
+def test_feedthrough_is_lined_up_as_it_was_in_the_fit():
+    found = identify(open_loop([0.7, 0.2], [1, -0.6]), inputs="valve")
+    assert detect(found, open_loop([0.7, 0.2], [1, -0.6], seed=1)).summary["alarm_rate"] < 0.02
+
+
 def test_what_made_the_model_does_not_set_its_threshold(tank):
     found = detect(tank, open_loop(steps=100, seed=1), normal=open_loop())
     assert "first 2,100 steps made the model" in found.summary["notes"][0]

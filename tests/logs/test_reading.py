@@ -137,3 +137,9 @@ def test_an_enormous_value_and_an_impossible_date_count_as_missing(read):
     log = read(text().replace("1004.5", "3.4e38").replace("2024-03-12 22:30", "9999-12-31 23:59"))
     assert np.isnan(signals(log)).sum() == 3 and log.length == 12
     assert "3.4e38 looks like a sentinel" in log.warnings[0]
+
+
+def test_an_empty_line_among_the_rows_is_noted(read):
+    assert read("a,b\n1.5,2\n,\n7.5,3\n2.5,9\n\n").notes == [
+        "Among the rows, 1 line held no cells, and took no step."
+    ]

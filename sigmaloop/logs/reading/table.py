@@ -50,7 +50,7 @@ def raw_table(log: object, decimal: str | None) -> RawTable:
         lines = _largest_sheet(path, notes).split("\n")
     else:
         lines = read_text(path, "log", may_be_corrupt=True).split("\n")
-    lines = _without_comments(lines)
+    lines = _without_comments(lines, notes)
     if not lines:
         raise InputError("log", f"'{path}' is empty.")
     try:
@@ -61,15 +61,19 @@ def raw_table(log: object, decimal: str | None) -> RawTable:
         raise InputError("log", f"'{path}' cannot be split into cells ({error}).") from None
 
 
-def _without_comments(lines: list[str]) -> list[str]:
+def _without_comments(lines: list[str], notes: list[str]) -> list[str]:
     """The last comment before any data may be the header, as NumPy writes one."""
     kept: list[str] = []
-    header = None
+    header, skipped_at = None, []
     for line in lines:
         if line[:1].isdigit() or (line.strip(',;|"\t -=+') and not COMMENT.match(line.strip())):
             kept.append(line)
         elif not kept and COMMENT.match(line):
             header = line.lstrip("#%/ ")
+        elif kept and kept[-1][-1:].isdigit():
+            skipped_at.append(len(kept))
+    if among := sum(each < len(kept) for each in skipped_at):  # with no times, each may be a step
+        notes.append(f"Among the rows, {count(among, 'line')} held no cells, and took no step.")
     headless = header and kept and kept[0].strip()[:1] in "+-.0123456789"
     return [header, *kept] if header and headless else kept
 
