@@ -76,10 +76,10 @@ def headline(summary: Table) -> str:
             f"The added {added['kind']} attack would have been seen, first after {after}: {alarms}."
         )
     if attacks := summary.get("attacks"):
-        seen = sum(each["delay"] is not None for each in attacks)
+        seen = sum(each["seen"] for each in attacks)
         return (
-            f"{seen} of {count(len(attacks), 'labelled attack')} had an alarm, and so did "
-            f"{percent(summary['detection_rate'])} of the attacked steps."
+            f"{seen} of {count(len(attacks), 'labelled attack')} stood out from the false alarms. "
+            f"{percent(summary['detection_rate'])} of the attacked steps alarmed."
         )
     return (
         f"{count(summary['alarms'], 'step')} of {summary['steps']:,} alarm "
@@ -120,12 +120,14 @@ def facts(summary: Table) -> Iterator[str]:
 
 
 def attack_table(summary: Table) -> TextTable:
-    def delay(steps: int | None) -> str:
-        return "no alarm" if steps is None else steps_in_words(steps, summary["dt"])
+    def delay(attack: Table) -> str:
+        if attack["delay"] is None:
+            return "no alarm"
+        return steps_in_words(attack["delay"], summary["dt"]) + ", maybe by chance" * (
+            not attack["seen"]
+        )
 
-    rows = [
-        [each["start"], each["end"], delay(each["delay"])] for each in summary.get("attacks", ())
-    ]
+    rows = [[each["start"], each["end"], delay(each)] for each in summary.get("attacks", ())]
     return ["attack from", "to", "first alarm after"], rows
 
 

@@ -41,7 +41,7 @@ def facts(found: Identification) -> Iterator[str]:
     lags = dict(zip(found.inputs, fit.first_lags.tolist(), strict=True))
     if at_once := [name for name, lag in lags.items() if not lag]:
         yield f"There is feedthrough from {joined(at_once)}: it shows in the same row's outputs."
-    yield from (f"{name} acts after {lag} steps." for name, lag in lags.items() if lag > 1)
+    yield from (f"{name} first shows after {lag} steps." for name, lag in lags.items() if lag > 1)
     if fit.feedback:
         yield "The inputs follow the outputs, as under feedback. The fit allows for that."
     widened = (

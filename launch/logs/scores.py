@@ -1,11 +1,12 @@
 """A detector's alarms as episodes, and its score against a log's labels."""
 
 import numpy as np
+from scipy.special import bdtrc
 
 from launch.campaigns.estimates import roc
 from sigmaloop.base.arrays import Array, Counts, Mask
 from sigmaloop.base.errors import ArgumentError
-from sigmaloop.logs.detection import Detection
+from sigmaloop.logs.detection import Detection, nominal_rate
 from sigmaloop.logs.reading.log import Log
 from sigmaloop.spec.component import Table
 
@@ -67,12 +68,14 @@ def scores(found: Detection, labels: Array) -> Table:
     """`score` is that of the BATADAL contest (Taormina et al., 2018)."""
     alarm, attacked, quiet = found.alarm, labels == 1, labels == 0
     known = np.flatnonzero(np.isfinite(labels))  # a gap does not split an attack in two
+    usual = max(alarm[quiet].mean() if quiet.any() else 0, nominal_rate(found.experiment))
     attacks: list[Table] = []
     for first, last in known[stretches(attacked[known]) - np.arange(2)].tolist():
         own, log = alarm[first : last + 1], found.log
         delay = int(own.argmax()) if own.any() else None
         began, ended = log.moments(log.seconds[[first, last]])
         attacks.append({"start": began, "end": ended, "steps": len(own), "delay": delay})
+        attacks[-1] |= {"alarms": int(own.sum()), "seen": _stands_out(own, usual)}
     result: Table = dict.fromkeys(("detection_rate", "score", "roc_area", "roc"))
     result |= {
         "attacks": attacks,
@@ -89,3 +92,9 @@ def scores(found: Detection, labels: Array) -> Table:
         curve = {"false_alarm_rate": false.tolist(), "detection_rate": true.tolist()}
         result |= {"score": float(1 - lateness + balanced) / 2, "roc_area": area, "roc": curve}
     return result
+
+
+def _stands_out(alarms: Mask, usual: float) -> bool:
+    """Some alarm comes by chance in any long attack, and false ones come in bursts."""
+    count = int(alarms.sum())
+    return bool(count > 3 * usual * len(alarms) and bdtrc(count - 1, len(alarms), usual) <= 0.02)

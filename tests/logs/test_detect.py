@@ -71,6 +71,12 @@ def test_feedthrough_is_lined_up_as_it_was_in_the_fit():
     assert detect(found, open_loop([0.7, 0.2], [1, -0.6], seed=1)).summary["alarm_rate"] < 0.02
 
 
+def test_a_chance_alarm_in_a_long_attack_is_not_called_a_detection(tank):
+    found = detect(tank, open_loop(seed=1).assign(flag=np.arange(3000) > 1500), labels="flag")
+    (attack,) = found.summary["attacks"]
+    assert attack["delay"] is not None and not attack["seen"] and str(found).startswith("0 of 1")
+
+
 def test_what_made_the_model_does_not_set_its_threshold(tank):
     found = detect(tank, open_loop(steps=100, seed=1), normal=open_loop())
     assert "first 2,100 steps made the model" in found.summary["notes"][0]

@@ -51,6 +51,12 @@ def test_it_is_right_under_feedback(pole, seed):
     assert any("unstable" in each for each in data["warnings"]) == (pole > 1)
 
 
+def test_a_slow_start_is_seldom_taken_for_a_longer_delay():
+    slow = [0, 0, 0.0105], np.poly([0.93, 0.85])
+    found = (identify(open_loop(*slow, seed=seed, noise=0.15), inputs="valve") for seed in range(5))
+    assert np.median([each.to_dict()["delays"] for each in found]) <= 3
+
+
 def test_scattered_missing_cells_do_not_bias_it():
     log = open_loop()
     log.loc[np.random.default_rng(1).random(len(log)) < 0.15, "level [cm]"] = np.nan

@@ -8,7 +8,7 @@ from sigmaloop.logs.fitting.arx import Gram, solved
 
 _BY_CHANCE = 1e-4
 _LEAST_GAIN = 0.1  # of a variance; a smaller one may be a plant's nonlinearity
-_CLEAR, _FAINT = 4, 2  # standard errors
+_CLEAR, _FAINT = 4, 2.5  # standard errors
 
 
 def has_feedback(gram: Gram, p: int, lags: int) -> bool:
@@ -50,7 +50,13 @@ def first_lags(gram: Gram, p: int, lags: int, *, at_once: bool) -> tuple[Counts,
         each = chdtrc(p, (whitened[:, own] ** 2).sum(axis=0) / np.diag(spread)[own])
         if (clear := each < chdtrc(1, _CLEAR**2)).any():
             first = int(clear.argmax())
-            while first > at_once and each[first - 1] < chdtrc(1, _FAINT**2):
+            # A slow start is no delay. Its small effects show together, if not each by itself.
+            sums = np.tril(np.ones((len(own),) * 2))
+            variances = np.diag(sums @ spread[np.ix_(own, own)] @ sums.T)
+            so_far = chdtrc(p, ((whitened[:, own] @ sums.T) ** 2).sum(axis=0) / variances)
+            while first > at_once and min(each[first - 1], so_far[first - 1]) < chdtrc(
+                1, _FAINT**2
+            ):
                 first -= 1
             firsts[index] = lag_of[own[first]]
     return firsts, odds
