@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from sigmaloop import analyse
+from sigmaloop import Scenario, analyse
+from sigmaloop.analysis.defence.bank import bank_advice
 from sigmaloop.analysis.safety.banked import bank_bound, command_errors
 from sigmaloop.analysis.safety.case import Case
 from sigmaloop.analysis.safety.judgement import argued
@@ -76,3 +77,10 @@ def test_a_quiet_lie_moves_the_state_as_far_as_it_says(seed):
         added = lie[:, 0]
         assert states[state] @ added == pytest.approx(moves[state])
         assert np.linalg.norm(residuals @ added, axis=1).max() == pytest.approx(1)
+
+
+def test_a_bank_that_would_take_minutes_to_try_is_only_mentioned():
+    sensors = [{"name": f"s{each}", "outputs": [each]} for each in range(10)]
+    case = Case(Scenario(plant="grid-39", sensors=sensors))
+    remedy, (sentence,) = bank_advice(case, ["s0"])
+    assert remedy is None and "too large to try" in sentence

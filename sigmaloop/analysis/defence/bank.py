@@ -17,7 +17,8 @@ from sigmaloop.scenario.scenario import plugins_of
 from sigmaloop.spec.component import Table
 from sigmaloop.theory.holding.redundancy import weakest_mode
 
-_MOST_FILTERS = 60  # a larger bank would take longer to try than all the rest of the analysis
+# Filters × (states + outputs)². A larger bank takes far longer to try than all else here.
+_MOST_WORK = 3000
 
 
 class BankAdvice(NamedTuple):
@@ -30,8 +31,11 @@ def bank_advice(case: Case, weakest_first: Sequence[str]) -> BankAdvice:
     trust = None if plan.own_estimator else _to_trust(case, tolerate)
     if trust is None or len(plan.devices) <= tolerate:
         return BankAdvice(None, [])
-    if filter_count(len(plan.devices) - len(trust), tolerate) > _MOST_FILTERS:
-        return BankAdvice(None, ['estimator.kind = "bank" may keep it running; it was not tried.'])
+    filters = filter_count(len(plan.devices) - len(trust), tolerate)
+    if filters * (plan.model.n + plan.model.p) ** 2 > _MOST_WORK:
+        return BankAdvice(
+            None, ['estimator.kind = "bank" may keep it running; it is too large to try.']
+        )
     more: Table = {"estimator.kind": built_in_name("estimator", "bank", plugins_of(case.scenario))}
     more |= {"estimator.tolerate": tolerate} | ({"estimator.trust": trust} if trust else {})
     try:
