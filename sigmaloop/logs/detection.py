@@ -18,6 +18,7 @@ from sigmaloop.plant.identified import Identified
 from sigmaloop.plant.plant import origin_of
 from sigmaloop.scenario.builder import chi2_tests
 from sigmaloop.scenario.scenario import Scenario, experiment_of, table_of_scenario
+from sigmaloop.simulation.thresholds import with_threshold
 from sigmaloop.spec.experiment import Experiment
 
 _MATTERS = 0.05  # the share of an output's unpredictable variance from which rounding does
@@ -174,10 +175,7 @@ def _calibrated(
 
 
 def _with_thresholds(experiment: Experiment, thresholds: list[float]) -> Experiment:
-    pairs = zip(experiment.estimator.detectors, thresholds, strict=True)
-    detectors = tuple(
-        replace(each, attributes=each.attributes | {"threshold": at}) for each, at in pairs
-    )
+    detectors = tuple(map(with_threshold, experiment.estimator.detectors, thresholds))
     return replace(experiment, estimator=replace(experiment.estimator, detectors=detectors))
 
 

@@ -47,17 +47,19 @@ def calibrated(experiment: Experiment, detector: ComponentSpec) -> ComponentSpec
         return found
 
     if not detector.attributes.get("restart"):
-        return _at(detector, float(np.quantile(statistics(detector), 1 - rate)))
-    return _at(
+        return with_threshold(detector, float(np.quantile(statistics(detector), 1 - rate)))
+    return with_threshold(
         detector,
         _sought(
-            lambda level: float(np.mean(statistics(_at(detector, level)) > level)) / rate,
+            lambda level: (
+                float(np.mean(statistics(with_threshold(detector, level)) > level)) / rate
+            ),
             detector.attributes["threshold"],
         ),
     )
 
 
-def _at(detector: ComponentSpec, threshold: float) -> ComponentSpec:
+def with_threshold(detector: ComponentSpec, threshold: float) -> ComponentSpec:
     return replace(detector, attributes=detector.attributes | {"threshold": threshold})
 
 

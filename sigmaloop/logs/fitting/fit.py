@@ -56,7 +56,6 @@ class Fit:
     scale: Array
     first_lags: Counts  # of each input; 0 is feedthrough
     feedback: bool
-    lags: int
     cut: int  # the first step that is held out
     validation: Array  # one-step errors of the same model, before it was fitted to those steps
     held_out: Trial
@@ -101,7 +100,7 @@ def fitted(y: Array, u: Array, cut: int, feedthrough: bool | None) -> Fit:
         if model.predicts_stably and (model.radius < 1 or early.radius >= 1):
             errors = tried(model, signals, max(lags[-1], cut - _JUDGING), cut).one_step
             return Fit(
-                model, covariance_of(errors), centre, scale, firsts, feedback, lag, cut,
+                model, covariance_of(errors), centre, scale, firsts, feedback, cut,
                 tried(early, signals, split, min(cut, split + _JUDGING)).one_step,
                 tried(model, signals, cut, min(len(z), cut + _JUDGING)),
                 no_effect, structure.free_shares(gram, p, min(short, 4)),
@@ -137,11 +136,8 @@ def _ranked(
 
     Under feedback only prediction counts, since the controller's inverse would simulate well.
     """
-    p, gram, found = (
-        signals.p,
-        gram_of(signals.z[:split], signals.usable, lags[-1]).blurred(signals.p),
-        [],
-    )
+    p, found = signals.p, []
+    gram = gram_of(signals.z[:split], signals.usable, lags[-1]).blurred(p)
     for lag in [0] * (gram.width == p) + lags:
         orders = [
             each

@@ -9,8 +9,6 @@ from sigmaloop.plant.nonlinear.base import NonlinearPlant
 from sigmaloop.plant.nonlinear.integrator import integrate
 from sigmaloop.spec.physics import Physics
 
-_FEW = 2000  # trials
-
 
 class Motion:
     """The state is the plant's own."""
@@ -86,13 +84,6 @@ def motion_of(equations: NonlinearPlant, physics: Physics) -> Motion:
 def state_bounds(equations: NonlinearPlant) -> SignalMap:
     """Clipping, in the form that is quickest for the bounds that there are."""
     low, high = (np.asarray(each, float) for each in (equations.x_min, equations.x_max))
-    if not (np.isfinite(low).any() or np.isfinite(high).any()):
-        return np.asarray
-
-    def bounded(x: Array) -> Array:
-        """Finding the extremes is far quicker than clipping, which is seldom needed."""
-        if not (x.min(axis=0) >= low).all():
-            x = np.maximum(x, low)
-        return x if (x.max(axis=0) <= high).all() else np.minimum(x, high)
-
-    return lambda x: bounded(x) if len(x) > _FEW else np.minimum(np.maximum(x, low), high)
+    if np.isfinite(high).any():
+        return lambda x: np.minimum(np.maximum(x, low), high)
+    return (lambda x: np.maximum(x, low)) if np.isfinite(low).any() else np.asarray
